@@ -1,0 +1,65 @@
+"""Numerical bifurcation analysis of marine ice sheets.
+
+The names in `__all__` are the public interface. Each is imported when first used, so that the
+command line starts quickly and the installer needs only the standard library.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from continuation.problem import SolverError
+    from icefold.inputs.case import Case
+    from icefold.inputs.catalogue import case_template, cases
+    from icefold.report.document import paper
+    from icefold.results.base import Result
+    from icefold.results.folder import StorageError
+    from icefold.results.kinds import Branch, Convergence, Curves, Evolution, Orbits, Sweep, load
+    from icefold.studies.branch import continue_branch
+    from icefold.studies.convergence import converge
+    from icefold.studies.curves import curve
+    from icefold.studies.evolution import evolve
+    from icefold.studies.orbits import orbits
+    from icefold.studies.resume import resume
+    from icefold.studies.run import GaveUpError
+    from icefold.studies.sweep import sweep
+    from marine_ice.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = [
+    "Branch", "Case", "Convergence", "Curves", "Evolution", "GaveUpError", "InputError", "Orbits",
+    "Result", "SolverError", "StorageError", "Sweep", "case_template", "cases", "continue_branch", "converge",
+    "curve", "evolve", "load", "orbits", "paper", "resume", "sweep",
+]  # fmt: skip
+
+_HOMES = {
+    "continuation.problem": "SolverError",
+    "icefold.inputs.case": "Case",
+    "icefold.inputs.catalogue": "case_template cases",
+    "icefold.report.document": "paper",
+    "icefold.results.base": "Result",
+    "icefold.results.folder": "StorageError",
+    "icefold.results.kinds": "Branch Convergence Curves Evolution Orbits Sweep load",
+    "icefold.studies.branch": "continue_branch",
+    "icefold.studies.convergence": "converge",
+    "icefold.studies.curves": "curve",
+    "icefold.studies.evolution": "evolve",
+    "icefold.studies.orbits": "orbits",
+    "icefold.studies.resume": "resume",
+    "icefold.studies.run": "GaveUpError",
+    "icefold.studies.sweep": "sweep",
+    "marine_ice.errors": "InputError",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'icefold' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Building Firedrake from Debian and PyPI packages. Standard library only: it runs first."""

@@ -1,0 +1,62 @@
+"""What is built, in which order and with which settings."""
+
+from __future__ import annotations
+
+import os
+import sysconfig
+from dataclasses import dataclass, field
+
+FIREDRAKE_VERSION = "2026.10.0"
+PETSC_VERSION = "3.26.0"  # the one that this Firedrake pins
+
+
+@dataclass(frozen=True)
+class Step:
+    """Packages to install: ready-made, or compiled here against the system's MPI and HDF5."""
+
+    name: str
+    requirements: tuple[str, ...]
+    minutes: float  # on two cores
+    compiled: bool = False
+    environment: dict[str, str] = field(default_factory=dict)
+
+
+def _petsc_options() -> str:
+    hdf5 = f"/usr/lib/{sysconfig.get_config_var('MULTIARCH')}/hdf5/openmpi"
+    scotch = ("ptesmumps", "ptscotch", "ptscotcherr", "esmumps", "scotch", "scotcherr")
+    return " ".join(
+        [
+            "--with-fortran-bindings=0 --with-x=0",
+            "--COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2",
+            f"--with-make-np={os.cpu_count() or 1}",
+            "--with-zlib --with-mumps --with-suitesparse",
+            "--with-scalapack-lib=-lscalapack-openmpi",
+            "--with-hdf5-include=/usr/include/hdf5/openmpi",
+            f"--with-hdf5-lib=[{hdf5}/libhdf5.so,{hdf5}/libhdf5_hl.so]",
+            "--with-ptscotch-include=/usr/include/scotch",
+            f"--with-ptscotch-lib=[{','.join(f'lib{name}.so' for name in scotch)}]",
+        ]
+    )
+
+
+def steps() -> list[Step]:
+    """The build. Each step needs those before it to be installed."""
+    # The bindings are thin wrappers: optimising them takes minutes and gains nothing.
+    quick = {"CFLAGS": "-O1 -g0"}
+    petsc = {"PETSC_CONFIGURE_OPTIONS": _petsc_options()}
+    hdf5 = {"CC": "mpicc", "HDF5_MPI": "ON", "HDF5_PKGCONFIG_NAME": "hdf5-openmpi", **quick}
+    # Without patchelf, PETSc fails only after its whole build.
+    tools = ("pip", "setuptools>=77", "wheel", "cython", "pkgconfig", "pybind11", "patchelf")
+    helpers = ("firedrake-rtree", "libsupermesh", "rtree", "petsctools")
+    firedrake = (f"firedrake=={FIREDRAKE_VERSION}",)
+    return [
+        Step("build tools", (*tools, "numpy", "mpi4py"), 0.5),
+        Step("petsc", (f"petsc=={PETSC_VERSION}",), 12, True, petsc),
+        Step("petsc4py", (f"petsc4py=={PETSC_VERSION}",), 4, True, quick),
+        Step("slepc", (f"slepc=={PETSC_VERSION}",), 2, True),
+        Step("slepc4py", (f"slepc4py=={PETSC_VERSION}",), 1, True, quick),
+        Step("h5py", ("h5py==3.16.0",), 2.5, True, hdf5),
+        Step("mesh libraries", helpers, 1),
+        Step("firedrake", firedrake, 2, True, quick),
+        Step("form compiler", firedrake, 1),
+    ]
