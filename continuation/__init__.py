@@ -1,0 +1,1 @@
+"""Bifurcation analysis of M(x) ẋ = F(x, λ). Nothing here knows of ice."""

@@ -1,0 +1,75 @@
+"""Variable-step BDF2, for the back end whose library has no integrator for a singular M."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from continuation.problem import Backend, ImplicitSystem, SolverError, TimeOptions, Vector
+
+_MAX_REJECTIONS = 25
+
+
+def implicit_step(
+    backend: Backend,
+    system: ImplicitSystem,
+    time: float,
+    shift: float,
+    anchor: Vector,
+    guess: Vector,
+) -> Vector:
+    """Solve R(time, x, ẋ) = 0 with ẋ = shift·(x − anchor)."""
+    return backend.newton(
+        lambda x: system.residual(time, x, shift * (x - anchor)),
+        lambda x: system.jacobian(time, x, shift * (x - anchor), shift),
+        guess,
+    ).x
+
+
+class BackwardDifferences:
+    """See `continuation.problem.Stepper`. The first step is backward Euler."""
+
+    def __init__(
+        self, backend: Backend, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
+    ) -> None:
+        self._backend, self._system, self._options = backend, system, options
+        self._times, self._states = [time], [x]
+        self._step = options.fixed_step or options.first_step
+
+    def advance(self, until: float) -> tuple[float, Vector]:
+        now = self._times[-1]
+        for _ in range(_MAX_REJECTIONS):
+            left = until - now
+            # Two halves rather than a sliver at the end.
+            time = until if left < 1.01 * self._step else now + min(self._step, left / 2)
+            try:
+                x, error = self._attempt(time)
+            except SolverError as failure:
+                if self._options.fixed_step:
+                    raise
+                cause, self._step = str(failure), (time - now) / 4
+                continue
+            if not self._options.fixed_step:
+                self._step = (time - now) * min(2.0, max(0.1, 0.9 * (error + 1e-9) ** (-1 / 3)))
+            if error <= 1 or self._options.fixed_step:
+                self._times, self._states = [*self._times[-2:], time], [*self._states[-2:], x]
+                return time, x
+            cause = "the error stayed above the tolerance"
+        raise SolverError(f"no time step was short enough: {cause}")
+
+    def _attempt(self, time: float) -> tuple[Vector, float]:
+        """The state at `time`, and its local error as a fraction of the tolerance."""
+        times, states = self._times, self._states
+        step = time - times[-1]
+        if step <= 1e-14 * abs(time):
+            raise SolverError("the time step fell to rounding error")
+        shift, anchor = 1 / step, states[-1]
+        if len(times) > 1:
+            ratio = step / (times[-1] - times[-2])
+            shift *= (1 + 2 * ratio) / (1 + ratio)
+            anchor = states[-1] + ratio**2 / (1 + 2 * ratio) * (states[-1] - states[-2])
+        lagrange = [np.prod([(time - s) / (t - s) for s in times if s != t]) for t in times]
+        predicted = np.array(lagrange) @ np.array(states)
+        x = implicit_step(self._backend, self._system, time, shift, anchor, predicted)
+        error = (x - predicted) / (shift * (time - times[0])) / (1 + np.abs(x))
+        size = np.sqrt(np.mean(error[self._system.controlled] ** 2))
+        return x, float(size / self._options.tolerance)

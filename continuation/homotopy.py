@@ -1,0 +1,39 @@
+"""Reaching a curve from a guess that is too rough for Newton's method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from continuation.arclength import StepOptions, follow
+from continuation.curves import SparseCurve, Station
+from continuation.matrices import join, share_of, unit_vector, with_rows
+from continuation.problem import Matrix, Vector
+from continuation.segment import Level
+
+_STEPS = StepOptions(first=0.05, longest=1.0, shortest=1e-5, max_turn=0.8, max_steps=80)
+
+
+class _Homotopy(SparseCurve):
+    """H(y) = (1 − t) H(guess), with y[index] held: the guess solves it at t = 0."""
+
+    def __init__(self, curve: SparseCurve, guess: Vector, index: int) -> None:
+        self.backend, self.weights = curve.backend, np.append(curve.weights, 1.0)
+        self._curve, self._guess, self._index = curve, guess, index % len(guess)
+        self._defect = curve.residual(guess)
+
+    def residual(self, y: Vector) -> Vector:
+        held = y[self._index] - self._guess[self._index]
+        return np.append(self._curve.residual(y[:-1]) - (1 - y[-1]) * self._defect, held)
+
+    def jacobian(self, y: Vector) -> Matrix:
+        column = 0, len(y) - 1, share_of(self.backend, self._defect[:, None])
+        matrix = join((len(y) - 2, len(y)), (0, 0, self._curve.jacobian(y[:-1])), column)
+        return with_rows(self.backend, matrix, unit_vector(len(y), self._index))
+
+
+def reach(curve: SparseCurve, guess: Vector, index: int) -> Station:
+    """Like `curve.station_holding`, but removing the guess's defect gradually."""
+    homotopy, done = _Homotopy(curve, guess, index), Level("done", -1, 1.0)
+    steps = follow(homotopy, homotopy.station_holding(np.append(guess, 0.0), -1), _STEPS)
+    last = next(segment for segment in steps if segment.crosses(done))
+    return curve.station_holding(last.locate(done).y[:-1], index)

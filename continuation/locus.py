@@ -1,0 +1,82 @@
+"""Following a fold or a Hopf point in a second parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from continuation.arclength import follow
+from continuation.branch import BranchOptions, limit_marks
+from continuation.curves import Station
+from continuation.problem import Vector
+from continuation.segment import Level, Segment, Sign
+from continuation.singular import HopfPoints, SingularStates
+
+CLOSED = "the curve is closed"
+BOGDANOV_TAKENS = "bogdanov-takens"
+
+
+@dataclass(frozen=True)
+class LocusPoint:
+    """`kind` is "step", "at", "cusp", "bogdanov-takens", or "return" at the starting `second`.
+
+    `rising` says whether `second` grows along the curve here.
+    """
+
+    x: Vector
+    first: float
+    second: float
+    frequency: float
+    rising: bool
+    kind: str = "step"
+    ending: str | None = None
+
+
+def locus(curve: SingularStates, start: Station, options: BranchOptions) -> Iterator[LocusPoint]:
+    """The points from `start` on. `options.ends` and `options.at` refer to the second axis."""
+    states = curve.states
+    first, second = states.axes
+    index = states.size + 1
+    names = {second.value(start.y[index]): "return"}
+    names = {v: name for v, name in names.items() if not _is_among(v, options.at)}
+    names |= dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+    exact = {second.coordinate(value): value for value in names}
+    marks: list[Sign | Level] = [Level(names[v], index, c) for c, v in exact.items()]
+    marks += limit_marks(options.limits, states.unpack)
+    is_hopf = isinstance(curve, HopfPoints)
+    endings = {*options.ends, *options.limits, *([BOGDANOV_TAKENS] if is_hopf else [])}
+
+    def point(name: str, station: Station) -> LocusPoint:
+        x, values = states.unpack(station.y)
+        value = exact.get(station.y[index], values[second.name])
+        frequency = curve.frequency(station.y) if isinstance(curve, HopfPoints) else 0.0
+        is_home = abs(station.y[index] - start.y[index]) < 1e-12 and station is not start
+        kind = "at" if value in options.at else "return" if is_home else "step"
+        ending = name if name in endings else None
+        if is_home and curve.norm(station.y - start.y) < 1e-6:
+            kind, ending = "step", CLOSED
+        kind = name if name in ("cusp", BOGDANOV_TAKENS) else kind
+        rising = bool(station.tangent[index] > 0)
+        return LocusPoint(x, values[first.name], value, frequency, rising, kind, ending)
+
+    yield point("step", start)
+    for segment in follow(curve, start, options.steps, lambda s: s.may_hide_turns(index)):
+        stops = segment.crossings(marks, _corners(curve, segment, index))
+        if not stops or stops[-1][1].y[index] != segment.end.y[index]:
+            stops.append(("step", segment.end))
+        for name, station in stops:
+            yield (found := point(name, station))
+            if found.ending:
+                return
+
+
+def _corners(curve: SingularStates, segment: Segment, index: int) -> list[tuple[str, Station]]:
+    """Points of codimension two, and where the second parameter turns back without one."""
+    found = segment.crossings(curve.marks())
+    if segment.turns_back(index) and all(name != "cusp" for name, _ in found):
+        found.append(("step", segment.locate(Sign("", lambda station: station.tangent[index]))))
+    return found
+
+
+def _is_among(value: float, values: Sequence[float]) -> bool:
+    return any(abs(value - other) <= 1e-12 * abs(value) for other in values)

@@ -1,0 +1,43 @@
+"""Putting matrices together from blocks, share by share."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from continuation.problem import Backend, Matrix, Vector
+
+
+def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
+    """The sum of `blocks`, each given with the row and column of its corner."""
+    rows = np.concatenate([block.row + row for row, _, block in blocks])
+    columns = np.concatenate([block.col + column for _, column, block in blocks])
+    data = np.concatenate([block.data for _, _, block in blocks])
+    return coo_array((data, (rows, columns)), shape=shape)
+
+
+def share_of(backend: Backend, dense: Vector) -> Matrix:
+    """This rank's share of rows that every rank knows."""
+    rows = np.atleast_2d(dense)
+    return coo_array(rows) if backend.is_leader else coo_array(rows.shape)
+
+
+def with_rows(backend: Backend, matrix: Matrix, rows: Vector) -> Matrix:
+    """`matrix` with `rows` below it, and widened to their length."""
+    below = share_of(backend, rows)
+    shape = (matrix.shape[0] + below.shape[0], below.shape[1])
+    return join(shape, (0, 0, matrix), (matrix.shape[0], 0, below))
+
+
+def bordered(backend: Backend, matrix: Matrix, column: Vector, row: Vector) -> Matrix:
+    """[[matrix, column], [row, 0]]."""
+    size = len(row)
+    borders = (0, size, share_of(backend, column[:, None])), (size, 0, share_of(backend, row))
+    return join((size + 1, size + 1), (0, 0, matrix), *borders)
+
+
+def unit_vector(size: int, index: int) -> Vector:
+    """Zeros, with a one at `index`."""
+    vector = np.zeros(size)
+    vector[index] = 1.0
+    return vector

@@ -1,0 +1,61 @@
+"""When a Newton iteration has converged or failed, and the plain iteration itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from continuation.problem import Factors, Root, SolverError, Vector
+
+TOLERANCE = 1e-9
+MAX_ITERATIONS = 12
+
+
+class Progress:
+    """Judges an iteration by its steps, which unlike residuals do not depend on row scaling."""
+
+    def __init__(self, guess: Vector, tolerance: float = TOLERANCE) -> None:
+        self._x = guess
+        self._tolerance = tolerance
+        self._sizes: list[float] = []
+
+    def has_converged(self, x: Vector) -> bool:
+        """Take the next iterate. Raises `SolverError` once there is no hope."""
+        size = float(np.max(np.abs(x - self._x) / (1 + np.abs(self._x))))
+        if not math.isfinite(size):
+            raise SolverError("Newton's method met values that are not finite")
+        if size > 1e3 or (len(self._sizes) >= 3 and size > max(self._sizes[-2:])):
+            raise SolverError("Newton's method diverged")
+        # What is left after this step, if the steps shrink no faster than they just did.
+        left = size**2 / self._sizes[-1] if self._sizes else math.inf
+        self._x = x
+        self._sizes.append(size)
+        return size < self._tolerance or left < 0.01 * self._tolerance
+
+
+def newton(
+    residual: Callable[[Vector], Vector],
+    factorise: Callable[[Vector], Factors],
+    guess: Vector,
+    tolerance: float = TOLERANCE,
+) -> Root:
+    """Solve residual = 0 with full Newton steps."""
+    x = guess
+    progress = Progress(guess, tolerance)
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        with np.errstate(all="ignore"):
+            defect = finite(residual(x))
+            factors = factorise(x)
+            x = x - factors.solve(defect)
+        if progress.has_converged(x):
+            return Root(x, iteration, factors)
+    raise SolverError(f"Newton's method did not converge in {MAX_ITERATIONS} iterations")
+
+
+def finite(values: Vector) -> Vector:
+    """`values`, if they are all numbers."""
+    if not np.isfinite(values).all():
+        raise SolverError("the equations gave values that are not finite")
+    return values

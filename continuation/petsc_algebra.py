@@ -1,0 +1,87 @@
+"""PETSc vectors, matrices and direct solvers made from whole vectors and matrix shares."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy.sparse import coo_array
+
+from continuation.newton import finite
+from continuation.problem import Matrix, SolverError, Vector
+
+
+def gather(vector: Any, comm: Any) -> Vector:
+    """A distributed vector, whole on every rank."""
+    if comm.size == 1:
+        return np.array(vector.array_r)
+    whole = np.empty(vector.getSize())
+    comm.Allgatherv(np.array(vector.array_r), (whole, np.diff(vector.getOwnershipRanges())))
+    return whole
+
+
+def scatter(whole: Vector, vector: Any) -> None:
+    """Fill a distributed vector."""
+    vector.array_w[:] = whole[slice(*vector.getOwnershipRange())]
+
+
+def reason_name(reasons: type, code: int) -> str:
+    """The name of one of PETSc's converged reasons."""
+    return next((name for name, value in vars(reasons).items() if value == code), str(code))
+
+
+class Operator:
+    """A distributed square AIJ matrix that keeps its structure, and so its symbolic factors."""
+
+    def __init__(self, size: int, comm: Any) -> None:
+        self._comm = comm
+        self.mat = PETSc.Mat().create(comm)
+        self.mat.setSizes((size, size))
+        self.mat.setType("aij")
+        self.mat.setUp()
+        self._pattern: tuple[Vector, ...] | None = None
+
+    def fill(self, share: Matrix) -> Any:
+        """Set the matrix to the sum of all ranks' shares."""
+        same = self._pattern is not None and all(map(np.array_equal, self._pattern, share.coords))
+        flags = np.array([same, np.isfinite(share.data).all()], dtype=np.int8)
+        self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MIN)
+        if not flags[1]:
+            raise SolverError("the Jacobian has entries that are not finite")
+        if not flags[0]:
+            self._pattern = share.coords
+            self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in share.coords))
+        self.mat.setValuesCOO(share.data)
+        return self.mat
+
+    def fill_identity(self) -> None:
+        """Something harmless to factorise, when there is no Jacobian to be had."""
+        owned = np.arange(*self.mat.getOwnershipRange())
+        self.fill(coo_array((np.ones(len(owned)), (owned, owned)), shape=self.mat.getSize()))
+
+
+def use_direct_solver(ksp: Any) -> None:
+    """Make LU with pivoting the default: the systems have zeros on their diagonals."""
+    ksp.setType("preonly")
+    ksp.getPC().setType("lu")
+    serial = ksp.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
+    ksp.getPC().setFactorSolverType("umfpack" if serial else "mumps")
+
+
+class LinearSolver:
+    """See `continuation.problem.Factors`."""
+
+    def __init__(self, ksp: Any, comm: Any) -> None:
+        self._ksp, self._comm = ksp, comm
+        self._solution, self._right_side = ksp.getOperators()[0].createVecs()
+
+    def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
+        scatter(finite(right_side), self._right_side)
+        solve = self._ksp.solveTranspose if transpose else self._ksp.solve
+        solve(self._right_side, self._solution)
+        if (code := self._ksp.getConvergedReason()) < 0:
+            name = reason_name(PETSc.KSP.ConvergedReason, code)
+            raise SolverError(f"the linear solver stopped with {name}")
+        return finite(gather(self._solution, self._comm))

@@ -1,0 +1,138 @@
+"""What the algorithms ask of a problem M(x) ẋ = F(x, λ) and of its linear algebra.
+
+Under MPI every rank holds each vector whole, so all ranks take the same decisions. A matrix is
+held in shares: it has its full shape on every rank, and its value is the sum over ranks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+Vector: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = coo_array
+Values: TypeAlias = Mapping[str, float]
+Limits: TypeAlias = Mapping[str, Callable[[Vector, Values], float]]
+"""Where a model holds: the reason to stop, and a margin that is positive until then."""
+
+
+class SolverError(RuntimeError):
+    """A solver gave up. There is no answer to use."""
+
+
+class Problem(Protocol):
+    """The residual R(x, ẋ, λ) = F(x, λ) − M(x) ẋ and its derivatives. M may be singular.
+
+    `values` names the parameters that differ from the problem's own; `rate` is ẋ, or zero.
+    """
+
+    backend: Backend
+    weights: Vector
+    """‖x‖² = Σ weights·x², whatever the mesh. Zero for unknowns that follow from the others."""
+
+    def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
+        """R."""
+
+    def jacobian(
+        self,
+        x: Vector,
+        values: Values,
+        rate: Vector | None = None,
+        *,
+        shift: float = 0.0,
+        parameters: Sequence[str] = (),
+    ) -> Matrix:
+        """∂R/∂x + shift·∂R/∂ẋ, followed by a column ∂R/∂λ for each of `parameters`."""
+
+    def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Matrix:
+        """M = −∂R/∂ẋ."""
+
+
+class Factors(Protocol):
+    """A factorised matrix."""
+
+    def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
+        """The solution of one real system."""
+
+
+@dataclass(frozen=True)
+class Root:
+    """A converged Newton solve. `factors` belong to its last step, and last until the next."""
+
+    x: Vector
+    iterations: int
+    factors: Factors
+
+
+@dataclass(frozen=True)
+class RitzPairs:
+    """Approximate eigenvalues σ, the relative residual of each 1/(σ − shift), and their vectors."""
+
+    values: Vector
+    residuals: Vector
+    vector: Callable[[int], Vector]
+
+
+@dataclass(frozen=True)
+class ImplicitSystem:
+    """R(t, x, ẋ) = 0, its Jacobian for a shift, and the unknowns whose error is controlled."""
+
+    residual: Callable[[float, Vector, Vector], Vector]
+    jacobian: Callable[[float, Vector, Vector, float], Matrix]
+    controlled: Vector
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    """The local error allowed in a step, or a `fixed_step` that switches the control off."""
+
+    tolerance: float = 1e-6
+    first_step: float = 1e-4
+    fixed_step: float | None = None
+
+    def __post_init__(self) -> None:
+        steps = (self.first_step, 1.0 if self.fixed_step is None else self.fixed_step)
+        if not (0 < self.tolerance < 1 and min(steps) > 0):
+            raise ValueError("time steps must be positive, and the tolerance between 0 and 1")
+
+
+class Stepper(Protocol):
+    """An implicit integrator on its way."""
+
+    def advance(self, until: float) -> tuple[float, Vector]:
+        """Take one step, which does not pass `until`."""
+
+
+class Backend(Protocol):
+    """The solvers that the algorithms run on."""
+
+    is_leader: bool
+    """True on the one rank whose share holds the matrix entries that every rank knows."""
+
+    def total(self, share: Vector) -> Vector:
+        """The sum over ranks."""
+
+    def factorise(self, matrix: Matrix) -> Factors:
+        """An LU factorisation."""
+
+    def newton(
+        self,
+        residual: Callable[[Vector], Vector],
+        jacobian: Callable[[Vector], Matrix],
+        guess: Vector,
+    ) -> Root:
+        """Solve residual = 0, or raise `SolverError`."""
+
+    def ritz_pairs(
+        self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
+    ) -> RitzPairs:
+        """One Arnoldi pass of shift-and-invert on σ M v = J v."""
+
+    def stepper(
+        self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
+    ) -> Stepper:
+        """Second-order backward differences, from a consistent state."""

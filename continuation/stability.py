@@ -1,0 +1,92 @@
+"""The rightmost eigenvalues of σ M v = J v.
+
+Shift-and-invert at a positive shift sends the left half plane into a disc, with the infinite
+eigenvalues on its rim, and every growing mode outside it, where Arnoldi's method converges
+first. One shift sees growth rates within about a decade of its own, so a ladder of shifts shares
+the work. No eigenvalue in a stable cluster has to converge.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from continuation.problem import Problem, RitzPairs, SolverError, Values, Vector
+
+_ACCURATE = 1e-8  # relative residual of an eigenvalue that the verdict rests on
+_NOISE = 0.03  # Ritz values with larger residuals approximate nothing
+_MAX_DIMENSION = 400
+
+
+@dataclass(frozen=True)
+class StabilityOptions:
+    """The shifts, and the Krylov dimension to try first. Rates above `fastest` are not seen."""
+
+    shifts: tuple[float, ...] = (0.01, 1.0)
+    fastest: float = 300.0
+    dimension: int = 24
+
+    def __post_init__(self) -> None:
+        if not self.shifts or any(a >= b for a, b in pairwise((0, *self.shifts, self.fastest))):
+            raise ValueError("shifts must be positive, increasing and below `fastest`")
+        if self.dimension < 2:
+            raise ValueError("the Krylov dimension must be at least 2")
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Finite eigenvalues, rightmost first: all that grow, and some that decay, with their modes."""
+
+    eigenvalues: Vector
+    modes: Vector
+
+    @property
+    def unstable(self) -> int:
+        """How many modes grow; a complex pair counts as two."""
+        return int(np.sum(self.eigenvalues.real > 0))
+
+
+def spectrum(
+    problem: Problem, x: Vector, values: Values, options: StabilityOptions | None = None
+) -> Spectrum:
+    """The stability of the steady state `x`."""
+    options = options or StabilityOptions()
+    jacobian, mass = problem.jacobian(x, values), problem.mass(x, values)
+    start = np.random.default_rng(0).uniform(0.5, 1.5, len(x))
+    bounds = [0.0, *(np.sqrt(a * b) for a, b in pairwise(options.shifts)), options.fastest]
+    found: list[tuple[complex, Vector]] = []
+    for shift, band in zip(options.shifts, pairwise(bounds), strict=True):
+        dimension = options.dimension
+        while True:
+            pairs = problem.backend.ritz_pairs(jacobian, mass, shift, start, min(dimension, len(x)))
+            rightmost = _rightmost(pairs, band)
+            best = max((value.real for value, _ in found if value.real < 0), default=-np.inf)
+            if dimension >= len(x) or all(_is_settled(pairs, k, shift, best) for k in rightmost):
+                break
+            dimension *= 2
+            if dimension > _MAX_DIMENSION:
+                raise SolverError(f"the eigenvalues near {shift:g} did not converge")
+        found += [(pairs.values[k], pairs.vector(k)) for k in rightmost]
+    if not found:
+        raise SolverError(f"there is no eigenvalue smaller than {options.fastest:g}")
+    found.sort(key=lambda pair: (-pair[0].real, -pair[0].imag))
+    eigenvalues, modes = zip(*found, strict=True)
+    return Spectrum(np.array(eigenvalues, dtype=complex), np.array(modes, dtype=complex))
+
+
+def _rightmost(pairs: RitzPairs, band: tuple[float, float]) -> list[int]:
+    """Of the Ritz values whose size is in `band`: those that grow, and the first that decays."""
+    size, growth = np.abs(pairs.values), pairs.values.real
+    eligible = (band[0] <= size) & (size < band[1]) & (pairs.residuals < _NOISE)
+    cut = growth[eligible & (growth <= 0)].max(initial=-np.inf)
+    return list(np.flatnonzero(eligible & (growth >= cut)))
+
+
+def _is_settled(pairs: RitzPairs, k: int, shift: float, best_decaying: float) -> bool:
+    value, residual = pairs.values[k], pairs.residuals[k]
+    uncertainty = residual * abs(value - shift)
+    # Inside a cluster a rough decay rate is all that can be had, and all that is needed.
+    surely_decays = uncertainty < -1e-3 * value.real
+    return bool(residual < _ACCURATE or surely_decays or value.real + uncertainty < best_decaying)

@@ -1,0 +1,106 @@
+"""Integrating M(x) ẋ = F(x, λ(t)) from a consistent start."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from continuation.bdf import implicit_step
+from continuation.problem import (
+    ImplicitSystem,
+    Limits,
+    Problem,
+    SolverError,
+    TimeOptions,
+    Values,
+    Vector,
+)
+
+_INSTANT = 1e-9  # a step so short that only the constraints can move anything
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of time without jumps in the parameters. Steps land on all of `stops`."""
+
+    values: Callable[[float], Values]
+    stops: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Instant:
+    """The state at one time. If a limit ends the run, the last one has its reason as `ending`."""
+
+    time: float
+    x: Vector
+    values: Values
+    ending: str | None = None
+
+
+def consistent(problem: Problem, x: Vector, before: Values, after: Values) -> Vector:
+    """What `x` becomes at once when the parameters jump: the algebraic unknowns follow them."""
+    done, stride = 0.0, 1.0
+    while done < 1:
+        share = min(1.0, done + stride)
+        values = {name: (1 - share) * before[name] + share * after[name] for name in after}
+        system = _system(problem, lambda _, values=values: values)  # type: ignore[misc]
+        try:
+            x = implicit_step(problem.backend, system, 0.0, 1 / _INSTANT, x, x)
+            done, stride = share, 2 * stride
+        except SolverError as error:
+            stride /= 4
+            if stride < 1e-7:
+                raise SolverError(f"the state cannot follow the jump: {error}") from error
+    return x
+
+
+def integrate(
+    problem: Problem,
+    start: Instant,
+    legs: Sequence[Leg],
+    options: TimeOptions | None = None,
+    limits: Limits | None = None,
+) -> Iterator[Instant]:
+    """The state after the jump that opens each leg, and after every step."""
+    now = start
+    for leg in legs:
+        values = leg.values(now.time)
+        now = Instant(now.time, consistent(problem, now.x, now.values, values), values)
+        passed = [reason for reason, margin in (limits or {}).items() if margin(now.x, values) < 0]
+        if passed:
+            raise SolverError(f"after the jump, {passed[0]}")
+        yield now
+        system = _system(problem, leg.values)
+        stepper = problem.backend.stepper(system, now.time, now.x, options or TimeOptions())
+        for stop in leg.stops:
+            while now.time < stop:
+                time, x = stepper.advance(stop)
+                now = _within(limits or {}, now, Instant(time, x, leg.values(time)), leg)
+                yield now
+                if now.ending:
+                    return
+
+
+def _system(problem: Problem, values: Callable[[float], Values]) -> ImplicitSystem:
+    return ImplicitSystem(
+        lambda t, x, rate: problem.residual(x, values(t), rate),
+        lambda t, x, rate, shift: problem.jacobian(x, values(t), rate, shift=shift),
+        problem.weights > 0,
+    )
+
+
+def _within(limits: Limits, before: Instant, after: Instant, leg: Leg) -> Instant:
+    """`after`, or the point on the way there at which a limit is first reached."""
+
+    def between(share: float, ending: str | None = None) -> Instant:
+        time = before.time + share * (after.time - before.time)
+        return Instant(time, before.x + share * (after.x - before.x), leg.values(time), ending)
+
+    def margin(share: float, reason: str) -> float:
+        instant = between(share)
+        return limits[reason](instant.x, instant.values)
+
+    passed = [reason for reason in limits if limits[reason](after.x, after.values) < 0]
+    return between(*min((brentq(margin, 0, 1, (r,)), r) for r in passed)) if passed else after
