@@ -1,0 +1,124 @@
+"""Arrays that carry their sparse derivatives, so that the scheme is written only once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from scipy.sparse import coo_array
+
+from marine_ice.laws import Field
+from meshes.nodes import Array
+
+# For each operation: the partial derivative by each argument, given the result and the arguments.
+_PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda f, a, b: 1.0, lambda f, a, b: 1.0),
+    np.subtract: (lambda f, a, b: 1.0, lambda f, a, b: -1.0),
+    np.multiply: (lambda f, a, b: b, lambda f, a, b: a),
+    np.divide: (lambda f, a, b: 1 / b, lambda f, a, b: -f / b),
+    np.power: (lambda f, a, b: b * a ** (b - 1), lambda f, a, b: f * np.log(a)),
+    np.minimum: (lambda f, a, b: a < b, lambda f, a, b: a >= b),
+    np.maximum: (lambda f, a, b: a > b, lambda f, a, b: a <= b),
+    np.negative: (lambda f, a: -1.0,),
+    np.positive: (lambda f, a: 1.0,),
+    np.absolute: (lambda f, a: np.sign(a),),
+    np.sign: (lambda f, a: 0.0,),
+    np.square: (lambda f, a: 2 * a,),
+    np.sqrt: (lambda f, a: 0.5 / f,),
+    np.exp: (lambda f, a: f,),
+    np.log: (lambda f, a: 1 / a,),
+    np.sin: (lambda f, a: np.cos(a),),
+    np.cos: (lambda f, a: -np.sin(a),),
+    np.tanh: (lambda f, a: 1 - f**2,),
+    np.arctan: (lambda f, a: 1 / (1 + a**2),),
+}
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
+
+
+class Dual(NDArrayOperatorsMixin):
+    """A vector whose entry i changes by Σ slopes[i]·d(unknown columns[i]) over its `terms`."""
+
+    def __init__(self, value: Array, terms: Sequence[tuple[Array, Array]]) -> None:
+        self.value, self.terms = value, terms
+
+    @classmethod
+    def unknowns(cls, value: Array, first_column: int, slope: float = 1.0) -> Dual:
+        return cls(value, [(first_column + np.arange(len(value)), np.full(len(value), slope))])
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, index: Any) -> Dual:
+        terms = [(columns[index], slopes[index]) for columns, slopes in self._full_terms()]
+        return Dual(self.value[index], terms)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Field, **_: Any) -> Field:
+        values = [value_of(argument) for argument in arguments]
+        if ufunc in _COMPARISONS:
+            return ufunc(*values)
+        if method != "__call__" or ufunc not in _PARTIALS:
+            raise TypeError(f"numpy.{ufunc.__name__} cannot be differentiated here")
+        result = ufunc(*values)
+        partials = zip(arguments, _PARTIALS[ufunc], strict=True)
+        return chain(result, *((a, p(result, *values)) for a, p in partials if isinstance(a, Dual)))
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, __: Any) -> Field:
+        if function is np.clip:
+            return np.minimum(np.maximum(arguments[0], arguments[1]), arguments[2])
+        if function is np.where:
+            condition, *options = arguments
+            result = np.where(condition, *map(value_of, options))
+            return chain(result, (options[0], condition), (options[1], ~condition))
+        if function is np.concatenate:
+            return _concatenate(arguments[0])
+        raise TypeError(f"numpy.{function.__name__} cannot be differentiated here")
+
+    def triplets(self) -> tuple[Array, Array, Array]:
+        """Rows, columns and entries of the Jacobian."""
+        columns, slopes = map(np.concatenate, zip(*self._full_terms(), strict=True))
+        return np.tile(np.arange(len(self)), len(self.terms)), columns, slopes
+
+    def _full_terms(self) -> list[tuple[Array, Array]]:
+        shape = self.value.shape
+        return [(np.broadcast_to(c, shape), np.broadcast_to(s, shape)) for c, s in self.terms]
+
+
+def value_of(quantity: Field) -> Field:
+    return quantity.value if isinstance(quantity, Dual) else quantity
+
+
+def chain(result: Array, *dependencies: tuple[Field, Field]) -> Field:
+    """`result`, given its partial derivative by each quantity that it depends on."""
+    merged: dict[int, tuple[Array, Array]] = {}
+    for quantity, partial in dependencies:
+        for columns, slopes in quantity.terms if isinstance(quantity, Dual) else ():
+            earlier = merged.get(id(columns))
+            merged[id(columns)] = columns, slopes * partial + (earlier[1] if earlier else 0.0)
+    return Dual(result, list(merged.values())) if merged else result
+
+
+def _concatenate(parts: Sequence[Field]) -> Dual:
+    value = np.concatenate([value_of(part) for part in parts])
+    depth = max(len(part.terms) for part in parts if isinstance(part, Dual))
+    columns, slopes = np.zeros((depth, len(value)), dtype=int), np.zeros((depth, len(value)))
+    start = 0
+    for part in parts:
+        where = slice(start, start := start + len(part))
+        for k, term in enumerate(part.terms if isinstance(part, Dual) else ()):
+            columns[k, where], slopes[k, where] = term
+    return Dual(value, list(zip(columns, slopes, strict=True)))
+
+
+def jacobian(blocks: Sequence[Field], columns: int) -> coo_array:
+    """The derivative of `blocks`, stacked."""
+    parts, rows = [], 0
+    for block in blocks:
+        if isinstance(block, Dual):
+            row, column, entry = block.triplets()
+            kept = entry != 0
+            parts.append((row[kept] + rows, column[kept], entry[kept]))
+        rows += len(block)
+    row, column, entry = map(np.concatenate, zip(*parts, strict=True))
+    return coo_array((entry, (row, column)), shape=(rows, columns))

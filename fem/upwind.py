@@ -1,0 +1,29 @@
+"""The flux between two cells: the method's extension point.
+
+A flux is a NumPy function of the thickness on the inland and the seaward side of an edge, and
+of the velocity of the ice relative to that edge. It needs no derivative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from marine_ice.laws import Field
+
+Flux: TypeAlias = Callable[[Field, Field, Field], Field]
+
+
+def upwind(inland: Field, seaward: Field, velocity: Field) -> Field:
+    """What arrives comes from upstream."""
+    return np.where(velocity >= 0, inland, seaward) * velocity
+
+
+def upwind_biased(inland: Field, seaward: Field, velocity: Field) -> Field:
+    """Three parts upstream to one part downstream: half the dissipation of `upwind`."""
+    return (3 * upwind(inland, seaward, velocity) + upwind(seaward, inland, velocity)) / 4
+
+
+FLUXES: dict[str, Flux] = {"upwind": upwind, "upwind-biased": upwind_biased}

@@ -1,0 +1,1 @@
+"""The physics of a marine ice sheet, apart from any discretisation."""

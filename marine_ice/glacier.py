@@ -1,0 +1,100 @@
+"""One glacier: its parameters, what varies along it, and the laws that it obeys."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+
+from marine_ice import laws
+from marine_ice.laws import Field, Law
+from marine_ice.profiles import Profile
+
+VARYING = ("bed", "width", "a", "C", "A")
+LOCAL_NAMES = ("x", "h", "s", "b")
+SLIDING_NAMES = ("u", "N")
+Site = SimpleNamespace
+"""Every parameter at some x, with x itself. `bed` is the elevation that the case gives."""
+
+
+@cache
+def arguments(law: Law) -> Mapping[str, inspect.Parameter]:
+    """What a law asks for."""
+    return inspect.signature(law).parameters
+
+
+def _apply(law: Law, site: Site, **local: Field) -> Field:
+    available = vars(site) | local
+    return law(**{name: available[name] for name in arguments(law)})
+
+
+@dataclass(frozen=True)
+class Glacier:
+    """`profiles` holds the bed's elevation, and any other of `VARYING` that is not uniform.
+
+    With `moving_bed`, the given bed is the sea floor under its load of water, and `closure`
+    says what the grounding line feels. The flowline runs from the divide to `length`.
+    """
+
+    values: Mapping[str, float]
+    profiles: Mapping[str, Profile]
+    length: float
+    sliding: Law = laws.weertman
+    accumulation: Law = laws.prescribed
+    lateral_drag: bool = False
+    moving_bed: bool = False
+    closure: str = "seafloor"
+
+    def site(
+        self,
+        x: Field,
+        values: Mapping[str, Field] | None = None,
+        sample: Callable[[str], Field] | None = None,
+    ) -> Site:
+        """The parameters at `x`, with `values` for its own. `sample` evaluates a profile there."""
+        local = {**self.values, **(values or {}), "x": x}
+        for name in self.profiles:
+            local[name] = sample(name) if sample else self.profiles[name](x)
+        for name in VARYING:
+            if name != "a":  # its multiplier acts on whatever the accumulation law gives
+                local[name] = local[name] * local[f"{name}_scale"]
+        return Site(**local)
+
+    def unloaded_bed(self, site: Site) -> Field:
+        """The depth b⁰ of the bed with nothing on it."""
+        return -site.bed * (1 - site.rho_w / site.rho_a) if self.moving_bed else -site.bed
+
+    def sea_floor(self, site: Site) -> Field:
+        """The depth of the bed under water, below the datum."""
+        if not self.moving_bed:
+            return -site.bed
+        return -site.bed + site.sea_level * site.rho_w / (site.rho_a - site.rho_w)
+
+    def flotation_thickness(self, site: Site, b: Field = None) -> Field:
+        """The thickness at which ice lifts off a bed at depth `b`, or off the sea floor."""
+        depth = (self.sea_floor(site) if b is None else b) + site.sea_level
+        return depth * site.rho_w / site.rho_i
+
+    def effective_pressure(self, site: Site, h: Field, b: Field) -> Field:
+        """N = ρ_i g (h − b/r): the weight of the ice that the sea does not carry."""
+        carried = np.maximum(self.flotation_thickness(site, b), 0.0)
+        return np.maximum(site.rho_i * site.g * (h - carried), 1e-3)
+
+    def drag(self, site: Site, h: Field, u: Field, b: Field, N: Field = None) -> Field:
+        """The drag in Pa of bed and sides, for the velocity `u` in m/yr."""
+        speed = laws.magnitude(u, 1e-12)
+        if N is None and "N" in arguments(self.sliding):
+            N = self.effective_pressure(site, h, b)
+        local = {"u": speed / site.year, "h": h, "b": b, "s": h - b, "N": N}
+        drag = _apply(self.sliding, site, **local)
+        if self.lateral_drag:
+            drag = drag + _apply(laws.side_drag, site, **local)
+        return drag * u / speed
+
+    def mass_balance(self, site: Site, h: Field, b: Field) -> Field:
+        """The accumulation in m/yr."""
+        return site.a_scale * _apply(self.accumulation, site, h=h, b=b, s=h - b)

@@ -1,0 +1,71 @@
+"""Physical laws: short NumPy functions whose arguments are supplied by name.
+
+A law may name any parameter, and of the place where it acts: x, the thickness h, the surface
+elevation s and the bed depth b, all in m. A sliding law also gets the speed u in m/s and the
+effective pressure N in Pa, and gives the drag in Pa. An accumulation law gives m/yr.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Field: TypeAlias = Any
+"""A number, an array, or a stand-in for one that records what NumPy does with it."""
+Law: TypeAlias = Callable[..., Field]
+
+
+def weertman(u: Field, C: Field, m: Field) -> Field:
+    """τ = C uᵐ."""
+    return C * u**m
+
+
+def coulomb(u: Field, N: Field, C: Field, m: Field, f: Field) -> Field:
+    """τ = min(C uᵐ, f N), after Tsai and others (2015)."""
+    return np.minimum(weertman(u, C, m), f * N)
+
+
+def smooth_coulomb(u: Field, N: Field, C: Field, m: Field, f: Field) -> Field:
+    """τ = C uᵐ / (1 + (C/fN)^(1/m) u)ᵐ."""
+    return weertman(u, C, m) / (1 + (C / (f * N)) ** (1 / m) * u) ** m
+
+
+def prescribed(a: Field) -> Field:
+    """The accumulation is a, whatever the ice does."""
+    return a
+
+
+def height_dependent(s: Field, a_max: Field, theta: Field, E: Field, epsilon: Field) -> Field:
+    """a = min(a_max, θ (s − E)), with the corner rounded over ε."""
+    deficit = a_max - theta * (s - E)
+    return a_max - (1 + np.tanh(deficit / epsilon)) / 2 * deficit
+
+
+def glen(stress: Field, A: Field, n: Field) -> Field:
+    """u_x = A |τ|ⁿ⁻¹ τ in 1/s, for the deviatoric stress τ = T/2h."""
+    return A * magnitude(stress, 1e-6) ** (n - 1) * stress
+
+
+def side_drag(u: Field, h: Field, width: Field, A: Field, n: Field) -> Field:
+    """τ = (2h/W) ((n + 2) u/(A W))^(1/n), for the full width W."""
+    return 2 * h / width * ((n + 2) * u / (A * width)) ** (1 / n)
+
+
+def shelf_force(h: Field, rho_i: Field, rho_w: Field, g: Field) -> Field:
+    """T = (1 − ρ_i/ρ_w) ρ_i g h²/2, with which an unconfined shelf pulls."""
+    return (1 - rho_i / rho_w) * rho_i * g * h**2 / 2
+
+
+def magnitude(value: Field, negligible: float) -> Field:
+    """|value|, kept from zero so that its powers have derivatives there."""
+    return (value**2 + negligible**2) ** 0.5
+
+
+SLIDING: dict[str, Law] = {
+    "weertman": weertman,
+    "coulomb": coulomb,
+    "smooth-coulomb": smooth_coulomb,
+}
+ACCUMULATION: dict[str, Law] = {"prescribed": prescribed, "height-dependent": height_dependent}

@@ -1,0 +1,76 @@
+"""The scalar parameters, under the symbols of Mulder, Dijkstra and Wubs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from marine_ice.errors import InputError
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`unit` may hold the exponents {n} and {m}. `default` is the paper's value, if it has one."""
+
+    meaning: str
+    unit: str
+    default: float
+    positive: bool = True
+
+
+PARAMETERS = {
+    "A": Parameter("rate factor of Glen's law", "Pa^-{n} s^-1", 4.6416e-24),
+    "n": Parameter("exponent of Glen's law", "", 3.0),
+    "C": Parameter("sliding coefficient", "Pa m^-{m} s^{m}", 7.624e6),
+    "m": Parameter("sliding exponent", "", 1 / 3),
+    "f": Parameter("Coulomb friction coefficient", "", 0.6),
+    "buttressing": Parameter("share of the unconfined force at the grounding line", "", 1.0),
+    "width": Parameter("full width of the flow band", "m", 1e5),
+    "a": Parameter("accumulation", "m/yr", 0.3),
+    "a_max": Parameter("ceiling of the accumulation", "m/yr", 0.1),
+    "epsilon": Parameter("width of the ceiling", "m/yr", 0.01),
+    "theta": Parameter("rise of accumulation with height", "1/yr", 1e-3),
+    "E": Parameter("equilibrium height", "m", 0.0, positive=False),
+    "tau_a": Parameter("relaxation time of the bed", "yr", 1e4),
+    "sea_level": Parameter("sea level above the bed's datum", "m", 0.0, positive=False),
+    "rho_i": Parameter("density of ice", "kg/m^3", 900.0),
+    "rho_w": Parameter("density of sea water", "kg/m^3", 1000.0),
+    "rho_a": Parameter("density of the asthenosphere", "kg/m^3", 3300.0),
+    "g": Parameter("gravity", "m/s^2", 9.8),
+    "year": Parameter("length of a year", "s", 365 * 86400.0),
+    "A_scale": Parameter("multiplier on A", "", 1.0),
+    "C_scale": Parameter("multiplier on C", "", 1.0),
+    "a_scale": Parameter("multiplier on the accumulation", "", 1.0),
+    "width_scale": Parameter("multiplier on the width", "", 1.0),
+    "bed_scale": Parameter("multiplier on the bed's elevation", "", 1.0),
+}
+
+
+def describe(name: str) -> Parameter:
+    """The entry for `name`; a parameter of a user's law is a plain number."""
+    return PARAMETERS.get(name) or Parameter(name, "", 0.0, positive=False)
+
+
+def unit_of(name: str, values: Mapping[str, float]) -> str:
+    """The unit of a parameter, for the exponents in `values`."""
+    exponents = {key: Fraction(values[key]).limit_denominator(1000) for key in ("n", "m")}
+    return describe(name).unit.format(**exponents)
+
+
+def check(values: Mapping[str, float], *, moving_bed: bool) -> None:
+    """Raise `InputError` for values that no ice sheet can have."""
+    for name, value in values.items():
+        if not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, not {value}")
+        if describe(name).positive and value <= 0:
+            raise InputError(f"{name} ({describe(name).meaning}) must be positive, not {value:g}")
+    rho_i, rho_w, rho_a = (values[key] for key in ("rho_i", "rho_w", "rho_a"))
+    if rho_i >= rho_w:
+        raise InputError(
+            f"ice must be less dense than water to float, but rho_i = {rho_i:g} "
+            f"and rho_w = {rho_w:g}"
+        )
+    if moving_bed and rho_w >= rho_a:
+        raise InputError(f"rho_a = {rho_a:g} must exceed rho_w = {rho_w:g} for the bed to settle")

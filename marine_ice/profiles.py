@@ -1,0 +1,116 @@
+"""Quantities that vary along the flowline: formulas and tables of x in metres."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marine_ice.errors import InputError
+
+Array = NDArray[Any]
+_MAX_SMOOTHING_SAMPLES = 2_000_000
+
+
+class Profile(Protocol):
+    """A smooth function on 0 ≤ x ≤ `end`."""
+
+    end: float
+
+    def __call__(self, x: Array) -> Array:
+        """Its values."""
+
+    def slope(self, x: Array) -> Array:
+        """Its derivative."""
+
+
+class Polynomial:
+    """Σ coefficients[k]·(x/scale)ᵏ."""
+
+    end = np.inf
+
+    def __init__(self, coefficients: Sequence[float], scale: float) -> None:
+        self._coefficients, self._scale = np.array(coefficients[::-1], dtype=float), scale
+        self._slopes = np.polyder(self._coefficients) / scale
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(np.polyval(self._coefficients, x / self._scale))
+
+    def slope(self, x: Array) -> Array:
+        return np.asarray(np.polyval(self._slopes, x / self._scale))
+
+
+class Formula:
+    """A Python function of x, for arrays or for single numbers."""
+
+    end = np.inf
+
+    def __init__(self, function: Callable[[Any], Any], factor: float = 1.0) -> None:
+        self._factor = factor
+        try:
+            function(np.array([1.0, 2.0]))
+            self._function = function
+        except (TypeError, ValueError):
+            self._function = np.vectorize(function, otypes=[float])
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(self._factor * self._function(x) + np.zeros_like(x))
+
+    def slope(self, x: Array) -> Array:
+        # One-sided at the divide, where the function may not go on.
+        before, after = np.maximum(x - 0.25, 0.0), x + 0.25
+        return np.asarray((self(after) - self(before)) / (after - before))
+
+
+class Table:
+    """A cubic spline through samples, after a Gaussian of standard deviation `smoothing`.
+
+    Newton iterates may stray past the ends and see a straight line there. No result does.
+    """
+
+    def __init__(self, x: Array, values: Array, smoothing: float = 0.0) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.x, self.values, self.smoothing, self.end = x, values, smoothing, float(x[-1])
+        self._spline = CubicSpline(*(_smoothed(x, values, smoothing) if smoothing else (x, values)))
+
+    def __call__(self, x: Array) -> Array:
+        inside = np.clip(x, self.x[0], self.end)
+        return np.asarray(self._spline(inside) + (x - inside) * self._spline(inside, 1))
+
+    def slope(self, x: Array) -> Array:
+        return np.asarray(self._spline(np.clip(x, self.x[0], self.end), 1))
+
+
+def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
+    from scipy.interpolate import CubicSpline
+    from scipy.signal import fftconvolve
+
+    span = x[-1] - x[0]
+    if length > span / 4:
+        raise InputError(f"smoothing over {length:g} m is too much for a table {span:g} m long")
+    spacing = min(max(length / 8, np.median(np.diff(x)) / 8), np.median(np.diff(x)))
+    even = np.linspace(x[0], x[-1], min(round(span / spacing), _MAX_SMOOTHING_SAMPLES) + 1)
+    spacing = even[1] - even[0]
+    reach = int(6 * length / spacing) + 1
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / length) ** 2)
+    # Reflecting through the end points keeps their values and the trend there.
+    padded = np.pad(CubicSpline(x, values)(even), reach, mode="reflect", reflect_type="odd")
+    return even, fftconvolve(padded, kernel / kernel.sum(), mode="valid")
+
+
+def detail_length(profile: Profile, length: float, tolerance: float = 2e-4) -> float:
+    """The widest spacing at which local cubics follow `profile` to a fraction of its size."""
+    samples = profile(np.linspace(0, length, 2**14 + 1))
+    allowed = tolerance * np.abs(samples).max()
+    cells = 8.0
+    while cells < 2**13:
+        at = profile(np.linspace(0, length, 2 * round(cells) + 1))
+        knots, middles = at[::2], at[3:-3:2]
+        cubic = (9 * (knots[1:-2] + knots[2:-1]) - knots[:-3] - knots[3:]) / 16
+        if np.abs(cubic - middles).max() <= allowed:
+            break
+        cells *= 2**0.25
+    return length / cells

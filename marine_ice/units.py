@@ -1,0 +1,88 @@
+"""Numbers with units, as in "0.3 m/yr" or "7.624 MPa m^-1/3 s^1/3".
+
+General unit libraries fix the length of the year, which is a parameter here.
+"""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marine_ice.errors import InputError
+
+_LENGTH, _MASS, _TIME = np.eye(3)
+_FORCE = _MASS + _LENGTH - 2 * _TIME
+_UNITS = {
+    "m meter meters metre metres": (1.0, _LENGTH),
+    "km kilometer kilometers kilometre kilometres": (1e3, _LENGTH),
+    "cm": (1e-2, _LENGTH),
+    "mm": (1e-3, _LENGTH),
+    "ft feet": (0.3048, _LENGTH),
+    "kg": (1.0, _MASS),
+    "g": (1e-3, _MASS),
+    "s sec second seconds": (1.0, _TIME),
+    "d day days": (86400.0, _TIME),
+    "n": (1.0, _FORCE),
+    "pa": (1.0, _FORCE - 2 * _LENGTH),
+    "kpa": (1e3, _FORCE - 2 * _LENGTH),
+    "bar": (1e5, _FORCE - 2 * _LENGTH),
+    "mpa": (1e6, _FORCE - 2 * _LENGTH),
+    "%": (0.01, np.zeros(3)),
+    "1": (1.0, np.zeros(3)),
+}
+_YEARS = {"a y yr yrs year years": 1.0, "ka kyr": 1e3, "myr": 1e6}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᐟ−·", "0123456789-/- ")
+_FACTOR = re.compile(
+    r"\s*(/|per\b)?\s*([a-z%]+|1)\^?[({]?([-+]?\d+(?:\.\d+|/[1-9]\d*)?)?[)}]?[ *.]*"
+)
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*))?\s*(.*)")
+
+
+def _parse(unit: str, year: float) -> tuple[float, NDArray[np.float64]]:
+    known = {name: entry for names, entry in _UNITS.items() for name in names.split()}
+    known |= {name: (n * year, _TIME) for names, n in _YEARS.items() for name in names.split()}
+    text = unit.lower().translate(_SUPERSCRIPTS).replace("_", " ").replace("**", "^").strip()
+    size, dimensions, position = np.float64(1.0), np.zeros(3), 0
+    while position < len(text):
+        match = _FACTOR.match(text, position)
+        if not match or match[2] not in known:
+            raise InputError(f"cannot read the unit {unit!r}")
+        power = float(Fraction(match[3] or 1)) * (-1 if match[1] else 1)
+        with np.errstate(over="ignore"):
+            size *= np.float64(known[match[2]][0]) ** power
+        dimensions = dimensions + power * known[match[2]][1]
+        position = match.end()
+    return float(size), dimensions
+
+
+def conversion(unit: str, target: str, year: float) -> float:
+    """How many `target` there are in one `unit`."""
+    (size, dimensions), (target_size, target_dimensions) = _parse(unit, year), _parse(target, year)
+    if not np.allclose(dimensions, target_dimensions, atol=1e-3):
+        raise InputError(f"{unit!r} does not convert to {target or 'a plain number'}")
+    return size / target_size
+
+
+def quantity(name: str, given: object, unit: str, year: float) -> float:
+    """`given` in `unit`. It is a number, taken to be in that unit, or text with its own unit."""
+    if isinstance(given, int | float | np.number) and not isinstance(given, bool):
+        return float(given)
+    match = _QUANTITY.fullmatch(given.replace("−", "-")) if isinstance(given, str) else None
+    if not match:
+        raise InputError(f"{name} must be a number, with or without a unit, not {given!r}")
+    if match[3].startswith(","):
+        raise InputError(f"{name} = {given!r}: write decimals with a point, and no separators")
+    number = float(match[1]) / int(match[2] or 1)
+    try:
+        return number * conversion(match[3], unit, year) if match[3] else number
+    except InputError as error:
+        raise InputError(f"{name} = {given!r}: {error}") from None
+
+
+def is_quantity(text: str) -> bool:
+    """Whether `text` is meant as a number rather than, say, a file name."""
+    match = _QUANTITY.fullmatch(text)
+    return match is not None and not re.search(r"\.[A-Za-z]{2,}(:\w+)?$", text)

@@ -1,0 +1,7 @@
+"""Points on the unit interval, and fields given by their values at such points."""
+
+from meshes.layout import Layout
+from meshes.nodes import CellNodes, GridNodes, Nodes
+from meshes.points import graded, staggered, uniform
+
+__all__ = ["CellNodes", "GridNodes", "Layout", "Nodes", "graded", "staggered", "uniform"]

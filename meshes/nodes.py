@@ -1,0 +1,56 @@
+"""Evaluating and integrating a field from its nodal values."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Nodes(Protocol):
+    """Where a field's values sit, in increasing z, and weights that integrate it over [0, 1]."""
+
+    z: Array
+    weights: Array
+
+    def evaluate(self, values: Array, z: Array) -> Array:
+        """The field at `z`."""
+
+
+class CellNodes:
+    """The nodes of a polynomial in each cell. At an edge the cell on its left counts."""
+
+    def __init__(self, edges: Array, z: Array, *, continuous: bool) -> None:
+        self.z, self._edges = z, edges
+        cells = len(edges) - 1
+        stride = len(z[int(continuous) :]) // cells
+        self._cell_nodes = stride * np.arange(cells)[:, None] + np.arange(stride + continuous)
+        local = z[self._cell_nodes[0]] / edges[1]
+        self._to_monomials = np.linalg.inv(np.vander(local, increasing=True))
+        cell_weights = 1 / np.arange(1, len(local) + 1) @ self._to_monomials
+        self.weights = np.bincount(
+            self._cell_nodes.ravel(), np.outer(np.diff(edges), cell_weights).ravel()
+        )
+
+    def evaluate(self, values: Array, z: Array) -> Array:
+        edges = self._edges
+        cell = np.clip(np.searchsorted(edges, z) - 1, 0, len(edges) - 2)
+        local = (z - edges[cell]) / (edges[cell + 1] - edges[cell])
+        basis = np.vander(local, len(self._to_monomials), increasing=True) @ self._to_monomials
+        return np.asarray(np.sum(basis * values[self._cell_nodes[cell]], axis=1))
+
+
+class GridNodes:
+    """Grid points, joined and continued to the ends by straight lines."""
+
+    def __init__(self, z: Array) -> None:
+        self.z = z
+        self.weights = np.diff([0.0, *(z[1:] + z[:-1]) / 2, 1.0])
+
+    def evaluate(self, values: Array, z: Array) -> Array:
+        left = np.clip(np.searchsorted(self.z, z) - 1, 0, len(self.z) - 2)
+        local = (z - self.z[left]) / (self.z[left + 1] - self.z[left])
+        return np.asarray((1 - local) * values[left] + local * values[left + 1])
