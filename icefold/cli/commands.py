@@ -1,0 +1,170 @@
+"""The commands. Each imports its study only when it runs, so that --help is instant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import icefold
+from icefold import parallel
+from icefold.cli import options
+from icefold.install import build
+from marine_ice.errors import InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(icefold.__version__, message="icefold %(version)s")
+def cli() -> None:
+    """Numerical bifurcation analysis of marine ice sheets.
+
+    CASE is a built-in name (see `icefold cases`) or a TOML file.
+    """
+
+
+def _study(study: Callable[..., Any], given: dict[str, Any], *own: str) -> None:
+    """Run a study. Options other than its `own` and the output's are keys of the case."""
+    from icefold.cli import display
+
+    passed = {name: given.pop(name) for name in (*own, "overwrite")}
+    name, changes = given.pop("case"), given.pop("changes")
+    out, as_json = given.pop("out") or True, given.pop("as_json")
+    keys = {key: value for key, value in given.items() if value is not None}
+    case = icefold.Case.load(name, **changes | keys)
+    display.show(lambda progress: study(case, out=out, progress=progress, **passed), as_json)
+
+
+@cli.command("continue")
+@options.along_branch
+@options.at("VALUE", "Solve exactly at this parameter value.")
+@click.option("--tol", type=float, help="Refine until the relative error is below this.")
+@click.option("--schoof", is_flag=True, help="Overlay boundary-layer theory on the diagram.")
+@options.common
+def continue_(**given: Any) -> None:
+    """Trace the steady states, their stability, folds and Hopf points."""
+    _study(icefold.continue_branch, given, "at", "schoof")
+
+
+@cli.command()
+@click.option("--years", metavar="T", help="How long to run. Default: the case's own time.")
+@options.keyed("--start", "start", "KEY=VALUE", "Begin from the steady state at these values.")
+@options.keyed("--force", "forcing", "KEY=FORCING", "As in 'A=ramp 1e-25 over 10 kyr'.")
+@click.option("--kick", metavar="DISTANCE", help="First move x_g this far along the leading mode.")
+@options.at("YEAR", "Report the state in this year.")
+@options.common
+def evolve(**given: Any) -> None:
+    """Integrate an ice sheet in time."""
+    _study(icefold.evolve, given, "start", "kick", "at")
+
+
+@cli.command()
+@click.option("--second", metavar="NAME", required=True, help="The second parameter.")
+@click.option("--range", "span", nargs=2, metavar="LO HI", required=True, help="Its range.")
+@options.at("VALUE", "Solve exactly at this value of the second parameter.")
+@options.along_branch
+@options.common
+def curve(**given: Any) -> None:
+    """Follow the folds and Hopf points in a second parameter."""
+    _study(icefold.curve, given, "second", "span", "at")
+
+
+@cli.command()
+@options.at("VALUE", "Solve for the orbit exactly at this parameter value.")
+@click.option("--hopf", default=1, metavar="K", help="Start from the K-th Hopf point.")
+@options.along_branch
+@options.common
+def orbits(**given: Any) -> None:
+    """Follow the periodic orbits that are born at a Hopf point."""
+    _study(icefold.orbits, given, "at", "hopf")
+
+
+@cli.command()
+@click.option("--event", default="1", metavar="WHICH", help="As in 2, fold or hopf:1. Default: 1.")
+@click.option("--levels", type=int, metavar="K", help="How many meshes, doubling from --cells.")
+@click.option("--degrees", metavar="P,Q", help="The fem degrees to compare. Default: 1,2.")
+@options.along_branch
+@options.common
+def converge(degrees: str | None, **given: Any) -> None:
+    """Locate a special point on finer and finer meshes. Without --method, compare both."""
+    _study(
+        icefold.converge,
+        given | {"degrees": degrees and degrees.split(",")},
+        "event",
+        "levels",
+        "degrees",
+    )
+
+
+@cli.command()
+@options.keyed("--vary", "vary", "KEY=V1,V2", "Values for a key; repeat for a grid.", required=True)
+@options.at("VALUE", "Solve exactly at this parameter value.")
+@options.along_branch
+@options.common
+def sweep(vary: dict[str, str], **given: Any) -> None:
+    """Trace one branch for each value of some keys, spread over the MPI ranks."""
+    lists = {key: [value.strip() for value in values.split(",")] for key, values in vary.items()}
+    _study(icefold.sweep, given | {"vary": lists}, "vary", "at")
+
+
+@cli.command()
+@click.option("--method", type=click.Choice(["fem", "fd"]), help="Default: both, if installed.")
+@options.output
+def paper(method: str | None, out: str | None, overwrite: bool, as_json: bool) -> None:
+    """Recompute the results of Mulder, Dijkstra and Wubs as one HTML report."""
+    from icefold.cli import display
+
+    chosen = {"method": method, "out": out or True, "overwrite": overwrite}
+    display.show(lambda progress: icefold.paper(progress=progress, **chosen), as_json)
+
+
+@cli.command()
+@click.argument("name", required=False)
+@options.as_json
+def cases(name: str | None, as_json: bool) -> None:
+    """List the built-in cases, or print a commented case file that extends one."""
+    from icefold.cli import display
+
+    display.show_cases(icefold.cases() if name is None else icefold.case_template(name), as_json)
+
+
+@cli.command()
+@click.argument("folder", metavar="DIR")
+@click.option("--out", metavar="FILE", help="A .png, .pdf, .svg or .eps file. Default: in DIR.")
+@click.option("--schoof", is_flag=True, help="Overlay boundary-layer theory on a diagram.")
+@click.option("--modes", is_flag=True, help="Draw the modes at a branch's special points instead.")
+def plot(folder: str, out: str | None, schoof: bool, modes: bool) -> None:
+    """Draw the figure of a stored result."""
+    result = icefold.load(folder)
+    if (schoof or modes) and not isinstance(result, icefold.Branch):
+        raise InputError("--schoof and --modes are for the results of icefold continue")
+    path = out or Path(result.folder or "", f"{'modes' if modes else result.study}.png")
+
+    def draw() -> None:
+        if isinstance(result, icefold.Branch):
+            result.plot_modes(path) if modes else result.plot(path, schoof=schoof)
+        else:
+            result.plot(path)
+        click.echo(path)
+
+    try:
+        parallel.on_leader(parallel.world(), draw)
+    except icefold.StorageError as error:
+        raise InputError(str(error)) from None
+
+
+@cli.command()
+@click.argument("folder", metavar="DIR")
+@options.as_json
+def resume(folder: str, as_json: bool) -> None:
+    """Finish a run that was interrupted."""
+    from icefold.cli import display
+
+    display.show(lambda progress: icefold.resume(folder, progress=progress), as_json)
+
+
+@cli.command("install-firedrake")
+def install_firedrake() -> None:
+    """Build Firedrake, PETSc and SLEPc into this virtual environment (about half an hour)."""
+    build.install_here()

@@ -1,0 +1,1 @@
+"""What users hand in: cases, tables, and their own functions."""

@@ -1,0 +1,145 @@
+"""A case: everything that defines a computation, checked when it is made."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icefold.inputs import case_files, checks, fields, forcing, functions
+from icefold.inputs.forcing import Forcing
+from icefold.inputs.keys import canonical, updated
+from icefold.inputs.settings import FieldSpec, Settings, checked
+from icefold.inputs.tables import Wanted
+from marine_ice import laws, parameters, units
+from marine_ice.errors import InputError, unknown
+from marine_ice.glacier import VARYING, Glacier
+from marine_ice.parameters import PARAMETERS
+from marine_ice.profiles import Array, Profile
+
+Rows = tuple[Array, Array]
+
+
+class Case:
+    """Make one with `Case.load`, and variants of it with `set`. docs/cases.md lists the keys."""
+
+    def __init__(self, name: str, keys: Mapping[str, Any], tables: Mapping[str, Rows] = {}) -> None:
+        self.name, self.keys, self._tables = name, dict(keys), dict(tables)
+        self.settings = checked(
+            Settings, {k: v for k, v in keys.items() if k in Settings.model_fields}
+        )
+        sliding = functions.resolve("sliding law", self.settings.sliding, laws.SLIDING)
+        accumulation = functions.resolve(
+            "accumulation", self.settings.accumulation, laws.ACCUMULATION
+        )
+        self.values = {key: parameter.default for key, parameter in PARAMETERS.items()}
+        self.values |= checks.own_parameters(sliding, accumulation)
+        self._read_values()
+        profiles = {key: self._profile(key) for key in VARYING if isinstance(keys.get(key), dict)}
+        if "bed" not in profiles:
+            raise InputError("the case needs a bed: a table, a polynomial or a function")
+        length = self.settings.length
+        self.glacier = Glacier(
+            self.values,
+            profiles,
+            checks.usable_length(
+                profiles, None if length is None else self.measure("length", length, "m")
+            ),
+            sliding,
+            accumulation,
+            self.settings.lateral_drag,
+            self.settings.moving_bed,
+        )
+        checks.check_glacier(self.glacier, has_width="width" in keys)
+        self.forcings = {key: self._forcing(key, v) for key, v in keys.get("forcing", {}).items()}
+
+    @classmethod
+    def load(cls, case: Case | str | os.PathLike[str], /, **changes: Any) -> Case:
+        """A built-in case or a TOML file, with `changes` to its keys."""
+        if isinstance(case, Case):
+            return case.set(**changes)
+        path = case_files.find(os.fspath(case), Path())
+        keys: dict[str, Any] = {}
+        for file, layer in case_files.layers(path):
+            keys = updated(keys | {"description": None}, layer, file.parent)
+        return cls(path.stem, updated(keys, changes, Path()))
+
+    def set(self, /, **changes: Any) -> Case:
+        """This case with other values for some keys."""
+        if not changes:
+            return self
+        touched = {canonical(key.partition(".")[0]) for key in changes}
+        kept = {k: rows for k, rows in self._tables.items() if k.partition(".")[0] not in touched}
+        return Case(self.name, updated(self.keys, changes, Path()), kept)
+
+    @property
+    def tables(self) -> Mapping[str, Rows]:
+        """The rows that were read for each key."""
+        return self._tables
+
+    def unit(self, name: str) -> str:
+        return parameters.unit_of(name, self.values)
+
+    def measure(self, what: str, given: object, unit: str) -> float:
+        """A finite number in `unit`, from a number or from text with its own unit."""
+        number = units.quantity(what, given, unit, self.values["year"])
+        if not np.isfinite(number):
+            raise InputError(f"{what} must be a finite number, not {number}")
+        return number
+
+    def scalar(self, name: str) -> str:
+        """The key of a parameter that can be varied, given by any of its names."""
+        name = canonical(name)
+        if name in self.glacier.profiles:
+            raise InputError(f"{name} varies along the flowline; vary its multiplier {name}_scale")
+        if name not in self.values:
+            raise unknown("parameter", name, self.values)
+        return name
+
+    def value(self, name: str, given: object) -> float:
+        """`given` as a value that the parameter `name` may take."""
+        number = self.measure(name, given, self.unit(name))
+        parameters.check({**self.values, name: number}, moving_bed=self.settings.moving_bed)
+        return number
+
+    def __repr__(self) -> str:
+        return f"Case({self.name!r})"
+
+    def _read_values(self) -> None:
+        known = [*self.values, *Settings.model_fields, "bed", "forcing"]
+        for key in self.keys:
+            if key not in known:
+                raise unknown("key", key, [name.rstrip("_") for name in known])
+        # The units of the others depend on these.
+        for key in sorted(self.values, key=lambda key: key not in ("year", "n", "m")):
+            if key in self.keys and not (key in VARYING and isinstance(self.keys[key], dict)):
+                self.values[key] = self.measure(key, self.keys[key], self.unit(key))
+        parameters.check(self.values, moving_bed=self.settings.moving_bed)
+
+    def _profile(self, name: str) -> Profile:
+        spec = checked(FieldSpec, self.keys[name], f"{name}.")
+        wanted = Wanted(name, "m" if name == "bed" else self.unit(name), self.values["year"])
+        rows = self._rows(name, lambda: fields.samples(spec, wanted))
+        smoothing = self.measure("smoothing", self.settings.smoothing, "m")
+        return fields.profile(spec, wanted, rows, smoothing)
+
+    def _forcing(self, name: str, given: Any) -> Forcing:
+        wanted = Wanted(self.scalar(name), self.unit(name), self.values["year"], "time")
+        is_table = isinstance(given, Mapping)
+        rows = is_table and self._rows(f"forcing.{name}", lambda: forcing.table_rows(given, wanted))
+        result = (
+            forcing.tabulated(name, *rows)
+            if rows
+            else forcing.parse(given, wanted, self.values[name])
+        )
+        for extreme in result.extremes():
+            self.value(name, extreme)
+        return result
+
+    def _rows(self, key: str, read: Callable[[], Rows | None]) -> Rows | None:
+        if key not in self._tables and (rows := read()) is not None:
+            self._tables[key] = rows
+        return self._tables.get(key)

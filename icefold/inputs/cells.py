@@ -1,0 +1,120 @@
+"""Splitting a table's text into cells, and reading cells as numbers."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from marine_ice.errors import InputError
+from marine_ice.profiles import Array
+
+MAX_ROWS, MAX_CELLS = 500_000, 5_000_000
+Row = tuple[int, list[str]]
+"""A line number and the cells on that line."""
+
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#na", "null", "none", "-", "--", "–", "—"}
+_FILL_VALUES = (-9999.0, -99999.0)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "D": "e", "d": "e"})
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{decimal}]\d*)?")
+    for mark, decimal in (".,", ",.")
+}
+_WORD = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?')
+
+
+def split(text: str) -> tuple[list[Row], str]:
+    """The rows that hold anything, and the delimiter found."""
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows; thin it out")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    filled = [line for line in lines if any(character.isdigit() for character in line[1][:200])]
+    sample = [(n, line[:10_000]) for n, line in filled[:: max(1, len(filled) // 50)]]
+    scores = {delimiter: _score(_split(sample, delimiter)) for delimiter in "\t;|, "}
+    # Commas and spaces also occur within cells, so they have to earn their place.
+    delimiter = next((d for d in "\t;|" if scores[d]), max(", ", key=scores.__getitem__))
+    if not scores[delimiter]:
+        raise InputError("it has no two columns of numbers")
+    count = len(_split(sample[-1:], " ")[0][1]) * len(lines) if delimiter == " " else 0
+    if (count or text.count(delimiter) + len(lines)) > MAX_CELLS:
+        raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells; drop some columns")
+    return [row for row in _split(lines, delimiter) if any(row[1])], delimiter
+
+
+def _split(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
+    rows = []
+    for number, line in lines:
+        if delimiter == " ":
+            cells = _WORD.findall(line.lstrip("#% "))
+        elif '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"line {number}: {error}") from None
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip(' \t"') for cell in cells]
+        is_remark = line.lstrip().startswith("#") and any(map(is_number, cells))
+        rows.append((number, [] if is_remark and not is_missing(cells[0]) else cells))
+    return rows
+
+
+def _score(rows: Sequence[Row]) -> float:
+    """The share of cells that are numbers or gaps, if rows have two numbers often enough."""
+    good = [cells for _, cells in rows if sum(map(is_number, cells)) >= 2]
+    if len(good) < max(1, len(rows) / 10):
+        return 0.0
+    return sum(sum(is_number(c) or is_missing(c) for c in cells) / len(cells) for cells in good)
+
+
+def _plain(cell: str) -> str:
+    return _SPACED_THOUSANDS.sub("", cell.translate(_PLAIN))
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """Whether a point or a comma starts the decimals, from a cell that can only be read one way."""
+    doubtful = None
+    for cell in map(_plain, filter(is_number, cells)):
+        marks = [character for character in cell if character in ".,"]
+        if len(set(marks)) == 2 or (len(marks) == 1 and not _GROUPED[marks[0]].fullmatch(cell)):
+            return marks[-1]
+        if len(marks) > 1:
+            return "." if marks[0] == "," else ","
+        if marks and (marks[0] == "," or delimiter == ";"):
+            doubtful = cell
+    if doubtful:
+        raise InputError(
+            f"{doubtful!r} may have decimals or a thousands separator; "
+            "say which mark starts the decimals with decimal=. or decimal=,"
+        )
+    return "."
+
+
+def numbers(rows: Sequence[Row], column: int, decimal: str) -> Array:
+    """One column, with NaN for its gaps."""
+    thousands = "," if decimal == "." else "."
+    values = np.full(len(rows), np.nan)
+    for k, (line, cells) in enumerate(rows):
+        cell = cells[column] if column < len(cells) else ""
+        if is_missing(cell):
+            continue
+        plain = _plain(cell)
+        if _GROUPED[thousands].fullmatch(plain):
+            plain = plain.replace(thousands, "")
+        if not _NUMBER.fullmatch(plain) or thousands in plain or plain.count(decimal) > 1:
+            raise InputError(f"line {line}: {cell!r} is not a number with {decimal!r} for decimals")
+        values[k] = float(plain.replace(decimal, "."))
+    values[np.isin(values, _FILL_VALUES) | np.isinf(values)] = np.nan
+    return values

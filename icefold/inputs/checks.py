@@ -1,0 +1,104 @@
+"""Trying a glacier's profiles and laws, so that a mistake is named before any solver meets it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+
+import numpy as np
+
+from fd_reference.dual import Dual
+from icefold.inputs.functions import describe
+from icefold.inputs.settings import Settings
+from marine_ice.errors import InputError, unknown
+from marine_ice.glacier import LOCAL_NAMES, SLIDING_NAMES, Glacier, arguments
+from marine_ice.laws import Law
+from marine_ice.parameters import PARAMETERS
+from marine_ice.profiles import Array, Profile
+
+_LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
+
+
+def own_parameters(sliding: Law, accumulation: Law) -> dict[str, float]:
+    """The arguments that the laws bring along, with a number as their default."""
+    own = {}
+    for law, local in ((sliding, (*LOCAL_NAMES, *SLIDING_NAMES)), (accumulation, LOCAL_NAMES)):
+        for name, argument in arguments(law).items():
+            has_default = argument.default is not inspect.Parameter.empty
+            if name in local or (name in PARAMETERS and not has_default):
+                continue
+            if not isinstance(argument.default, int | float):
+                raise InputError(
+                    f"{unknown('argument of a law:', name, [*local, *PARAMETERS])} "
+                    "(a number as its default makes it a new parameter)"
+                )
+            if name in (*Settings.model_fields, "bed", "forcing", "x_g"):
+                raise InputError(f"a law cannot have a parameter {name!r}: that key is taken")
+            own[name] = float(argument.default)
+    return own
+
+
+def usable_length(profiles: Mapping[str, Profile], given: float | None) -> float:
+    """To the end of the shortest table; for formulas, as far as the sea is less than 5 km deep."""
+    if given is not None and given <= 0:
+        raise InputError(f"length must be positive, not {given:g} m")
+    length = min(given or np.inf, *(profile.end for profile in profiles.values()))
+    if np.isfinite(length):
+        return float(length)
+    x = np.linspace(0, _LONGEST, 5001)
+    too_deep = _sample("bed", profiles["bed"], x) < -_DEEPEST
+    return float(x[max(1, too_deep.argmax())] if too_deep.any() else _LONGEST)
+
+
+def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
+    """Raise `InputError` if no marine ice sheet can be computed on `glacier`."""
+    x = np.linspace(0, glacier.length, 5001)
+    for name, profile in glacier.profiles.items():
+        values = _sample(name, profile, x)
+        bad = ~np.isfinite(values) | ((values <= 0) & (name in ("width", "A", "C")))
+        if name == "bed" and np.isfinite(profile.end):
+            bad |= np.abs(values) > _RELIEF
+        if bad.any():
+            raise InputError(
+                f"{name} cannot be {values[bad][0]:g}, as it is at x = {x[bad][0] / 1e3:g} km; "
+                "mend it, or set length to end the flowline before that"
+            )
+    if not (glacier.flotation_thickness(glacier.site(x)) > 0).any():
+        raise InputError(
+            "the bed never goes below sea level, so there is no grounding line "
+            "(elevation is positive up; for depths set bed.depth=true)"
+        )
+    if glacier.lateral_drag and not has_width:
+        raise InputError("lateral_drag needs a width")
+    _try_laws(glacier)
+
+
+def _sample(name: str, profile: Profile, x: Array) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(profile(x), dtype=float)
+    except Exception as error:
+        raise InputError(f"the function for {name} fails: {describe(error)}") from error
+
+
+def _try_laws(glacier: Glacier) -> None:
+    """Dual numbers accept just the operations that both methods can differentiate."""
+    site = glacier.site(np.array([0.25, 0.5]) * glacier.length)
+    values = {name: Dual.unknowns(np.zeros(2) + value, 0) for name, value in vars(site).items()}
+    h, u, b = (Dual.unknowns(np.array([1.0, 2.0]) * size, 0) for size in (1500.0, 100.0, 300.0))
+    traced = type(site)(**values)
+    trials = {
+        "sliding": lambda: glacier.drag(traced, h, u, b),
+        "accumulation": lambda: glacier.mass_balance(traced, h, b),
+    }
+    for name, trial in trials.items():
+        try:
+            with np.errstate(all="ignore"):
+                result = trial().value
+        except Exception as error:
+            raise InputError(
+                f"the {name} law fails ({describe(error)}); write it with arithmetic and NumPy "
+                "functions, with np.where or np.minimum in place of if and min"
+            ) from error
+        if not np.isfinite(result).all() or (name == "sliding" and (result <= 0).any()):
+            raise InputError(f"the {name} law gives {result[0]:g} for ordinary ice")

@@ -1,0 +1,101 @@
+"""How a parameter changes in time: steps, a ramp, a sinusoid or a table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icefold.inputs.fields import located
+from icefold.inputs.settings import FieldSpec, checked
+from icefold.inputs.tables import Wanted, read_table
+from marine_ice import units
+from marine_ice.errors import InputError
+from marine_ice.profiles import Array
+
+FORMS = (
+    "'step VALUE at YEAR, ...', 'ramp VALUE over YEARS [after YEARS]', "
+    "'sine AMPLITUDE period YEARS' or 'table FILE'"
+)
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """Straight lines through (times, values), plus a sinusoid. A repeated time is a jump."""
+
+    times: Array
+    values: Array
+    amplitude: float = 0.0
+    period: float = np.inf
+    end: float = np.inf
+
+    def __call__(self, year: float, since: float) -> float:
+        """The value at `year`, on the piece without jumps that holds the year `since`."""
+        jumps = np.flatnonzero(np.diff(self.times) == 0) + 1
+        passed = self.times[jumps] <= since
+        piece = slice(max(jumps[passed], default=0), min(jumps[~passed], default=None))
+        wave = self.amplitude * np.sin(2 * np.pi * year / self.period)
+        return float(np.interp(year, self.times[piece], self.values[piece]) + wave)
+
+    def jumps(self) -> Array:
+        return np.asarray(self.times[1:][np.diff(self.times) == 0])
+
+    def landmarks(self, years: float) -> Array:
+        """Years that no time step may pass over."""
+        waves = np.arange(0, years, self.period / 8) if self.amplitude else []
+        return np.append(self.times, waves)
+
+    def extremes(self) -> tuple[float, float]:
+        swing = abs(self.amplitude)
+        return float(self.values.min() - swing), float(self.values.max() + swing)
+
+
+def as_spec(given: Any, folder: Path) -> Any:
+    """`given`, with a table's file found from `folder`."""
+    if isinstance(given, str) and (table := re.fullmatch(r"\s*table\s+(.+)", given, re.IGNORECASE)):
+        given = {"file": table[1].strip()}
+    if isinstance(given, Mapping) and "file" in given:
+        return {**given, "file": located(given["file"], folder)}
+    return given
+
+
+def table_rows(given: Mapping[str, Any], wanted: Wanted) -> tuple[Array, Array]:
+    return read_table(checked(FieldSpec, given, f"forcing.{wanted.quantity}."), wanted)
+
+
+def tabulated(name: str, times: Array, values: Array) -> Forcing:
+    if times[0] > 0:
+        raise InputError(f"the table that forces {name} begins in year {times[0]:g}, after year 0")
+    return Forcing(times, values, end=float(times[-1]))
+
+
+def parse(text: object, wanted: Wanted, base: float) -> Forcing:
+    """One of `FORMS` other than a table. `base` is the value until it begins."""
+    name = f"forcing.{wanted.quantity}"
+
+    def value(part: str) -> float:
+        return units.quantity(name, part.removeprefix("to "), wanted.unit, wanted.year)
+
+    def years(part: str | None, least: float = 0.0) -> float:
+        if not least <= (number := units.quantity(name, part or 0, "yr", wanted.year)) < np.inf:
+            raise InputError(f"{name}: {part!r} is too short a time, or not a finite one")
+        return number
+
+    kind, _, rest = " ".join(str(text).split()).partition(" ")
+    steps = [re.fullmatch(r" ?(.+) at (.+)", part) for part in rest.rstrip(",").split(",")]
+    if kind.lower() == "step" and all(steps):
+        times = [years(step[2]) for step in steps if step]
+        if (np.diff(times) <= 0).any():
+            raise InputError(f"{name}: the steps must be in order of time")
+        levels = [base, *(value(step[1]) for step in steps if step)]
+        return Forcing(np.repeat(times, 2), np.repeat(levels, 2)[1:-1])
+    if kind.lower() == "ramp" and (ramp := re.fullmatch(r"(.+) over (.+?)(?: after (.+))?", rest)):
+        times_ = years(ramp[3]) + np.array([0, years(ramp[2], 1e-6)])
+        return Forcing(times_, np.array([base, value(ramp[1])]))
+    if kind.lower() == "sine" and (sine := re.fullmatch(r"(.+) period (.+)", rest)):
+        return Forcing(np.zeros(1), np.array([base]), value(sine[1]), years(sine[2], 1e-2))
+    raise InputError(f"{name} = {text!r:.60} is none of {FORMS}")

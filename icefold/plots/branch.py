@@ -1,0 +1,109 @@
+"""The bifurcation diagram, beside ice profiles on the bed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from icefold.plots import style
+
+_MOST_PROFILES = 8
+
+
+def draw(branch: xr.Dataset, theory: Any = None) -> Figure:
+    figure, (left, right) = style.panels(
+        style.title_of(branch), 1, 2, (10, 4.2), width_ratios=(2, 3)
+    )
+    diagram(left, branch)
+    if theory is not None:
+        left.plot(
+            theory, branch["x_g"] / 1e3, ":", color=style.THEORY, label="boundary-layer theory"
+        )
+    style.legend(left)
+    shown = dict(zip("abcdefgh", _worth_showing(branch), strict=False))
+    for letter, index in shown.items():
+        place = float(branch["parameter"][index]), float(branch["x_g"][index]) / 1e3
+        left.plot(*place, ".", color="black", markersize=4)
+        left.annotate(letter, place, (5, 5), textcoords="offset points", fontweight="bold")
+    profiles(right, branch, shown)
+    return figure
+
+
+def diagram(axes: Axes, branch: xr.Dataset) -> None:
+    parameter, x_g, kinds = (
+        branch["parameter"].values,
+        branch["x_g"].values / 1e3,
+        branch["kind"].values,
+    )
+    style.by_stability(axes, parameter, x_g, branch["unstable"].values)
+    for kind in style.MARKERS:
+        if (found := kinds == kind).any():
+            style.mark(axes, kind, parameter[found], x_g[found], 6 if found.sum() < 10 else 3.5)
+    style.parameter_axis(axes, branch["parameter"])
+    axes.set_ylabel(style.X_G)
+
+
+def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
+    """The labelled states, on the sea floor."""
+    x, floor, sea = (
+        states["x"].values / 1e3,
+        states["sea_floor"].values,
+        states.attrs["sea_level_m"],
+    )
+    reach = min(1.08 * float(states["x_g"].max()) / 1e3, x[-1])
+    x, floor = x[x <= reach], floor[x <= reach]
+    lowest = min(floor.min(), float(states["bed"].min())) - 200
+    axes.fill_between(x, floor, sea, where=floor < sea, color="#dcecf7", linewidth=0)
+    axes.fill_between(x, lowest, floor, color="#e4d9c6", linewidth=0)
+    name = "sea floor" if "w" in states else "bed"
+    if "table_bed" in states:
+        axes.plot(
+            states["x_table"] / 1e3,
+            states["table_bed"],
+            color=style.FAINT,
+            linewidth=0.5,
+            label="table",
+        )
+        name += f", smoothed over {states['table_bed'].attrs['smoothing_m'] / 1e3:g} km"
+    axes.plot(x, floor, color="#6b5334", linewidth=1.2, label=name)
+    z = np.array([0, *states["z_h"].values, 1])
+    for label, index in shown.items():
+        state = states.isel(point=index)
+        bed, along = state["bed"].values, z * float(state["x_g"]) / 1e3
+        surface = bed + state["h"].values
+        grows = "unstable" in state and state["unstable"] > 0
+        line, colour = ("--", style.UNSTABLE) if grows else ("-", style.STABLE)
+        axes.plot(along, [surface[0], *surface, bed[-1]], line, color=colour, linewidth=1.2)
+        if "w" in states:
+            axes.plot(along[1:-1], bed, color="#6b5334", linewidth=0.6, label="bed under the ice")
+        axes.annotate(
+            label,
+            (along[-1], bed[-1]),
+            (0, -11),
+            textcoords="offset points",
+            ha="center",
+            fontweight="bold",
+        )
+    axes.set(xlim=(0, reach), xlabel="distance from the divide (km)", ylabel="elevation (m)")
+    axes.set_ylim(bottom=lowest - 200)
+    axes.axhspan(lowest - 200, lowest, color="#e4d9c6", linewidth=0)
+    style.legend(axes, loc="upper right")
+
+
+def _worth_showing(branch: xr.Dataset) -> list[int]:
+    """Special points, the ends, and a state between each two, so far as their labels stay apart."""
+    x_g = branch["x_g"].values
+    special = np.flatnonzero(branch["kind"].values != "step").tolist()
+    corners = sorted({0, *special, len(x_g) - 1})
+    middles = (x_g[corners[1:]] + x_g[corners[:-1]]) / 2
+    between = [int(np.abs(x_g - middle).argmin()) for middle in middles]
+    gap = max(0.025 * x_g.max(), np.ptp(x_g) / _MOST_PROFILES if len(special) > 6 else 0)
+    chosen: list[int] = []
+    for index in [*special, 0, len(x_g) - 1, *between]:
+        if all(abs(x_g[index] - x_g[other]) > gap for other in chosen):
+            chosen.append(index)
+    return sorted(chosen[:_MOST_PROFILES])

@@ -1,0 +1,90 @@
+"""What the figures have in common. The colours stay apart for colour-blind readers."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+STABLE, UNSTABLE, THEORY, FAINT = "#0b4f8a", "#d55e00", "#009e73", "#8a8a8a"
+CYCLE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+MARKERS = {"fold": "o", "hopf": "s", "crossing": "D", "cusp": "v", "bogdanov-takens": "^"}
+NAMES = {
+    "hopf": "Hopf point",
+    "bogdanov-takens": "Bogdanov–Takens point",
+    "cycle-fold": "fold of cycles",
+}
+X_G = "grounding line $x_g$ (km)"
+_SUPERSCRIPTS = str.maketrans("-0123456789/", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᐟ")
+
+
+def panels(
+    title: str, rows: int, columns: int, size: tuple[float, float], **grid: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, **grid)
+    for panel in np.ravel(axes):
+        panel.spines[["top", "right"]].set_visible(False)
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure, axes
+
+
+def title_of(dataset: xr.Dataset) -> str:
+    about = dataset.attrs
+    mesh = ""
+    if "cells" in about:
+        is_fem = about["method"] == "fem"
+        mesh = (
+            f", degree {about['degree']}, {about['cells']} cells"
+            if is_fem
+            else f", N = {about['cells']}"
+        )
+    unfinished = "" if about["status"] == "complete" else ", unfinished"
+    return f"{about['title']} ({about['method']}{mesh}{unfinished})"
+
+
+def label_of(variable: xr.DataArray) -> str:
+    """A parameter's symbol and unit, as plain text."""
+    unit = re.sub(r"\^([-\d/]+)", lambda m: m[1].translate(_SUPERSCRIPTS), variable.attrs["units"])
+    return variable.attrs["symbol"] + ("" if unit == "1" else f" ({unit})")
+
+
+def parameter_axis(axes: Axes, variable: xr.DataArray, which: str = "x") -> None:
+    """Logarithmic where a positive parameter spans a decade."""
+    values = variable.values[np.isfinite(variable.values)]
+    is_wide = variable.attrs["scale"] == "log" and len(values) and values.max() > 10 * values.min()
+    axes.set(
+        **{f"{which}label": label_of(variable), f"{which}scale": "log" if is_wide else "linear"}
+    )
+
+
+def mark(axes: Axes, kind: str, x: Any, y: Any, size: float = 6) -> None:
+    style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markersize": size}
+    axes.plot(x, y, MARKERS.get(kind, "o"), label=NAMES.get(kind, kind), zorder=5, **style)
+
+
+def legend(axes: Axes, **placement: Any) -> None:
+    """One entry for each label, taken literally."""
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        drawn = axes.legend(entries.values(), entries, frameon=False, fontsize="small", **placement)
+        for text in drawn.get_texts():
+            text.set_parse_math(False)
+
+
+def by_stability(
+    axes: Axes, x: Any, y: Any, unstable: Any, colour: str | None = None, name: str = ""
+) -> None:
+    """A line that is solid where stable and dashed where not. Events count as the stabler side."""
+    is_unstable = np.maximum(unstable[1:], unstable[:-1]) > 0
+    for run in np.split(np.arange(len(x) - 1), np.flatnonzero(np.diff(is_unstable)) + 1):
+        if len(run):
+            part, grows = slice(run[0], run[-1] + 2), is_unstable[run[0]]
+            label = f"{'unstable' if grows else 'stable'} {name}".strip()
+            style, own = ("--", UNSTABLE) if grows else ("-", STABLE)
+            axes.plot(x[part], y[part], style, color=colour or own, linewidth=1.8, label=label)

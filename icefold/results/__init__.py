@@ -1,0 +1,1 @@
+"""Results: in memory as xarray datasets, and on disk in a folder."""

@@ -1,0 +1,122 @@
+"""The result of each study, and opening a stored one."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from continuation.branch import EVENTS
+from icefold.results import folder, mechanism
+from icefold.results.base import Result, plain, save_figure
+from icefold.results.variables import to_rows
+from marine_ice import parameters, theory
+from marine_ice.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Branch(Result):
+    """Steady states along one parameter."""
+
+    study = "branch"
+    _event_kinds = EVENTS
+    _event_columns = ("parameter", "x_g", "period", "parameter_error", "x_g_error")
+    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error")
+
+    def mechanism(self, index: int, frame: Literal["x", "z"] = "x") -> xr.Dataset:
+        """The mode of the point `index`, and what drives it, at fixed x or at fixed z = x/x_g."""
+        return mechanism.mechanism(self._dataset, index, frame)
+
+    def schoof(self) -> np.ndarray[Any, Any]:
+        """For each point's x_g, the parameter at which boundary-layer theory has a steady state."""
+        name, start = self._dataset["parameter"].attrs["symbol"], self._dataset["parameter"].values
+        is_positive = parameters.describe(name).positive
+        x_g = self._dataset["x_g"].values
+        return theory.balancing_value(self.case.glacier, x_g, name, start, positive=is_positive)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, schoof: bool = False, **options: Any
+    ) -> Figure:
+        """The diagram beside ice profiles; `schoof` overlays boundary-layer theory."""
+        return super().plot(path, theory=self.schoof() if schoof else None, **options)
+
+    def plot_modes(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The mechanism at the first few special points and points asked for."""
+        from icefold.plots import modes
+
+        chosen = np.flatnonzero(self._dataset["kind"] != "step")[:5].tolist() or [0]
+        return save_figure(modes.draw(self._dataset, chosen), path)
+
+
+class Evolution(Result):
+    """An ice sheet in time."""
+
+    study = "evolution"
+    _at_columns = ("year", "x_g", "volume")
+
+
+class Curves(Result):
+    """Folds and Hopf points along a second parameter."""
+
+    study = "curves"
+    _event_kinds = ("cusp", "bogdanov-takens")
+    _event_columns = _at_columns = ("second", "parameter", "x_g", "period", "curve", "curve_type")
+
+
+class Orbits(Result):
+    """Periodic orbits from a Hopf point."""
+
+    study = "orbits"
+    _event_kinds = ("hopf", "cycle-fold", "period-doubling", "torus")
+    _event_columns = ("parameter", "x_g", "period", "amplitude")
+    _at_columns = (*_event_columns, "x_g_min", "x_g_max", "unstable", "multiplier", "trivial_error")
+
+    @property
+    def lyapunov(self) -> float:
+        """The first Lyapunov coefficient; stable cycles are born if it is negative."""
+        return float(self._dataset.attrs.get("lyapunov", np.nan))
+
+    def summary(self) -> dict[str, Any]:
+        orbits = [self._pick(row, self._at_columns) for row in to_rows(self._dataset)[1:]]
+        return super().summary() | {"lyapunov": plain(self.lyapunov), "orbits": orbits}
+
+
+class Convergence(Result):
+    """One special point on a sequence of meshes."""
+
+    study = "convergence"
+
+    def summary(self) -> dict[str, Any]:
+        levels = [self._pick(row, tuple(row)) for row in to_rows(self._dataset)]
+        return super().summary() | {"levels": levels}
+
+
+class Sweep(Result):
+    """The branches of several cases."""
+
+    study = "sweep"
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {"cases": json.loads(self._dataset.attrs.get("cases", "[]"))}
+
+
+KINDS = {kind.study: kind for kind in (Branch, Evolution, Curves, Orbits, Convergence, Sweep)}
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The result in a run's folder, or in its NetCDF file."""
+    path = Path(path)
+    if not path.is_file():
+        stored = [file for study in KINDS if (file := path / f"{study}.nc").is_file()]
+        if not stored:
+            folder.read_request(path)
+            raise InputError(f"the run in {path} saved nothing yet; finish it with icefold resume")
+        path = stored[0]
+    dataset = folder.read_dataset(path)
+    return KINDS[dataset.attrs["study"]](dataset, path.parent)

@@ -1,0 +1,82 @@
+"""The variables of stored results, and the change between rows and datasets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+Row = dict[str, Any]
+
+# name: (its dimension beside the rows', unit, meaning)
+VARIABLES: dict[str, tuple[str | None, str, str]] = {
+    "kind": (None, "", "why this point was computed"),
+    "parameter": (None, "", "the parameter that is varied"),
+    "second": (None, "", "the second parameter"),
+    "year": (None, "yr", "time"),
+    "x_g": (None, "m", "grounding line position"),
+    "volume": (None, "m3", "volume of grounded ice"),
+    "accumulation": (None, "m3/yr", "accumulation on grounded ice"),
+    "discharge": (None, "m3/yr", "ice flux through the grounding line"),
+    "afloat": (None, "1", "share of the flowline inland of x_g that is thin enough to float"),
+    "unstable": (None, "1", "number of growing modes"),
+    "growth": (None, "1/yr", "real part of the leading (at an event, the critical) eigenvalue"),
+    "frequency": (None, "rad/yr", "imaginary part of that eigenvalue"),
+    "period": (None, "yr", "period of the oscillation"),
+    "parameter_error": (None, "", "estimated discretisation error of the parameter"),
+    "x_g_error": (None, "m", "estimated discretisation error of x_g"),
+    "discharge_change": (None, "m2/yr", "the mode's change of discharge per metre of x_g"),
+    "accumulation_change": (None, "m2/yr", "the mode's change of accumulation per metre of x_g"),
+    "bed_slope": (None, "1", "rise of the sea floor towards the sea, at the grounding line"),
+    "h": ("z_h", "m", "ice thickness"),
+    "u": ("z_u", "m/yr", "ice velocity"),
+    "T": ("z_h", "N/m", "membrane force"),
+    "w": ("z_h", "m", "deflection of the bed under its load"),
+    "bed": ("z_h", "m", "bed elevation"),
+    "curve": (None, "1", "number of the curve"),
+    "curve_type": (None, "", "fold or hopf"),
+    "side": (None, "1", "+1 if more states, or oscillation, lie at larger parameter; else -1"),
+    "x_g_min": (None, "m", "least x_g of the cycle"),
+    "x_g_max": (None, "m", "greatest x_g of the cycle"),
+    "amplitude": (None, "m", "half the range of x_g over the cycle"),
+    "multiplier": (None, "1", "modulus of the largest Floquet multiplier but the trivial one"),
+    "trivial_error": (None, "1", "distance of the trivial Floquet multiplier from 1"),
+    "multipliers_real": ("multiplier_rank", "1", "largest Floquet multipliers, real part"),
+    "multipliers_imag": ("multiplier_rank", "1", "largest Floquet multipliers, imaginary part"),
+    "cycle_x_g": ("phase", "m", "x_g through one cycle"),
+    "cycle_volume": ("phase", "m3", "volume through one cycle"),
+    "cycle_speed": ("phase", "m/yr", "ice velocity at the grounding line through one cycle"),
+    "method": (None, "", "discretisation"),
+    "degree": (None, "1", "polynomial degree of the thickness; -1 for fd"),
+    "cells": (None, "1", "number of cells; for fd the paper's N"),
+    "unknowns": (None, "1", "number of unknowns"),
+    "seconds": (None, "s", "solver time from the first guess to the special point"),
+    "difference": (None, "", "D_N: the parameter less that on half as many cells"),
+    "ratio": (None, "1", "R_N: the difference on half as many cells over this one"),
+    "order": (None, "1", "observed order of convergence"),
+    "extrapolated": (None, "", "Richardson extrapolation of the parameter"),
+    "case": (None, "1", "number of the case"),
+}
+for _field in ("h", "u", "T", "w", "x_g"):
+    for _part in ("real", "imag"):
+        _along, _unit, _meaning = VARIABLES[_field]
+        VARIABLES[f"mode_{_field}_{_part}"] = _along, _unit, f"mode at fixed z, {_part}: {_meaning}"
+
+
+def to_dataset(rows: Sequence[Row], described: Mapping[str, Mapping[str, str]]) -> xr.Dataset:
+    """Rows along the dimension `point`. `described` adds to or replaces their attributes."""
+    variables = {}
+    for name in rows[0] if rows else ():
+        along, unit, meaning = VARIABLES.get(name, (None, "", name))
+        attributes = {"units": unit, "long_name": meaning, **described.get(name, {})}
+        dimensions = ("point", along) if along else ("point",)
+        data = np.array([row[name] for row in rows])
+        variables[name] = xr.Variable(dimensions, data, {k: v for k, v in attributes.items() if v})
+    return xr.Dataset(variables)
+
+
+def to_rows(dataset: xr.Dataset) -> list[Row]:
+    columns = {str(k): v.values for k, v in dataset.data_vars.items() if v.dims[:1] == ("point",)}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -1,0 +1,1 @@
+"""The computations that icefold offers, one to a module."""
