@@ -67,7 +67,7 @@ def use_direct_solver(ksp: Any) -> None:
     ksp.setType("preonly")
     ksp.getPC().setType("lu")
     serial = ksp.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
-    ksp.getPC().setFactorSolverType("umfpack" if serial else "mumps")
+    ksp.getPC().setFactorSolverType("klu" if serial else "mumps")
 
 
 class LinearSolver:

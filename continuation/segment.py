@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from scipy.optimize import brentq
-
 from continuation.curves import Curve, Station
 from continuation.problem import SolverError, Vector
+from continuation.roots import zero_on_unit_interval
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class Segment:
             return stations[t]
 
         tolerance = min(1e-3, 1e-10 / self.curve.norm(self.end.y - self.start.y))
-        return at(brentq(lambda t: mark.function(at(t)), 0.0, 1.0, xtol=tolerance))
+        return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance))
 
     def crossings(
         self, marks: Iterable[Sign | Level], known: Iterable[tuple[str, Station]] = ()
@@ -107,7 +106,8 @@ class Segment:
 
     def _at_level(self, level: Level) -> Station | None:
         """One solve with the unknown held, which only fails very near a turning point."""
-        guess = self._cubic(brentq(lambda t: self._cubic(t)[level.index] - level.value, 0.0, 1.0))
+        t = zero_on_unit_interval(lambda t: self._cubic(t)[level.index] - level.value)
+        guess = self._cubic(t)
         guess[level.index] = level.value
         try:
             station = self.curve.station_holding(guess, level.index)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-
-from scipy.optimize import brentq
+from functools import partial
 
 from continuation.bdf import implicit_step
 from continuation.problem import (
@@ -17,6 +16,7 @@ from continuation.problem import (
     Values,
     Vector,
 )
+from continuation.roots import zero_on_unit_interval
 
 _INSTANT = 1e-9  # a step so short that only the constraints can move anything
 
@@ -103,4 +103,5 @@ def _within(limits: Limits, before: Instant, after: Instant, leg: Leg) -> Instan
         return limits[reason](instant.x, instant.values)
 
     passed = [reason for reason in limits if limits[reason](after.x, after.values) < 0]
-    return between(*min((brentq(margin, 0, 1, (r,)), r) for r in passed)) if passed else after
+    reached = [(zero_on_unit_interval(partial(margin, reason=r)), r) for r in passed]
+    return between(*min(reached)) if reached else after

@@ -27,7 +27,7 @@ class Coefficients:
         self.x_g = fd.Function(space.real)
         self._names = [X_G, X_G_RATE, *sorted(glacier.values)]
         self._scalars, self._direction = (fd.Constant(np.zeros(len(self._names))) for _ in range(2))
-        self._nudge = fd.Function(space.real)
+        self._nudge, self._value_share = fd.Function(space.real), fd.Constant(1.0)
         self._profiles = {
             name: (fd.Function(space.profiles), fd.Function(space.profiles))
             for name in sorted(glacier.profiles)
@@ -48,19 +48,21 @@ class Coefficients:
                 value.dat.data_wo_with_halos[:] = profile(positions)
                 by_x_g.dat.data_wo_with_halos[:] = profile.slope(positions) * z * scales.LENGTH
 
-    def aim(self, direction: Mapping[str, float]) -> None:
-        """Choose the combination of scalars by which `scalar_derivative` differentiates."""
-        self._direction.dat.data_wo[:] = [direction.get(name, 0.0) for name in self._names]
+    def aim(self, direction: Mapping[str, float] | None) -> None:
+        """Make `value_or_slope` forms give their derivative along these scalars, or their value."""
+        self._value_share.dat.data_wo[:] = direction is None
+        self._direction.dat.data_wo[:] = [(direction or {}).get(name, 0.0) for name in self._names]
 
-    def scalar_derivative(self, form: Field) -> Field:
-        """One form for the derivative by x_g, by its rate, or by any parameter."""
+    def value_or_slope(self, form: Field) -> Field:
+        """One form, and so one compilation, for `form` and its derivative by any scalar."""
         # The entry for x_g is where the profiles were sampled, which stays put.
         along = ufl.as_vector([0, *(self._direction[k] for k in range(1, len(self._names)))])
         nudged = {
             self.x_g: self.x_g + self._nudge * self._direction[0],
             self._scalars: self._scalars + self._nudge * along,
         }
-        return ufl.derivative(ufl.replace(form, nudged), self._nudge, ufl.as_ufl(1.0))
+        slope = ufl.derivative(ufl.replace(form, nudged), self._nudge, ufl.as_ufl(1.0))
+        return self._value_share * form + slope
 
     def fields(self) -> tuple[Fields, Fields]:
         """The state and its rate, in physical units."""

@@ -8,29 +8,18 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
 from scipy.sparse import coo_array
 
 from continuation.petsc_backend import PetscBackend
 from continuation.problem import Backend, Matrix, Values, Vector
 from fem import upwind
+from fem.assembler import Assembler
 from fem.coefficients import X_G, X_G_RATE, Coefficients
 from fem.forms import WeakForm
 from fem.space import Space
 from marine_ice import scales
 from marine_ice.glacier import Glacier
 from marine_ice.laws import Field
-
-
-class _Assembler:
-    """A form with its assembler and its result, both made once."""
-
-    def __init__(self, form: Field, **options: Any) -> None:
-        self._assembler = get_assembler(form, **options)
-        self._result = self._assembler.allocate() if form.arguments() else None
-
-    def __call__(self) -> Any:
-        return self._assembler.assemble(tensor=self._result)
 
 
 class FiniteElementProblem:
@@ -63,15 +52,15 @@ class FiniteElementProblem:
         trial = fd.TrialFunction(space.mixed)
         block = ufl.derivative(self._by_state * equations, data.state, trial)
         block += ufl.derivative(self._by_rate * equations, data.rate, trial)
-        self._equations, self._flotation = _Assembler(equations), _Assembler(flotation)
-        self._block = _Assembler(block, mat_type="aij")
-        self._column = _Assembler(data.scalar_derivative(equations))
-        self._row = _Assembler(ufl.derivative(flotation, data.state, fd.TestFunction(space.mixed)))
-        self._corner = _Assembler(data.scalar_derivative(flotation))
+        row = ufl.derivative(flotation, data.state, fd.TestFunction(space.mixed))
+        self._equations = Assembler(data.value_or_slope(equations), comm)
+        self._flotation = Assembler(data.value_or_slope(flotation), comm)
+        self._block, self._row = Assembler(block, comm, mat_type="aij"), Assembler(row, comm)
         self._in_use: dict[tuple[bool, bool, int], Vector] = {}
 
     def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
         self._data.load(x, values, rate)
+        self._data.aim(None)
         share = np.zeros(len(x))
         share[self.space.rows] = self.space.owned_values(self._equations())
         residual = self.backend.total(share)
@@ -127,9 +116,9 @@ class FiniteElementProblem:
         for column, direction in enumerate(directions, last):
             self._data.aim(direction)
             parts.append(
-                (space.rows, np.full_like(space.rows, column), space.owned_values(self._column()))
+                (space.rows, np.full_like(space.rows, column), space.owned_values(self._equations()))
             )
-            known += [(last, column, self._corner())] if by_state else []
+            known += [(last, column, self._flotation())] if by_state else []
         if by_state:
             parts.append(
                 (np.full_like(space.rows, last), space.rows, space.owned_values(self._row()))

@@ -96,7 +96,7 @@ def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisatio
         return StaggeredProblem(glacier, cells, flux_of(case))
     if cells < 2 * comm.size:
         raise InputError(f"{cells} cells are too few for {comm.size} ranks")
-    _import_firedrake()
+    load_firedrake()
     from mpi4py import MPI
 
     from fem.problem import FiniteElementProblem
@@ -111,11 +111,12 @@ def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisatio
     )
 
 
-def _import_firedrake() -> None:
+def load_firedrake() -> None:
+    """All the ranks of a launch must do this together."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would take them for its own
     try:
-        import firedrake  # noqa: F401
+        import fem.problem  # noqa: F401
     except Exception as error:
         raise InputError(f"Firedrake fails to load: {functions.describe(error)}") from error
     finally:

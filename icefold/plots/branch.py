@@ -15,20 +15,23 @@ _MOST_PROFILES = 8
 
 
 def draw(branch: xr.Dataset, theory: Any = None) -> Figure:
+    margins = {"left": 0.075, "right": 0.98, "bottom": 0.125, "top": 0.9, "wspace": 0.22}
     figure, (left, right) = style.panels(
-        style.title_of(branch), 1, 2, (10, 4.2), width_ratios=(2, 3)
+        style.title_of(branch), 1, 2, (10, 4.2), width_ratios=(2, 3), **margins
     )
     diagram(left, branch)
     if theory is not None:
         left.plot(
             theory, branch["x_g"] / 1e3, ":", color=style.THEORY, label="boundary-layer theory"
         )
+    left.margins(0.08)
     style.legend(left)
     shown = dict(zip("abcdefgh", _worth_showing(branch), strict=False))
     for letter, index in shown.items():
         place = float(branch["parameter"][index]), float(branch["x_g"][index]) / 1e3
         left.plot(*place, ".", color="black", markersize=4)
-        left.annotate(letter, place, (5, 5), textcoords="offset points", fontweight="bold")
+        offset = (6, -9) if branch["unstable"][index] else (5, 4)
+        left.annotate(letter, place, offset, textcoords="offset points", fontweight="bold")
     profiles(right, branch, shown)
     return figure
 

@@ -18,15 +18,16 @@ NAMES = {
     "bogdanov-takens": "Bogdanov–Takens point",
     "cycle-fold": "fold of cycles",
 }
-X_G = "grounding line $x_g$ (km)"
+X_G = "grounding line position (km)"
 _SUPERSCRIPTS = str.maketrans("-0123456789/", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᐟ")
 
 
 def panels(
     title: str, rows: int, columns: int, size: tuple[float, float], **grid: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=size, layout="constrained")
-    axes = figure.subplots(rows, columns, **grid)
+    """Margins are worked out, which is slow, unless `grid` gives them."""
+    figure = Figure(figsize=size, layout=None if "left" in grid else "constrained")
+    axes = figure.subplots(rows, columns, gridspec_kw=grid)
     for panel in np.ravel(axes):
         panel.spines[["top", "right"]].set_visible(False)
     if title:
@@ -58,9 +59,17 @@ def parameter_axis(axes: Axes, variable: xr.DataArray, which: str = "x") -> None
     """Logarithmic where a positive parameter spans a decade."""
     values = variable.values[np.isfinite(variable.values)]
     is_wide = variable.attrs["scale"] == "log" and len(values) and values.max() > 10 * values.min()
-    axes.set(
-        **{f"{which}label": label_of(variable), f"{which}scale": "log" if is_wide else "linear"}
-    )
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_label_text(label_of(variable))
+    if is_wide:
+        (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+        axis.set_major_formatter(lambda value, _: _power_of_ten(value))
+        axis.set_minor_formatter("")
+
+
+def _power_of_ten(value: float) -> str:
+    exponent = round(np.log10(value))
+    return f"{value:g}" if abs(exponent) < 4 else "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def mark(axes: Axes, kind: str, x: Any, y: Any, size: float = 6) -> None:

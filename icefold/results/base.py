@@ -149,6 +149,6 @@ def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
         if kind not in ("png", "pdf", "svg", "eps"):
             raise InputError(f"a figure's name must end in .png, .pdf, .svg or .eps: {path}")
         content = io.BytesIO()
-        figure.savefig(content, format=kind, dpi=200)
+        figure.savefig(content, format=kind, dpi=180)
         write_whole(Path(path), content.getvalue())
     return figure

@@ -27,7 +27,7 @@ from marine_ice import parameters
 
 Kind = TypeVar("Kind", bound=Result)
 CaseLike = Case | str | os.PathLike[str]
-_SAVE_INTERVAL = 1.0  # s, and at least ten times as long as the last save took
+_SAVE_INTERVAL = 2.0  # s, and at least ten times as long as the last save took
 
 
 class GaveUpError(SolverError):
@@ -80,7 +80,7 @@ class Run(Generic[Kind]):
         self._described: dict[str, dict[str, str]] = {}
         self._model: Model | None = None
         self._claim: Claim | None = None
-        self._next_save = 0.0
+        self._next_save: float | None = None
         self._record = to_record(self.case)
 
     @classmethod
@@ -188,7 +188,10 @@ class Run(Generic[Kind]):
             self._save(self._result(status))
 
     def _save_if_due(self) -> None:
-        if self.rows and (now := time.monotonic()) >= self._next_save:
+        now = time.monotonic()
+        if self.rows and self._next_save is None:
+            self._next_save = now + _SAVE_INTERVAL
+        if self._next_save is not None and now >= self._next_save:
             self._save_if_any("running")
             took = time.monotonic() - now
             self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
