@@ -18,7 +18,7 @@ BOGDANOV_TAKENS = "bogdanov-takens"
 
 @dataclass(frozen=True)
 class LocusPoint:
-    """`kind` is "step", "at", "cusp", "bogdanov-takens", or "return" at the starting `second`.
+    """`kind` is "step", "at", "cusp" or "bogdanov-takens".
 
     `rising` says whether `second` grows along the curve here.
     """
@@ -32,13 +32,18 @@ class LocusPoint:
     ending: str | None = None
 
 
-def locus(curve: SingularStates, start: Station, options: BranchOptions) -> Iterator[LocusPoint]:
-    """The points from `start` on. `options.ends` and `options.at` refer to the second axis."""
+def locus(
+    curve: SingularStates, start: Station, options: BranchOptions, via: Sequence[float] = ()
+) -> Iterator[LocusPoint]:
+    """The points from `start` on, with a step at each of `via`.
+
+    `via`, `options.ends` and `options.at` refer to the second axis.
+    """
     states = curve.states
     first, second = states.axes
     index = states.size + 1
-    names = {second.value(start.y[index]): "return"}
-    names = {v: name for v, name in names.items() if not _is_among(v, options.at)}
+    # Passing the starting value exactly is what shows a closed curve.
+    names = dict.fromkeys([second.value(start.y[index]), *via], "step")
     names |= dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
     exact = {second.coordinate(value): value for value in names}
     marks: list[Sign | Level] = [Level(names[v], index, c) for c, v in exact.items()]
@@ -51,7 +56,7 @@ def locus(curve: SingularStates, start: Station, options: BranchOptions) -> Iter
         value = exact.get(station.y[index], values[second.name])
         frequency = curve.frequency(station.y) if isinstance(curve, HopfPoints) else 0.0
         is_home = abs(station.y[index] - start.y[index]) < 1e-12 and station is not start
-        kind = "at" if value in options.at else "return" if is_home else "step"
+        kind = "at" if value in options.at else "step"
         ending = name if name in endings else None
         if is_home and curve.norm(station.y - start.y) < 1e-6:
             kind, ending = "step", CLOSED
@@ -76,7 +81,3 @@ def _corners(curve: SingularStates, segment: Segment, index: int) -> list[tuple[
     if segment.turns_back(index) and all(name != "cusp" for name, _ in found):
         found.append(("step", segment.locate(Sign("", lambda station: station.tangent[index]))))
     return found
-
-
-def _is_among(value: float, values: Sequence[float]) -> bool:
-    return any(abs(value - other) <= 1e-12 * abs(value) for other in values)

@@ -17,6 +17,7 @@ from continuation.problem import Problem, RitzPairs, SolverError, Values, Vector
 
 _ACCURATE = 1e-8  # relative residual of an eigenvalue that the verdict rests on
 _NOISE = 0.03  # Ritz values with larger residuals approximate nothing
+_CLUSTER_DIMENSION = 90  # a decay rate that is still rough by then lies in a cluster
 _MAX_DIMENSION = 400
 
 
@@ -62,8 +63,11 @@ def spectrum(
         while True:
             pairs = problem.backend.ritz_pairs(jacobian, mass, shift, start, min(dimension, len(x)))
             rightmost = _rightmost(pairs, band)
-            best = max((value.real for value, _ in found if value.real < 0), default=-np.inf)
-            if dimension >= len(x) or all(_is_settled(pairs, k, shift, best) for k in rightmost):
+            best = max([value.real for value, _ in found], default=-np.inf)
+            best = max(best, pairs.values[rightmost].real.max(initial=-np.inf))
+            leading = best if dimension < _CLUSTER_DIMENSION else np.inf
+            settled = (_is_settled(pairs, k, shift, leading) for k in rightmost)
+            if dimension >= len(x) or all(settled):
                 break
             dimension *= 2
             if dimension > _MAX_DIMENSION:
@@ -84,9 +88,8 @@ def _rightmost(pairs: RitzPairs, band: tuple[float, float]) -> list[int]:
     return list(np.flatnonzero(eligible & (growth >= cut)))
 
 
-def _is_settled(pairs: RitzPairs, k: int, shift: float, best_decaying: float) -> bool:
+def _is_settled(pairs: RitzPairs, k: int, shift: float, leading_growth: float) -> bool:
+    """A mode that grows must be accurate; one that decays, sure to decay."""
     value, residual = pairs.values[k], pairs.residuals[k]
-    uncertainty = residual * abs(value - shift)
-    # Inside a cluster a rough decay rate is all that can be had, and all that is needed.
-    surely_decays = uncertainty < -1e-3 * value.real
-    return bool(residual < _ACCURATE or surely_decays or value.real + uncertainty < best_decaying)
+    allowed = 1e-4 if value.real >= leading_growth else 0.5
+    return bool(residual < _ACCURATE or residual * abs(value - shift) < -allowed * value.real)

@@ -27,7 +27,8 @@ def panels(
 ) -> tuple[Figure, Any]:
     """Margins are worked out, which is slow, unless `grid` gives them."""
     figure = Figure(figsize=size, layout=None if "left" in grid else "constrained")
-    axes = figure.subplots(rows, columns, gridspec_kw=grid)
+    sharing = {key: grid.pop(key) for key in ("sharex", "sharey", "squeeze") if key in grid}
+    axes = figure.subplots(rows, columns, gridspec_kw=grid, **sharing)
     for panel in np.ravel(axes):
         panel.spines[["top", "right"]].set_visible(False)
     if title:

@@ -68,6 +68,7 @@ class Run(Generic[Kind]):
     options: RunOptions
     notes: list[str] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    is_resumed: bool = False
     stored: xr.Dataset | None = None
     """What an earlier attempt saved, if this run resumes one."""
 
@@ -180,6 +181,8 @@ class Run(Generic[Kind]):
     def _save(self, result: Kind) -> None:
         if self.folder:
             path = self.folder / f"{self.kind.study}.nc"
+            if self.stored is not None and len(self.rows) < self.stored.sizes["point"] and result.status != "complete":
+                return  # a resumed run that has not caught up must not replace what was saved
             folder.write_whole(path.with_suffix(".csv"), result.to_csv().encode())
             folder.write_dataset(path, result.to_xarray())
 
@@ -202,10 +205,13 @@ class Run(Generic[Kind]):
         result = self._result(status)
 
         def save() -> None:
-            self._save(result)
-            if self.folder and self.rows:
-                options = self.arguments.get("plot", {})
-                result.plot(self.folder / f"{self.kind.study}.png", **options)
+            # The dataset goes last but is never skipped: its status says whether all is done.
+            try:
+                if self.folder and self.rows:
+                    options = self.arguments.get("plot", {})
+                    result.plot(self.folder / f"{self.kind.study}.png", **options)
+            finally:
+                self._save(result)
 
         parallel.on_leader(self.comm, save)
         return result

@@ -19,7 +19,7 @@ from marine_ice.errors import InputError
 
 # In shallower water the boundary layer is thinner than the ice, and than any cell.
 _WHOLE_BED_MIN_DEPTH = 100.0
-_FAR = 25.0  # how far, in the axis's coordinate, a branch without an end may stray
+FAR = 25.0  # how far, in the axis's coordinate, a branch without an end may stray
 _DENSITIES = ("rho_i", "rho_w", "rho_a")
 
 
@@ -89,7 +89,7 @@ class Tracer:
         model, start, stop = self.model, self._start, self._stop
         steps = model.steps()
         if stop is None:
-            ends = bounds(model.case, self.axis, start, start, _FAR)
+            ends = bounds(model.case, self.axis, start, start, FAR)
             limits = model.limits(_WHOLE_BED_MIN_DEPTH)
         else:
             # A branch may turn back past its start before it heads for its end again.

@@ -1,0 +1,38 @@
+"""The error of a special point against unknowns and against time."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from icefold.plots import style
+
+
+def draw(levels: xr.Dataset) -> Figure:
+    figure, both = style.panels(style.title_of(levels), 1, 2, (10, 4.2), sharey=True)
+    series = [one for _, one in levels.dropna("point", subset=["parameter"]).groupby("degree")] if np.isfinite(levels["parameter"]).any() else []
+    best = min(series, key=_uncertainty, default=None)
+    for one, colour in zip(series, style.CYCLE, strict=False):
+        limit = _limit(best if best is not None and levels.attrs.get("same_limit") else one)
+        error = np.abs(one["parameter"].values / limit - 1)
+        degree = int(one["degree"][0])
+        label = "fd" if degree < 0 else f"fem, degree {degree}"
+        for axes, name in zip(both, ("unknowns", "seconds"), strict=True):
+            axes.loglog(one[name][error > 0], error[error > 0], "o-", color=colour, label=label, markersize=4)
+    symbol = levels["parameter"].attrs["symbol"]
+    both[0].set(xlabel="unknowns", ylabel=f"relative distance from the extrapolated {symbol}")
+    both[1].set_xlabel("solver time (s)")
+    for axes in both:
+        axes.grid(color="#e6e6e6")
+    style.legend(both[0])
+    return figure
+
+
+def _limit(one: xr.Dataset) -> float:
+    extrapolated = float(one["extrapolated"][-1])
+    return extrapolated if np.isfinite(extrapolated) else float(one["parameter"][-1])
+
+
+def _uncertainty(one: xr.Dataset) -> float:
+    return float(np.nan_to_num(abs(one["difference"].values[-1]), nan=np.inf))

@@ -1,0 +1,125 @@
+"""The study behind `icefold converge`."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from continuation.problem import SolverError
+from icefold import methods
+from icefold.inputs.case import Case
+from icefold.inputs.settings import MAX_CELLS
+from icefold.model import Model
+from icefold.results.kinds import Convergence
+from icefold.results.variables import Row
+from icefold.studies.run import CaseLike, Run, split_options
+from icefold.studies.tracing import Tracer, parameter_range
+from marine_ice import laws
+from marine_ice.errors import InputError
+
+# For each method: how many meshes, and how many times coarser than the case's the first is.
+_LADDERS = {"fem": (4, 4), "fd": (6, 32)}
+
+
+def converge(
+    case: CaseLike,
+    *,
+    event: int | str = 1,
+    levels: int | None = None,
+    degrees: Iterable[int | str] | None = None,
+    **options: Any,
+) -> Convergence:
+    """Locate one special point on `levels` meshes, each twice as fine as the last.
+
+    `event` is its number along the branch, its type, or both as in "fold:2". `cells` is the
+    coarsest mesh. Without a `method`, each that can run the case is compared. `options` are keys
+    of the case and those of `RunOptions`.
+    """
+    case, run_options = split_options(case, options)
+    name = parameter_range(case)[0]
+    chosen = re.fullmatch(r"(fold|hopf)?:?([1-9]\d*)?", str(event).lower())
+    if not chosen:
+        raise InputError(f"the event must be a number, fold, hopf, or like fold:2, not {event!r}")
+    if levels is not None and not 1 <= levels <= 20:
+        raise InputError(f"levels must be from 1 to 20, not {levels}")
+    settled = methods.choose(case, [name])[0].settings.method
+    series = []
+    if settled == "fem":
+        given = degrees or ([case.settings.degree] if "degree" in case.keys else (1, 2))
+        series = [["fem", case.set(degree=degree).settings.degree] for degree in given]
+    if settled == "fd" or (case.settings.method is None and _suits_fd(case, name)):
+        series.append(["fd", -1])
+    if (case.settings.cells or 1) * 2 ** ((levels or 6) - 1) > MAX_CELLS:
+        raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
+    arguments = {"type": chosen[1], "number": int(chosen[2] or 1), "levels": levels, "series": series}
+    return Run.prepare(Convergence, case, arguments, run_options, [name]).execute(compute)
+
+
+def _suits_fd(case: Case, name: str) -> bool:
+    try:
+        methods.choose(case.set(method="fd"), [name])
+    except InputError:
+        return False
+    return "degree" not in case.keys
+
+
+def compute(run: Run[Convergence]) -> Iterator[str]:
+    settings = run.case.settings
+    run.describe(parameter_range(run.case)[0], "parameter", "difference", "extrapolated")
+    closures = set()
+    for method, degree in run.arguments["series"]:
+        case = run.case.set(method=method, degree=max(degree, 0))
+        closures.add(methods.closure_of(case))
+        count, coarser = _LADDERS[method]
+        first = settings.cells or max(Model(case, run.comm).cells // coarser, 4)
+        for level in range(run.arguments["levels"] or count):
+            row = {"method": method, "degree": degree} | _locate(run, Model(case, run.comm, first << level))
+            before = run.rows[-1] if level else {}
+            run.rows.append(row | _against(row["parameter"], before))
+            yield f"{method}, {row['cells']} cells: {row['parameter']:.8g}"
+    if settings.moving_bed and len(closures) > 1:
+        run.note("the methods use different bed closures, so their limits differ; see --set closure")
+    run.shared.attrs["same_limit"] = int(not settings.moving_bed or len(closures) == 1)
+    run.shared.attrs["method"] = " and ".join(dict.fromkeys(m for m, _ in run.arguments["series"]))
+    if all(math.isnan(row["parameter"]) for row in run.rows):
+        raise SolverError("no mesh has that special point")
+    run.ending = f"{run.arguments['type'] or 'special point'} number {run.arguments['number']}"
+
+
+def _locate(run: Run[Convergence], model: Model) -> Row:
+    """The point, and the time from no knowledge at all to it."""
+    kind, number, glacier = run.arguments["type"], run.arguments["number"], model.glacier
+    can_oscillate = glacier.moving_bed or glacier.accumulation is not laws.prescribed
+    tracer = Tracer(model, stability=kind == "hopf" or (kind is None and can_oscillate))
+    model.problem.jacobian(1 + model.problem.weights, {})  # compiling is no part of solving
+    began, kinds = time.perf_counter(), (kind,) if kind else ("fold", "hopf")
+    try:
+        found = list(islice((p for p in tracer.points() if p.kind in kinds), number - 1, number))
+        cause = "the branch does not have it"
+    except SolverError as error:
+        found, cause = [], str(error)
+    if not found:
+        run.note(f"no result for {model.case.settings.method} on {model.cells} cells: {cause}")
+    return {
+        "cells": model.cells,
+        "unknowns": model.layout.size,
+        "parameter": found[0].value if found else math.nan,
+        "x_g": model.layout.length(found[0].x) if found else math.nan,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def _against(value: float, before: Row) -> Row:
+    """The paper's D_N and R_N, and what follows from them if the differences shrink."""
+    difference = value - before.get("parameter", math.nan)
+    ratio = before.get("difference", math.nan) / difference if difference else math.nan
+    return {
+        "difference": difference,
+        "ratio": ratio,
+        "order": math.log2(abs(ratio)) if ratio else math.nan,
+        "extrapolated": value + difference / (ratio - 1) if abs(ratio) > 1 else math.nan,
+    }

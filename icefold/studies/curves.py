@@ -1,0 +1,170 @@
+"""The study behind `icefold curve`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from continuation.branch import BranchOptions, Point
+from continuation.curves import SteadyStates
+from continuation.locus import CLOSED, LocusPoint, locus
+from continuation.problem import SolverError
+from continuation.singular import singular_states
+from continuation.stability import spectrum
+from icefold.model import axis_for
+from icefold.results import states
+from icefold.results.kinds import Curves
+from icefold.results.variables import Row
+from icefold.studies.run import CaseLike, Run, split_options
+from icefold.studies.special import special_points
+from icefold.studies.tracing import FAR, Tracer, bounds, parameter_range
+from marine_ice import scales
+from marine_ice.errors import InputError
+
+
+def curve(
+    case: CaseLike,
+    second: str,
+    span: tuple[float | str, float | str],
+    *,
+    at: Iterable[float | str] = (),
+    **options: Any,
+) -> Curves:
+    """Follow each fold and Hopf point of the case's branch as `second` runs through `span`.
+
+    `at` lists values of `second` to solve at exactly. `options` are keys of the case and those
+    of `RunOptions`.
+    """
+    case, run_options = split_options(case, options)
+    first, second = parameter_range(case)[0], case.scalar(second)
+    if first == second:
+        raise InputError(f"the second parameter must differ from the first, {first}")
+    low, high = sorted(case.value(second, end) for end in span)
+    asked = [case.value(second, value) for value in at]
+    if low == high:
+        raise InputError(f"the range of {second} is empty")
+    if outside := [value for value in asked if not low <= value <= high]:
+        raise InputError(f"{second} = {outside[0]:g} is outside the range, {low:g} to {high:g}")
+    arguments = {"second": second, "span": [low, high], "at": asked}
+    return Run.prepare(Curves, case, arguments, run_options, [first, second]).execute(compute)
+
+
+def compute(run: Run[Curves]) -> Iterator[str]:
+    tracer = Tracer(run.model())
+    run.describe(tracer.name, "parameter")
+    run.describe(run.arguments["second"], "second")
+    events = yield from special_points(run, tracer, ("fold", "hopf"))
+    if not events:
+        raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
+    follower, endings = _Follower(run, tracer), []
+    for event in events:
+        # Folds that meet in a cusp lie on one curve.
+        if not follower.has_passed(event):
+            endings.append((yield from follower.follow(event, len(endings) + 1)))
+    run.ending = "; ".join(f"curve {k} {ending}" for k, ending in enumerate(endings, 1))
+    if follower.failures:
+        raise SolverError("; ".join(follower.failures))
+    if not run.rows:
+        run.note(f"no curve enters the range of {run.arguments['second']}")
+
+
+class _Follower:
+    def __init__(self, run: Run[Curves], tracer: Tracer) -> None:
+        self._run, self._model = run, tracer.model
+        self.failures: list[str] = []
+        name, self._span = run.arguments["second"], run.arguments["span"]
+        self._home = run.case.values[name]
+        self._axes = tracer.axis, axis_for(name, *self._span)
+        self._states = SteadyStates(tracer.model.problem, self._axes)
+        self._returns: list[tuple[str, LocusPoint]] = []
+
+    def has_passed(self, event: Point) -> bool:
+        pack = self._states.pack
+        y = pack(event.x, event.value, self._home)
+        return any(
+            kind == event.kind and self._states.norm(pack(p.x, p.first, p.second) - y) < 1e-5
+            for kind, p in self._returns
+        )
+
+    def follow(self, event: Point, number: int) -> Generator[str, None, str]:
+        """Both halves of one curve, as rows in order along it. Returns how they end."""
+        assert event.mode is not None and event.eigenvalue is not None
+        model, (first, second), (low, high) = self._model, self._axes, self._span
+        y = self._states.pack(event.x, event.value, self._home)
+        frequency = event.eigenvalue.imag if event.kind == "hopf" else 0.0
+        side, offset, endings = self._side(event), len(self._run.rows), []
+        for direction in (-1, 1):
+            system, guess = singular_states(self._states, y, event.mode, frequency)
+            try:
+                start = system.station_holding(guess, self._states.size + 1)
+                points = locus(system, start if direction > 0 else start.reversed(), self._options(event), (*self._span, self._home))
+                for k, point in enumerate(points):
+                    if point.second == self._home:
+                        self._returns.append((event.kind, point))
+                    if low <= point.second <= high and (k or direction < 0):
+                        row = self._row(point, event.kind, number, side * direction)
+                        self._run.rows.insert(offset if direction < 0 else len(self._run.rows), row)
+                    yield model.describe(point.x, {first.name: point.first, second.name: point.second})
+                    if self._home <= low if direction < 0 else self._home >= high:
+                        point = replace(point, ending=f"{second.name} = {self._home:g}")
+                        break  # this half would only lead away from the range
+            except SolverError as error:
+                self.failures.append(f"curve {number}: {error}")
+                continue
+            if point.ending == CLOSED:
+                return "is closed"
+            endings.append(point.ending)
+        return f"ends at: {' | '.join(map(str, endings))}"
+
+    def _options(self, event: Point) -> BranchOptions:
+        (first, second), (low, high) = self._axes, self._span
+        far = bounds(self._run.case, first, event.value, event.value, FAR)
+        (below, least), (above, most) = far.items()
+        limits = {
+            **self._model.limits(),
+            below: lambda _, values: values[first.name] - least,
+            above: lambda _, values: most - values[first.name],
+        }
+        # If the case's own value is outside the range, the curve first has to get there.
+        ends = min(low, self._home), max(high, self._home)
+        width = second.coordinate(high) - second.coordinate(low)
+        steps = self._model.steps()
+        pace = {self._states.size + 1: max(width / 12, 0.02) * self._run.case.settings.step}
+        return BranchOptions(
+            {f"{second.name} = {end:g}": end for end in ends},
+            self._run.arguments["at"],
+            limits,
+            replace(steps, max_change={**steps.max_change, **pace}),
+        )
+
+    def _side(self, event: Point) -> int:
+        """+1 if the extra states of a fold, or the growth past a Hopf point, lie at larger values."""
+        assert event.mode is not None
+        curve = SteadyStates(self._model.problem, self._axes[:1])
+        y = curve.pack(event.x, event.value)
+        if event.kind == "fold":
+            along = (event.mode / event.mode[-1]).real
+            y[:-1] += 1e-3 * min(1.0, self._model.detail / scales.LENGTH) * along
+            moved = curve.station_holding(y, self._model.x_g_index).y[-1]
+            return 1 if moved > self._axes[0].coordinate(event.value) else -1
+        y[-1] += 1e-4
+        after = spectrum(curve.problem, *curve.unpack(curve.station_holding(y, -1).y))
+        return 1 if after.unstable > (event.unstable or 0) else -1
+
+    def _row(self, point: LocusPoint, kind: str, number: int, side: int) -> Row:
+        model = self._model
+        first, second = self._axes
+        state = states.state_row(model, point.x, {first.name: point.first, second.name: point.second})
+        return {
+            "curve": number,
+            "curve_type": kind,
+            "kind": point.kind,
+            "second": point.second,
+            "parameter": point.first,
+            "x_g": state["x_g"],
+            "period": 2 * math.pi * scales.TIME / point.frequency if point.frequency else math.nan,
+            "side": side if point.rising else -side,
+            **state,
+        }
