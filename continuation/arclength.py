@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from continuation.curves import Curve, Station
 from continuation.problem import SolverError
 from continuation.segment import Segment
 
+Found = TypeVar("Found")
 _FINEST_DETAIL = 1e-4  # of the longest step: below this a veto no longer shortens a step
 
 
@@ -42,9 +44,13 @@ def follow(
     curve: Curve,
     start: Station,
     options: StepOptions,
+    survey: Callable[[Segment], Found],
     veto: Callable[[Segment], bool] | None = None,
-) -> Iterator[Segment]:
-    """Step along `curve` until the caller stops. `veto` asks for a shorter step."""
+) -> Iterator[Found]:
+    """Step along `curve` until the caller stops, yielding what `survey` finds in each step.
+
+    A step is shortened if `veto` asks for that, or if a solver fails anywhere within it.
+    """
     here, length = start, options.first
     bend = np.zeros_like(start.y)
     for _ in range(options.max_steps):
@@ -62,12 +68,13 @@ def follow(
                 if turn > options.max_turn:
                     raise SolverError("the branch turns too sharply to follow")
                 if not (veto and length > _FINEST_DETAIL * options.longest and veto(segment)):
+                    found = survey(segment)
                     break
             except SolverError as error:
                 if length / 2 < options.shortest:
                     raise SolverError(f"no step was short enough: {error}") from error
             length /= 2
-        yield segment
+        yield found
         bend = (there.tangent - here.tangent) / length
         effort = 2.0 if there.iterations <= 3 else 1.4 if there.iterations <= 5 else 0.8
         growth = min(effort, 0.6 * options.max_turn / max(turn, 1e-12))

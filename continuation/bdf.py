@@ -1,6 +1,8 @@
-"""Variable-step BDF2, for the back end whose library has no integrator for a singular M."""
+"""Variable-step BDF, for the back end whose library has no integrator for a singular M."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -26,7 +28,7 @@ def implicit_step(
 
 
 class BackwardDifferences:
-    """See `continuation.problem.Stepper`. The first step is backward Euler."""
+    """See `continuation.problem.Stepper`. The order rises from 1 as steps accumulate."""
 
     def __init__(
         self, backend: Backend, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
@@ -35,8 +37,9 @@ class BackwardDifferences:
         self._times, self._states = [time], [x]
         self._step = options.fixed_step or options.first_step
 
-    def advance(self, until: float) -> tuple[float, Vector]:
-        now = self._times[-1]
+    def advance(self, until: float, longest: float) -> tuple[float, Vector]:
+        now, options = self._times[-1], self._options
+        self._step = min(self._step, longest)
         for _ in range(_MAX_REJECTIONS):
             left = until - now
             # Two halves rather than a sliver at the end.
@@ -44,14 +47,16 @@ class BackwardDifferences:
             try:
                 x, error = self._attempt(time)
             except SolverError as failure:
-                if self._options.fixed_step:
+                if options.fixed_step:
                     raise
                 cause, self._step = str(failure), (time - now) / 4
                 continue
-            if not self._options.fixed_step:
-                self._step = (time - now) * min(2.0, max(0.1, 0.9 * (error + 1e-9) ** (-1 / 3)))
-            if error <= 1 or self._options.fixed_step:
-                self._times, self._states = [*self._times[-2:], time], [*self._states[-2:], x]
+            if not options.fixed_step:
+                room = 0.9 * (error + 1e-9) ** (-1 / len(self._times))
+                self._step = (time - now) * min(1.5, max(0.1, room))
+            if error <= 1 or options.fixed_step:
+                self._times = [*self._times[-options.order :], time]
+                self._states = [*self._states[-options.order :], x]
                 return time, x
             cause = "the error stayed above the tolerance"
         raise SolverError(f"no time step was short enough: {cause}")
@@ -62,14 +67,18 @@ class BackwardDifferences:
         step = time - times[-1]
         if step <= 1e-14 * abs(time):
             raise SolverError("the time step fell to rounding error")
-        shift, anchor = 1 / step, states[-1]
-        if len(times) > 1:
-            ratio = step / (times[-1] - times[-2])
-            shift *= (1 + 2 * ratio) / (1 + ratio)
-            anchor = states[-1] + ratio**2 / (1 + 2 * ratio) * (states[-1] - states[-2])
-        lagrange = [np.prod([(time - s) / (t - s) for s in times if s != t]) for t in times]
-        predicted = np.array(lagrange) @ np.array(states)
+        # The polynomial through x and the latest states has the slope shift·(x − anchor) at `time`.
+        order = min(self._options.order, len(times))
+        gaps = time - np.array(times[-order:])
+        shift = float(np.sum(1 / gaps))
+        anchor = _extrapolation(times[-order:], time) / gaps @ np.array(states[-order:]) / shift
+        predicted = _extrapolation(times, time) @ np.array(states)
         x = implicit_step(self._backend, self._system, time, shift, anchor, predicted)
         error = (x - predicted) / (shift * (time - times[0])) / (1 + np.abs(x))
         size = np.sqrt(np.mean(error[self._system.controlled] ** 2))
         return x, float(size / self._options.tolerance)
+
+
+def _extrapolation(times: list[float], time: float) -> Vector:
+    """Lagrange's weights for the value at `time`."""
+    return np.array([math.prod((time - s) / (t - s) for s in times if s != t) for t in times])

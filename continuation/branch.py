@@ -71,22 +71,23 @@ class _Tracer:
 
     def trace(self, start: Station) -> Iterator[Point]:
         yield self._point("step", start)
-        for segment in follow(self._curve, start, self._options.steps, self._is_ambiguous):
-            stops = segment.crossings(self._marks, self._folds(segment))
-            last = next((k for k, (name, _) in enumerate(stops) if name in self._endings), None)
-            if last is None and not (stops and stops[-1][1].y[-1] == segment.end.y[-1]):
-                stops.append(("step", segment.end))
-            elif last is not None:
-                # Beyond a limit the model, and so its spectrum, means nothing.
-                stops, segment = (
-                    stops[: last + 1],
-                    Segment(self._curve, segment.start, stops[last][1]),
-                )
-            stops = sorted(stops + self._others(segment), key=lambda s: segment.progress(s[1]))
-            yield from [self._point(name, station, segment) for name, station in stops]
-            if last is not None:
+        steps = self._options.steps
+        for points in follow(self._curve, start, steps, self._survey, self._is_ambiguous):
+            yield from points
+            if points[-1].ending:
                 return
-            self._spectra = [known for known in self._spectra if known[0] is segment.end]
+
+    def _survey(self, segment: Segment) -> list[Point]:
+        stops = segment.crossings(self._marks, self._folds(segment))
+        last = next((k for k, (name, _) in enumerate(stops) if name in self._endings), None)
+        if last is not None:  # beyond a limit the model, and so its spectrum, means nothing
+            stops, segment = stops[: last + 1], Segment(self._curve, segment.start, stops[last][1])
+        elif not stops or stops[-1][1].y[-1] != segment.end.y[-1]:
+            stops.append(("step", segment.end))
+        stops = sorted(stops + self._others(segment), key=lambda stop: segment.progress(stop[1]))
+        points = [self._point(name, station, segment) for name, station in stops]
+        self._spectra = [known for known in self._spectra if known[0] is segment.end]
+        return points
 
     def _spectrum(self, station: Station) -> Spectrum:
         for known, result in self._spectra:

@@ -30,6 +30,8 @@ class Curve(ABC):
     """What pseudo-arclength continuation follows."""
 
     weights: Vector
+    sharpness = 1e-10
+    """The arclength to which special points are located."""
 
     @abstractmethod
     def solve(self, guess: Vector, normal: Vector) -> Root:

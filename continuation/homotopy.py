@@ -34,6 +34,7 @@ class _Homotopy(SparseCurve):
 def reach(curve: SparseCurve, guess: Vector, index: int) -> Station:
     """Like `curve.station_holding`, but removing the guess's defect gradually."""
     homotopy, done = _Homotopy(curve, guess, index), Level("done", -1, 1.0)
-    steps = follow(homotopy, homotopy.station_holding(np.append(guess, 0.0), -1), _STEPS)
-    last = next(segment for segment in steps if segment.crosses(done))
-    return curve.station_holding(last.locate(done).y[:-1], index)
+    start = homotopy.station_holding(np.append(guess, 0.0), -1)
+    steps = follow(homotopy, start, _STEPS, lambda segment: segment.crossings([done]))
+    ((_, last),) = next(filter(None, steps))
+    return curve.station_holding(last.y[:-1], index)

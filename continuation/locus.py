@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from continuation.arclength import follow
 from continuation.branch import BranchOptions, limit_marks
@@ -64,15 +65,18 @@ def locus(
         rising = bool(station.tangent[index] > 0)
         return LocusPoint(x, values[first.name], value, frequency, rising, kind, ending)
 
-    yield point("step", start)
-    for segment in follow(curve, start, options.steps, lambda s: s.may_hide_turns(index)):
+    def survey(segment: Segment) -> list[LocusPoint]:
         stops = segment.crossings(marks, _corners(curve, segment, index))
         if not stops or stops[-1][1].y[index] != segment.end.y[index]:
             stops.append(("step", segment.end))
-        for name, station in stops:
-            yield (found := point(name, station))
-            if found.ending:
-                return
+        return [point(*stop) for stop in stops]
+
+    yield point("step", start)
+    steps = follow(curve, start, options.steps, survey, lambda step: step.may_hide_turns(index))
+    for found in chain.from_iterable(steps):
+        yield found
+        if found.ending:
+            return
 
 
 def _corners(curve: SingularStates, segment: Segment, index: int) -> list[tuple[str, Station]]:

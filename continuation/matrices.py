@@ -41,3 +41,10 @@ def unit_vector(size: int, index: int) -> Vector:
     vector = np.zeros(size)
     vector[index] = 1.0
     return vector
+
+
+def columns(matrix: Matrix, start: int, stop: int) -> Matrix:
+    """matrix[:, start:stop]."""
+    kept = (start <= matrix.col) & (matrix.col < stop)
+    entries = matrix.data[kept], (matrix.row[kept], matrix.col[kept] - start)
+    return coo_array(entries, shape=(matrix.shape[0], stop - start))

@@ -138,21 +138,29 @@ class TimeStepper:
         ts.setTolerances(options.tolerance, absolute)
         ts.setTime(time)
         ts.setTimeStep(options.fixed_step or options.first_step)
-        if options.fixed_step:
-            PETSc.Options(ts.getOptionsPrefix())["ts_adapt_type"] = "none"
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
         ts.setMaxSNESFailures(-1)
         ts.setMaxStepRejections(0 if options.fixed_step else 25)
         ts.setErrorIfStepFails(False)
+        # petsc4py has no call for these two.
+        database = PETSc.Options(ts.getOptionsPrefix())
+        adapt = "none" if options.fixed_step else "basic"
+        own = {"ts_bdf_order": options.order, "ts_adapt_type": adapt}
+        own = {name: value for name, value in own.items() if name not in database}
+        for name, value in own.items():
+            database[name] = value
         ts.setFromOptions()
+        for name in own:
+            del database[name]
         scatter(x, self._x)
         ts.setSolution(self._x)
 
-    def advance(self, until: float) -> tuple[float, Vector]:
+    def advance(self, until: float, longest: float) -> tuple[float, Vector]:
         ts = self._ts
         now = ts.getTime()
+        step = min(ts.getTimeStep(), longest)
         ts.setMaxTime(until)
-        ts.setTimeStep(min(ts.getTimeStep(), until - now))
+        ts.setTimeStep(until - now if until - now < 1.01 * step else min(step, (until - now) / 2))
         with np.errstate(all="ignore"):
             ts.step()
         if (code := ts.getConvergedReason()) < 0:

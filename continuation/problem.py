@@ -88,14 +88,22 @@ class ImplicitSystem:
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """The local error allowed in a step, or a `fixed_step` that switches the control off."""
+    """The local error allowed in a step, or a `fixed_step` that switches the control off.
+
+    A small motion passes any tolerance on the state, so a step is also kept to `resolution`
+    times the time in which the motion changes.
+    """
 
     tolerance: float = 1e-6
+    order: int = 4
+    resolution: float = 0.2
     first_step: float = 1e-4
     fixed_step: float | None = None
 
     def __post_init__(self) -> None:
-        steps = (self.first_step, 1.0 if self.fixed_step is None else self.fixed_step)
+        if not 1 <= self.order <= 5:
+            raise ValueError("backward differences have orders 1 to 5")
+        steps = (self.first_step, self.resolution, 1.0 if self.fixed_step is None else self.fixed_step)
         if not (0 < self.tolerance < 1 and min(steps) > 0):
             raise ValueError("time steps must be positive, and the tolerance between 0 and 1")
 
@@ -103,8 +111,8 @@ class TimeOptions:
 class Stepper(Protocol):
     """An implicit integrator on its way."""
 
-    def advance(self, until: float) -> tuple[float, Vector]:
-        """Take one step, which does not pass `until`."""
+    def advance(self, until: float, longest: float) -> tuple[float, Vector]:
+        """Take one step of at most `longest`, which does not pass `until`."""
 
 
 class Backend(Protocol):
@@ -135,4 +143,4 @@ class Backend(Protocol):
     def stepper(
         self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
     ) -> Stepper:
-        """Second-order backward differences, from a consistent state."""
+        """Backward differences, from a consistent state."""

@@ -18,7 +18,7 @@ def zero_on_unit_interval(function: Callable[[float], float], tolerance: float =
     while newer[1] != 0 and high - low > tolerance:
         (a, f_a), (b, f_b) = older, newer
         t = b - f_b * (b - a) / (f_b - f_a) if f_a != f_b else -1.0
-        if abs(t - b) < tolerance and abs(b - a) < 1e-2:
+        if abs(t - b) < tolerance and abs(b - a) < 0.3:
             break
         if not low < t < high or abs(t - b) > steps[-2] / 2:
             t = (low + high) / 2

@@ -81,7 +81,7 @@ class Segment:
                 stations[t] = self.curve.station(self._cubic(t) + miss, normal)
             return stations[t]
 
-        tolerance = min(1e-3, 1e-10 / self.curve.norm(self.end.y - self.start.y))
+        tolerance = min(1e-2, self.curve.sharpness / self.curve.norm(self.end.y - self.start.y))
         return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance))
 
     def crossings(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +21,7 @@ from continuation.problem import (
 from continuation.roots import zero_on_unit_interval
 
 _INSTANT = 1e-9  # a step so short that only the constraints can move anything
+_AT_REST = 1e-7  # a step that moves the state less than this shows only the solver's noise
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def integrate(
     limits: Limits | None = None,
 ) -> Iterator[Instant]:
     """The state after the jump that opens each leg, and after every step."""
-    now = start
+    now, options = start, options or TimeOptions()
     for leg in legs:
         values = leg.values(now.time)
         now = Instant(now.time, consistent(problem, now.x, now.values, values), values)
@@ -73,14 +76,28 @@ def integrate(
             raise SolverError(f"after the jump, {passed[0]}")
         yield now
         system = _system(problem, leg.values)
-        stepper = problem.backend.stepper(system, now.time, now.x, options or TimeOptions())
+        stepper = problem.backend.stepper(system, now.time, now.x, options)
+        recent = deque([now], maxlen=3)
         for stop in leg.stops:
             while now.time < stop:
-                time, x = stepper.advance(stop)
+                time, x = stepper.advance(stop, _longest_step(problem, recent, options))
                 now = _within(limits or {}, now, Instant(time, x, leg.values(time)), leg)
+                recent.append(now)
                 yield now
                 if now.ending:
                     return
+
+
+def _longest_step(problem: Problem, recent: Sequence[Instant], options: TimeOptions) -> float:
+    if len(recent) < 3 or options.fixed_step:
+        return math.inf
+    a, b, c = recent
+    before, after = (b.x - a.x) / (b.time - a.time), (c.x - b.x) / (c.time - b.time)
+    speed, change = (math.sqrt(problem.weights @ v**2) for v in (after, after - before))
+    step = c.time - b.time
+    if speed * step < _AT_REST or change == 0:
+        return math.inf
+    return max(step / 2, options.resolution * speed / change * (c.time - a.time) / 2)
 
 
 def _system(problem: Problem, values: Callable[[float], Values]) -> ImplicitSystem:

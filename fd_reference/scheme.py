@@ -105,7 +105,8 @@ class Scheme:
         else:  # the momentum balance over the half cell that is left
             h_mean, half = (h[LAST] + h_g) / 2, state.x_g * self.dz / 2
             drag = glacier.drag(site, h_mean, _extrapolate(state.u, -0.25), b_g)
-            force = pull - drag * half - weight * h_mean * (h_g - b_g - h[LAST] + b[LAST])
+            force = pull - drag * half - weight * h_mean * (h_g - b_inside - h[LAST] + b[LAST])
+            force = force + weight * h_g * (b_g - b_inside)
         return force - T[LAST], h_g - afloat
 
     def _bed(

@@ -12,8 +12,9 @@ Each equation is multiplied by x_g, so ∂_x becomes ∂_z, and written as F −
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
-from ufl import FacetNormal, SpatialCoordinate, avg, conditional, ge, jump
+from ufl import FacetNormal, SpatialCoordinate, avg, conditional, gt, jump
 
 from fem import upwind
 from fem.symbolic import in_ufl
@@ -55,7 +56,8 @@ class WeakForm:
     def mass(self, test: Field) -> Field:
         h, W, x_g = self.state.h, self.site.width, self.state.x_g
         a = in_ufl(self.glacier.mass_balance, self.site, h, self.b)
-        transport = self._transport(h, self.rate.h, self.state.u, W, self.flux, h, test)
+        flux = partial(in_ufl, self.flux)
+        transport = self._transport(h, self.rate.h, self.state.u, W, flux, h, test)
         return x_g * W * a * test * self.domain.dz - transport
 
     def momentum(self, test: Field) -> Field:
@@ -83,10 +85,11 @@ class WeakForm:
     def bed(self, test: Field) -> Field:
         site, state = self.site, self.state
         relaxation = (site.rho_i / site.rho_a * state.h - state.w) / site.tau_a
-        # A retreating grounding line leaves its bed behind; an advancing one meets that ahead.
-        ahead = self.b_g - self.glacier.unloaded_bed(site)
-        w_g = conditional(ge(-self.rate.x_g, 0), state.w, ahead)
-        transport = self._transport(state.w, self.rate.w, 0.0, 1.0, upwind.upwind, w_g, test)
+        # An advancing grounding line meets the bed ahead of it, which flows into the mesh.
+        ahead = self.b_g - self.glacier.unloaded_bed(site) - state.w
+        w_g = state.w + site.bed_upwinding * conditional(gt(self.rate.x_g, 0), ahead, 0)
+        flux = partial(in_ufl, upwind.blended, site.bed_upwinding)
+        transport = self._transport(state.w, self.rate.w, 0.0, 1.0, flux, w_g, test)
         return state.x_g * relaxation * test * self.domain.dz - transport
 
     def flotation(self) -> Field:
@@ -118,7 +121,7 @@ class WeakForm:
         velocity = u - z * self.rate.x_g
         storage = self.state.x_g * W * q_rate + (z * W).dx(0) * self.rate.x_g * q
         inland, seaward = avg(q) + self._drop(q) / 2, avg(q) - self._drop(q) / 2
-        crossing = avg(W) * in_ufl(flux, inland, seaward, velocity("+"))
+        crossing = avg(W) * flux(inland, seaward, velocity("+"))
         return (
             (storage * test - W * velocity * q * test.dx(0)) * domain.dz
             + crossing * self._drop(test) * domain.edges

@@ -21,9 +21,15 @@ def upwind(inland: Field, seaward: Field, velocity: Field) -> Field:
     return np.where(velocity >= 0, inland, seaward) * velocity
 
 
+def blended(share: Field, inland: Field, seaward: Field, velocity: Field) -> Field:
+    """That `share` of `upwind`, and the rest from the mean of both sides."""
+    central = (inland + seaward) / 2 * velocity
+    return share * upwind(inland, seaward, velocity) + (1 - share) * central
+
+
 def upwind_biased(inland: Field, seaward: Field, velocity: Field) -> Field:
-    """Three parts upstream to one part downstream: half the dissipation of `upwind`."""
-    return (3 * upwind(inland, seaward, velocity) + upwind(seaward, inland, velocity)) / 4
+    """Half the dissipation of `upwind`."""
+    return blended(0.5, inland, seaward, velocity)
 
 
 FLUXES: dict[str, Flux] = {"upwind": upwind, "upwind-biased": upwind_biased}

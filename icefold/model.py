@@ -17,6 +17,8 @@ from marine_ice.profiles import Table, detail_length
 
 SEA_LEVEL = "the grounding line nears sea level"
 DIVIDE = "the grounding line nears the ice divide"
+STAGNANT = "the ice all but stops flowing out through the grounding line"
+_LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
 _MOST_CELLS_UNASKED = 1024
 
 
@@ -65,6 +67,7 @@ class Model:
     def limits(self, usual_min_depth: float = 10.0) -> Limits:
         """Where the model ends."""
         x_g, length = self.layout.length, self.glacier.length
+        speeds = self.layout.slices["u"]
         shallowest = self.min_depth(usual_min_depth)
         ending = [
             n for n, p in self.glacier.profiles.items() if isinstance(p, Table) and p.end == length
@@ -74,6 +77,7 @@ class Model:
             SEA_LEVEL: lambda x, values: float(self.depth(np.array(x_g(x)), values)) - shallowest,
             DIVIDE: lambda x, _: x_g(x) - self.nearest_to_divide,
             f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),
+            STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),
             "the ice thins to nothing": lambda x, _: float(x[self.layout.slices["h"]].min()),
         }
 

@@ -40,6 +40,7 @@ PARAMETERS = {
     "rho_a": Parameter("density of the asthenosphere", "kg/m^3", 3300.0),
     "g": Parameter("gravity", "m/s^2", 9.8),
     "year": Parameter("length of a year", "s", 365 * 86400.0),
+    "bed_upwinding": Parameter("upwinding of a moving bed in fem, from 0 to 1", "", 1.0, False),
     "A_scale": Parameter("multiplier on A", "", 1.0),
     "C_scale": Parameter("multiplier on C", "", 1.0),
     "a_scale": Parameter("multiplier on the accumulation", "", 1.0),
@@ -72,5 +73,7 @@ def check(values: Mapping[str, float], *, moving_bed: bool) -> None:
             f"ice must be less dense than water to float, but rho_i = {rho_i:g} "
             f"and rho_w = {rho_w:g}"
         )
+    if not 0 <= values["bed_upwinding"] <= 1:
+        raise InputError(f"bed_upwinding must lie from 0 to 1, not {values['bed_upwinding']:g}")
     if moving_bed and rho_w >= rho_a:
         raise InputError(f"rho_a = {rho_a:g} must exceed rho_w = {rho_w:g} for the bed to settle")

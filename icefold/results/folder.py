@@ -97,7 +97,7 @@ class Claim:
     """The sole right to write to a folder, until `release` or the end of the process."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._handle = os.open(folder, os.O_RDONLY)
@@ -113,17 +113,17 @@ class Claim:
 
     def begin(self, request: dict[str, Any], *, overwrite: bool) -> None:
         """Record what is to be computed. Earlier results go only if `overwrite` says so."""
-        earlier = [self._folder / name for name in _OWN_FILES if (self._folder / name).exists()]
+        earlier = [self.folder / name for name in _OWN_FILES if (self.folder / name).exists()]
         try:
             if earlier and not overwrite:
                 raise InputError(
-                    f"{self._folder} already holds results; choose another folder, "
+                    f"{self.folder} already holds results; choose another folder, "
                     "or pass --overwrite, or finish them with icefold resume"
                 )
             for path in earlier:
                 path.unlink()
             content = json.dumps({"format_version": FORMAT_VERSION, **request})
-            write_whole(self._folder / REQUEST, content.encode())
+            write_whole(self.folder / REQUEST, content.encode())
         except (OSError, StorageError, InputError) as error:
             self.release()
             raise InputError(str(error)) from None

@@ -73,7 +73,7 @@ class Orbits(Result):
     """Periodic orbits from a Hopf point."""
 
     study = "orbits"
-    _event_kinds = ("hopf", "cycle-fold", "period-doubling", "torus")
+    _event_kinds = ("hopf", "cycle-fold")
     _event_columns = ("parameter", "x_g", "period", "amplitude")
     _at_columns = (*_event_columns, "x_g_min", "x_g_max", "unstable", "multiplier", "trivial_error")
 

@@ -72,7 +72,7 @@ class Tracer:
 
     def points(self) -> Iterator[Point]:
         start = self._first_station()
-        return branch(self.curve, start, self._options())
+        return branch(self.curve, start, self.options())
 
     def points_after(
         self, before: tuple[Vector, float], last: tuple[Vector, float], *, whole_bed: bool
@@ -81,11 +81,11 @@ class Tracer:
         self._stop = None if whole_bed else self._stop
         y = self.curve.pack(*last)
         start = self.curve.station(y, self.curve.weights * (y - self.curve.pack(*before)))
-        points = branch(self.curve, start, self._options())
+        points = branch(self.curve, start, self.options())
         next(points)
         return points
 
-    def _options(self) -> BranchOptions:
+    def options(self) -> BranchOptions:
         model, start, stop = self.model, self._start, self._stop
         steps = model.steps()
         if stop is None:
@@ -124,7 +124,7 @@ class Tracer:
 
     def _inland_end(self) -> Station:
         """From some steady state, inland as far as the branch goes, and then facing the sea."""
-        model, options = self.model, self._options()
+        model, options = self.model, self.options()
         if self.name in ("A", "A_scale"):
             held = steady.state_near(model, {}, self._longest_marine_stretch())
             factor = steady.SOFTNESS.value(held.y[-1]) / model.glacier.values["A_scale"]

@@ -1,0 +1,152 @@
+"""The branch of periodic orbits that is born at a Hopf point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from continuation.arclength import follow
+from continuation.branch import BranchOptions, Point
+from continuation.collocation import PeriodicOrbits
+from continuation.curves import Station, SteadyStates
+from continuation.problem import Vector
+from continuation.segment import Level, Segment, Sign
+
+SHRUNK = "the cycles shrink to another Hopf point"
+ENDLESS = "the period grows without bound, as it does towards a homoclinic orbit"
+UNRESOLVED = "the cycle is too abrupt for the finest mesh in time"
+PHASES = np.linspace(0, 1, 201)
+
+
+@dataclass(frozen=True)
+class OrbitOptions:
+    """The size of the first orbit, and the mesh in time.
+
+    Intervals are added while the trivial multiplier is further than `accuracy` from 1.
+    """
+
+    first_amplitude: float = 2e-3
+    intervals: int = 12
+    most_intervals: int = 200
+    accuracy: float = 1e-2
+    longest_period: float = 20.0  # as a multiple of the period at the Hopf point
+
+    def __post_init__(self) -> None:
+        if not 3 <= self.intervals <= self.most_intervals:
+            raise ValueError("an orbit needs at least 3 intervals, and no more than the most")
+        if min(self.first_amplitude, self.accuracy, self.longest_period - 1) <= 0:
+            raise ValueError("first_amplitude and accuracy must be positive, longest_period above 1")
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """`states` has a row for each of 201 even phases. `multipliers` leaves out the trivial one.
+
+    `kind` is "step", "at" or "cycle-fold"; the last orbit has an `ending`.
+    """
+
+    states: Vector
+    value: float
+    period: float
+    multipliers: Vector
+    trivial_error: float
+    kind: str = "step"
+    ending: str | None = None
+
+    @property
+    def unstable(self) -> int:
+        return int(np.sum(np.abs(self.multipliers) > 1))
+
+
+def orbits(
+    states: SteadyStates, hopf: Point, options: BranchOptions, mesh: OrbitOptions | None = None
+) -> Iterator[Orbit]:
+    """The orbits in order, until an end or a limit is reached, or they end by themselves."""
+    mesh = mesh or OrbitOptions()
+    curve = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1))
+    here = _first_orbit(curve, hopf, mesh.first_amplitude)
+    marks, exact = _marks(curve, options, here, mesh)
+    endings = {*options.ends, *options.limits, SHRUNK, ENDLESS}
+    steps = replace(options.steps, first=min(2 * mesh.first_amplitude, options.steps.longest))
+
+    def orbit(name: str, station: Station) -> Orbit:
+        y, multipliers = station.y, curve.multipliers(station.y)
+        value = exact.get(y[-1], states.axes[0].value(y[-1]))
+        trivial = np.abs(multipliers - 1).argmin()
+        return Orbit(
+            curve.sample(y, PHASES),
+            value,
+            math.exp(y[-2]),
+            np.delete(multipliers, trivial),
+            float(abs(multipliers[trivial] - 1)),
+            name if name == "cycle-fold" else "at" if value in options.at else "step",
+            name if name in endings else None,
+        )
+
+    yield orbit("step", here)
+    while True:
+        for segment in follow(curve, here, steps, lambda s: s, partial(_passes_through_rest, curve)):
+            last = orbit("step", segment.end)
+            if last.trivial_error > mesh.accuracy:
+                break
+            here = segment.end
+            for name, station in segment.crossings(marks, _folds(segment)):
+                yield (found := orbit(name, station))
+                if found.ending:
+                    return
+            yield last
+        # That step was not accurate enough: take it again with more intervals.
+        steps = replace(steps, first=min(curve.norm(segment.end.y - here.y), steps.longest))
+        if len(curve.phases) > mesh.most_intervals:
+            yield replace(orbit("step", here), ending=UNRESOLVED)
+            return
+        here = curve.remeshed(here, min(math.ceil(1.4 * len(curve.phases)), mesh.most_intervals))
+
+
+def _first_orbit(curve: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:
+    assert hopf.mode is not None and hopf.eigenvalue is not None
+    waves = np.exp(2j * np.pi * curve.stage_phases() * np.sign(hopf.eigenvalue.imag))
+    # Phase 0 is where the unknown that weighs most has its maximum.
+    mode = hopf.mode / hopf.mode[np.argmax(np.abs(hopf.mode) * curve.problem.weights)]
+    growth = np.append((waves[..., None] * mode).real, [0.0, 0.0])
+    growth /= curve.norm(growth)
+    period, (axis,) = 2 * math.pi / abs(hopf.eigenvalue.imag), curve.states.axes
+    at_rest = curve.pack(np.tile(hopf.x, waves.size), period, axis.coordinate(hopf.value))
+    return curve.station(at_rest + amplitude * growth, curve.weights * growth)
+
+
+def _passes_through_rest(curve: PeriodicOrbits, segment: Segment) -> bool:
+    return curve.dot(curve.swing(segment.start.y), curve.swing(segment.end.y)) < 0
+
+
+def _folds(segment: Segment) -> list[tuple[str, Station]]:
+    if not segment.turns_back(-1):
+        return []
+    return [("cycle-fold", segment.locate(Sign("", lambda station: station.tangent[-1])))]
+
+
+def _marks(
+    curve: PeriodicOrbits, options: BranchOptions, first: Station, mesh: OrbitOptions
+) -> tuple[list[Sign | Level], dict[float, float]]:
+    """The marks, and the exact value for the coordinate of each level."""
+    (axis,) = curve.states.axes
+
+    def limit(reason: str) -> Sign:
+        def margin(station: Station) -> float:
+            values, states = curve.values(station.y), curve.sample(station.y, PHASES)
+            return min(options.limits[reason](x, values) for x in states)
+
+        return Sign(reason, margin)
+
+    names = dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+    marks: list[Sign | Level] = [
+        *(Level(name, -1, axis.coordinate(value)) for value, name in names.items()),
+        *map(limit, options.limits),
+        Level(ENDLESS, -2, first.y[-2] + math.log(mesh.longest_period)),
+        Sign(SHRUNK, lambda s: curve.norm(curve.swing(s.y)) - 0.9 * mesh.first_amplitude),
+    ]
+    return marks, {axis.coordinate(value): value for value in names}

@@ -1,0 +1,1 @@
+"""The results of Mulder, Dijkstra and Wubs, computed again and set beside theirs."""

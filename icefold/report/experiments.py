@@ -1,0 +1,76 @@
+"""The paper's experiments, and the numbers that it draws from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icefold.results.kinds import Branch, Convergence
+from icefold.studies.branch import continue_branch
+from icefold.studies.convergence import converge
+
+THREE_STATES, PRINTED_HOPF = 8.5014e-26, 1040.0
+PRINTED = {
+    "first fold, A (Pa⁻³ s⁻¹)": 4.92741e-26,
+    "second fold, A (Pa⁻³ s⁻¹)": 2.0450e-25,
+    "bed slope at the first fold (mm/km)": -195.0,
+    "bed slope at the second fold (mm/km)": -65.0,
+    "steepest rise between the folds (mm/km)": 620.0,
+    "Hopf point, E (m)": PRINTED_HOPF,
+    "frequency there (rad per century)": 0.006,
+    "period there (kyr)": 104.7,
+    "growth at E = 1040 m (per century)": 0.0,
+    "frequency at E = 1040 m (rad per century)": 0.006,
+    "surface at height E, for E = 1040 m (km)": 476.0,
+}
+PRINTED_CONVERGENCE = {
+    50: 2.61941e-26,
+    100: 3.48732e-26,
+    200: 4.14983e-26,
+    400: 4.56744e-26,
+    800: 4.80250e-26,
+    1600: 4.92741e-26,
+}
+_FIGURE_CELLS = 128  # fem's modes are drawn at its vertices, so they want more than the numbers do
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """All of the paper with one method."""
+
+    folds: Branch
+    hopf: Branch
+    convergence: Convergence
+
+    @classmethod
+    def run(cls, method: str, **options: Any) -> Experiments:
+        mesh = {"method": method, "cells": _FIGURE_CELLS if method == "fem" else None}
+        return cls(
+            continue_branch("mulder-folds", at=[THREE_STATES], step=0.3, **mesh, **options),
+            continue_branch("mulder-hopf", at=[PRINTED_HOPF], step=0.3, **mesh, **options),
+            converge("mulder-folds", method=method, degree=2, **options),
+        )
+
+    def numbers(self) -> dict[str, float]:
+        """Our value for each entry of `PRINTED`."""
+        folds, oscillation = self.folds.to_xarray(), self.hopf.to_xarray()
+        first, second = self.folds.events
+        (hopf,), (printed,) = self.hopf.events, self.hopf.at
+        between = folds["sea_floor"].differentiate("x").sel(x=slice(first.x_g_m, second.x_g_m))
+        state = oscillation.isel(point=printed.index)
+        surface, x = (state["bed"] + state["h"]).values, state["z_h"].values * printed.x_g_m
+        values = (
+            first.parameter,
+            second.parameter,
+            *(1e6 * folds["bed_slope"][fold.index] for fold in (first, second)),
+            1e6 * between.max(),
+            hopf.parameter,
+            100 * oscillation["frequency"][hopf.index],
+            hopf.period_yr / 1e3,
+            100 * printed.growth_per_yr,
+            100 * state["frequency"],
+            np.interp(PRINTED_HOPF, surface[::-1], x[::-1]) / 1e3,
+        )
+        return dict(zip(PRINTED, map(float, values), strict=True))

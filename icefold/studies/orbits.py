@@ -1,0 +1,104 @@
+"""The study behind `icefold orbits`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from continuation import orbits as periodic
+from continuation.branch import Point
+from continuation.lyapunov import first_lyapunov
+from continuation.problem import SolverError
+from icefold.model import Model
+from icefold.results import states
+from icefold.results.kinds import Orbits
+from icefold.results.variables import Row
+from icefold.studies.run import CaseLike, Run, split_options
+from icefold.studies.special import special_points
+from icefold.studies.tracing import Tracer, parameter_range
+from marine_ice import scales
+from marine_ice.errors import InputError
+
+_KEPT_MULTIPLIERS = 4
+
+
+def orbits(case: CaseLike, *, at: Iterable[float | str] = (), hopf: int = 1, **options: Any) -> Orbits:
+    """Follow the periodic orbits from the Hopf point with the number `hopf` along the branch.
+
+    `at` lists parameter values to solve at exactly. `options` are keys of the case and those of
+    `RunOptions`.
+    """
+    case, run_options = split_options(case, options)
+    name = parameter_range(case)[0]
+    if hopf < 1:
+        raise InputError(f"Hopf points are numbered from 1, not {hopf}")
+    arguments = {"at": [case.value(name, value) for value in at], "hopf": hopf}
+    return Run.prepare(Orbits, case, arguments, run_options, [name]).execute(compute)
+
+
+def compute(run: Run[Orbits]) -> Iterator[str]:
+    model, number = run.model(), run.arguments["hopf"]
+    tracer = Tracer(model, run.arguments["at"])
+    name = tracer.name
+    run.describe(name, "parameter")
+    found = yield from special_points(run, tracer, ("hopf",), number)
+    if len(found) < number:
+        raise SolverError(f"the branch has {len(found) or 'no'} Hopf point(s) to start from")
+    hopf = found[-1]
+    assert hopf.mode is not None and hopf.eigenvalue is not None
+    # Upwinding the bed puts a kink in the equations at ẋ_g = 0, where they have no third derivative.
+    values = {name: hopf.value, "bed_upwinding": 0.0}
+    lyapunov = first_lyapunov(model.problem, hopf.x, values, hopf.mode, hopf.eigenvalue.imag)
+    run.shared.attrs["lyapunov"] = lyapunov
+    if model.glacier.moving_bed and run.case.settings.method == "fem" and run.case.values["bed_upwinding"]:
+        run.note(
+            "the Lyapunov coefficient is that of the smooth equations (bed_upwinding = 0); these "
+            "cycles also feel the sea floor that they advance onto, and grow in proportion to "
+            "the distance from the Hopf point, not to its square root"
+        )
+    run.rows.append(_row(model, name, _at_birth(hopf)))
+    options = tracer.options()
+    options = replace(options, steps=replace(options.steps, max_change={}, longest=0.1 * run.case.settings.step, first=0.01 * run.case.settings.step, shortest=1e-4 * run.case.settings.step))
+    for orbit in periodic.orbits(tracer.curve, hopf, options):
+        run.rows.append(row := _row(model, name, orbit))
+        run.ending = orbit.ending or ""
+        yield (
+            f"{name} = {orbit.value:.6g}, amplitude {row['amplitude'] / 1e3:.4g} km, "
+            f"period {row['period'] / 1e3:.5g} kyr"
+        )
+
+
+def _at_birth(hopf: Point) -> periodic.Orbit:
+    """The Hopf point, as an orbit of no size."""
+    assert hopf.eigenvalue is not None
+    period = 2 * math.pi / abs(hopf.eigenvalue.imag)
+    still = np.tile(hopf.x, (len(periodic.PHASES), 1))
+    return periodic.Orbit(still, hopf.value, period, np.ones(1), 0.0, "hopf")
+
+
+def _row(model: Model, name: str, orbit: periodic.Orbit) -> Row:
+    """The fields are those at the start of the cycle."""
+    cycle = [states.state_row(model, x, {name: orbit.value}) for x in orbit.states]
+    x_g = np.array([state["x_g"] for state in cycle])
+    multipliers = np.append(orbit.multipliers, [complex(np.nan, np.nan)] * _KEPT_MULTIPLIERS)
+    return {
+        "kind": orbit.kind,
+        "parameter": orbit.value,
+        "period": orbit.period * scales.TIME,
+        "amplitude": np.ptp(x_g) / 2,
+        "x_g_min": x_g.min(),
+        "x_g_max": x_g.max(),
+        "unstable": orbit.unstable,
+        "multiplier": abs(multipliers[0]),
+        "trivial_error": orbit.trivial_error,
+        **cycle[0],
+        "multipliers_real": multipliers[:_KEPT_MULTIPLIERS].real,
+        "multipliers_imag": multipliers[:_KEPT_MULTIPLIERS].imag,
+        "cycle_x_g": x_g,
+        "cycle_volume": np.array([state["volume"] for state in cycle]),
+        "cycle_speed": np.array([model.layout.evaluate(x, "u", np.ones(1))[0] for x in orbit.states]),
+    }
