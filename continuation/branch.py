@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from continuation.arclength import StepOptions, follow
 from continuation.curves import Station, SteadyStates
 from continuation.problem import Limits, Values, Vector
@@ -31,16 +33,22 @@ class BranchOptions:
 class Point:
     """A steady state. `kind` is "step", "at" or one of `EVENTS`; the last point has an `ending`.
 
-    `eigenvalue` and `mode` are the leading ones, or at an event the critical ones.
+    `eigenvalue` and `mode` are the leading ones, or at an event the critical ones. Where stability
+    was not asked for they are NaN and empty, and `unstable` is −1.
     """
 
     x: Vector
     value: float
     kind: str = "step"
-    unstable: int | None = None
-    eigenvalue: complex | None = None
-    mode: Vector | None = None
+    unstable: int = -1
+    eigenvalue: complex = complex("nan")
+    mode: Vector = field(default_factory=lambda: np.empty(0))
     ending: str | None = None
+
+    @property
+    def frequency(self) -> float:
+        """Of a Hopf point; zero for any other."""
+        return self.eigenvalue.imag if self.kind == "hopf" else 0.0
 
 
 def limit_marks(limits: Limits, unpack: Callable[[Vector], tuple[Vector, Values]]) -> list[Sign]:
@@ -66,7 +74,7 @@ class _Tracer:
         # An end that is also asked for is one mark, so that rounding cannot order the two.
         names = dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
         levels = [Level(name, -1, self._axis.coordinate(v)) for v, name in names.items()]
-        self._marks = [*levels, *limit_marks(options.limits, curve.unpack)]
+        self._marks: list[Sign | Level] = [*levels, *limit_marks(options.limits, curve.unpack)]
         self._endings = {*options.ends, *options.limits}
 
     def trace(self, start: Station) -> Iterator[Point]:
@@ -145,7 +153,7 @@ class _Tracer:
         unstable, index = result.unstable, 0
         if segment and kind in EVENTS:
             # The sign of the critical growth rate is rounding error; it does not count.
-            unstable, index = self._counts(segment)[0], abs(result.eigenvalues.real).argmin()
+            unstable, index = self._counts(segment)[0], int(abs(result.eigenvalues.real).argmin())
         return Point(
             x, value, kind, unstable, result.eigenvalues[index], result.modes[index], ending
         )

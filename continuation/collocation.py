@@ -83,7 +83,9 @@ class PeriodicOrbits(Curve):
 
         def residual(y: Vector) -> Vector:
             values, size = self.values(y), self.states.size
-            pairs = zip(self.stages(y).reshape(-1, size), self.rates(y).reshape(-1, size), strict=True)
+            pairs = zip(
+                self.stages(y).reshape(-1, size), self.rates(y).reshape(-1, size), strict=True
+            )
             defects = [self.problem.residual(x, values, rate) for x, rate in pairs]
             return np.concatenate([*defects, rows @ (y - guess)])
 
@@ -106,13 +108,17 @@ class PeriodicOrbits(Curve):
 
     def remeshed(self, station: Station, intervals: int) -> Station:
         """Move the curve to `intervals` that share the error evenly, and `station` with it."""
-        cubic = (_TO_MONOMIALS[3] @ self._with_starts(station.y)) / np.diff(self.phases)[:, None] ** 3
+        cubic = (_TO_MONOMIALS[3] @ self._with_starts(station.y)) / np.diff(self.phases)[
+            :, None
+        ] ** 3
         density = (cubic**2 @ self.problem.weights) ** (1 / 6)
         density = (np.roll(density, 1) + 2 * density + np.roll(density, -1)) / 4
         measure = np.append(0, np.cumsum(density * np.diff(self.phases)))
         measure = measure / measure[-1] + 0.3 * self.phases
         old = PeriodicOrbits(self.states, self.phases)
-        self._set_phases(np.interp(np.linspace(0, measure[-1], intervals + 1), measure, self.phases))
+        self._set_phases(
+            np.interp(np.linspace(0, measure[-1], intervals + 1), measure, self.phases)
+        )
         y, tangent = (
             np.append(old.sample(v, self.stage_phases().ravel()), v[-2:])
             for v in (station.y, station.tangent)
@@ -158,7 +164,9 @@ class _Linearised:
         """All of δy, from δ(the state at phase 0, ln period, parameter)."""
         start, scalars, parts = first[:-2], first[-2:], []
         for (factors, coupling), part in zip(self._intervals, right_side, strict=True):
-            parts.append(factors.solve(part - self._backend.total(coupling @ np.append(start, scalars))))
+            parts.append(
+                factors.solve(part - self._backend.total(coupling @ np.append(start, scalars)))
+            )
             start = parts[-1][-self._size :]
         return np.concatenate([*parts, scalars])
 

@@ -39,7 +39,9 @@ class OrbitOptions:
         if not 3 <= self.intervals <= self.most_intervals:
             raise ValueError("an orbit needs at least 3 intervals, and no more than the most")
         if min(self.first_amplitude, self.accuracy, self.longest_period - 1) <= 0:
-            raise ValueError("first_amplitude and accuracy must be positive, longest_period above 1")
+            raise ValueError(
+                "first_amplitude and accuracy must be positive, longest_period above 1"
+            )
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ def orbits(
 
     yield orbit("step", here)
     while True:
-        for segment in follow(curve, here, steps, lambda s: s, partial(_passes_through_rest, curve)):
+        for segment in follow(
+            curve, here, steps, lambda s: s, partial(_passes_through_rest, curve)
+        ):
             last = orbit("step", segment.end)
             if last.trivial_error > mesh.accuracy:
                 break
@@ -108,13 +112,12 @@ def orbits(
 
 
 def _first_orbit(curve: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:
-    assert hopf.mode is not None and hopf.eigenvalue is not None
-    waves = np.exp(2j * np.pi * curve.stage_phases() * np.sign(hopf.eigenvalue.imag))
+    waves = np.exp(2j * np.pi * curve.stage_phases() * np.sign(hopf.frequency))
     # Phase 0 is where the unknown that weighs most has its maximum.
     mode = hopf.mode / hopf.mode[np.argmax(np.abs(hopf.mode) * curve.problem.weights)]
     growth = np.append((waves[..., None] * mode).real, [0.0, 0.0])
     growth /= curve.norm(growth)
-    period, (axis,) = 2 * math.pi / abs(hopf.eigenvalue.imag), curve.states.axes
+    period, (axis,) = 2 * math.pi / abs(hopf.frequency), curve.states.axes
     at_rest = curve.pack(np.tile(hopf.x, waves.size), period, axis.coordinate(hopf.value))
     return curve.station(at_rest + amplitude * growth, curve.weights * growth)
 

@@ -44,7 +44,6 @@ class PetscBackend:
         self._eigensolvers: dict[tuple[int, int], tuple[Any, Operator, Operator]] = {}
 
     def unused_options(self) -> list[str]:
-        """The given options that no solver has read, which are probably misspelt."""
         return [name for name in self._given if not PETSc.Options().used(self._prefix + name)]
 
     def total(self, share: Vector) -> Vector:

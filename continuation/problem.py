@@ -103,7 +103,11 @@ class TimeOptions:
     def __post_init__(self) -> None:
         if not 1 <= self.order <= 5:
             raise ValueError("backward differences have orders 1 to 5")
-        steps = (self.first_step, self.resolution, 1.0 if self.fixed_step is None else self.fixed_step)
+        steps = (
+            self.first_step,
+            self.resolution,
+            1.0 if self.fixed_step is None else self.fixed_step,
+        )
         if not (0 < self.tolerance < 1 and min(steps) > 0):
             raise ValueError("time steps must be positive, and the tolerance between 0 and 1")
 
@@ -120,6 +124,9 @@ class Backend(Protocol):
 
     is_leader: bool
     """True on the one rank whose share holds the matrix entries that every rank knows."""
+
+    def unused_options(self) -> list[str]:
+        """The user's options that no solver has read, which are probably misspelt."""
 
     def total(self, share: Vector) -> Vector:
         """The sum over ranks."""

@@ -52,6 +52,9 @@ class ScipyBackend:
 
     is_leader = True
 
+    def unused_options(self) -> list[str]:
+        return []
+
     def total(self, share: Vector) -> Vector:
         return share
 

@@ -48,7 +48,7 @@ def consistent(problem: Problem, x: Vector, before: Values, after: Values) -> Ve
     while done < 1:
         share = min(1.0, done + stride)
         values = {name: (1 - share) * before[name] + share * after[name] for name in after}
-        system = _system(problem, lambda _, values=values: values)  # type: ignore[misc]
+        system = _system(problem, partial(_constant, values))
         try:
             x = implicit_step(problem.backend, system, 0.0, 1 / _INSTANT, x, x)
             done, stride = share, 2 * stride
@@ -86,6 +86,10 @@ def integrate(
                 yield now
                 if now.ending:
                     return
+
+
+def _constant(values: Values, time: float) -> Values:
+    return values
 
 
 def _longest_step(problem: Problem, recent: Sequence[Instant], options: TimeOptions) -> float:

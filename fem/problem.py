@@ -116,7 +116,11 @@ class FiniteElementProblem:
         for column, direction in enumerate(directions, last):
             self._data.aim(direction)
             parts.append(
-                (space.rows, np.full_like(space.rows, column), space.owned_values(self._equations()))
+                (
+                    space.rows,
+                    np.full_like(space.rows, column),
+                    space.owned_values(self._equations()),
+                )
             )
             known += [(last, column, self._flotation())] if by_state else []
         if by_state:

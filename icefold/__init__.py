@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Branch", "Case", "Convergence", "Curves", "Evolution", "GaveUpError", "InputError", "Orbits",
-    "Result", "SolverError", "StorageError", "Sweep", "case_template", "cases", "continue_branch", "converge",
-    "curve", "evolve", "load", "orbits", "paper", "resume", "sweep",
+    "Result", "SolverError", "StorageError", "Sweep", "case_template", "cases", "continue_branch",
+    "converge", "curve", "evolve", "load", "orbits", "paper", "resume", "sweep",
 ]  # fmt: skip
 
 _HOMES = {

@@ -48,4 +48,4 @@ def on_leader(comm: Any, action: Callable[[], Outcome]) -> Outcome:
     shared = comm.bcast(outcome)
     if isinstance(shared, Exception):
         raise outcome if comm.rank == 0 else shared
-    return shared  # type: ignore[no-any-return]
+    return shared

@@ -33,9 +33,9 @@ class NoSteadyStateError(SolverError):
 
 def steady_state(model: Model, values: Values, which: str | int = "smallest") -> Vector:
     """The "smallest" or "largest" state, or the one with that number counting from 1."""
-    wanted = {"smallest": 1, "largest": None}.get(str(which), which)
-    found = list(islice(steady_states(model, values), wanted))  # type: ignore[arg-type]
-    if len(found) < (wanted or 1):  # type: ignore[operator]
+    number = which if isinstance(which, int) else 1
+    found = list(islice(steady_states(model, values), None if which == "largest" else number))
+    if len(found) < number:
         at = ", ".join(f"{name} = {value:g}" for name, value in values.items()) or "these values"
         count = f"only {len(found)} steady state(s)" if found else "no steady state"
         raise NoSteadyStateError(f"found {count} on this bed at {at}")

@@ -115,7 +115,7 @@ def paper(method: str | None, out: str | None, overwrite: bool, as_json: bool) -
     """Recompute the results of Mulder, Dijkstra and Wubs as one HTML report."""
     from icefold.cli import display
 
-    chosen = {"method": method, "out": out or True, "overwrite": overwrite}
+    chosen: dict[str, Any] = {"method": method, "out": out or True, "overwrite": overwrite}
     display.show(lambda progress: icefold.paper(progress=progress, **chosen), as_json)
 
 

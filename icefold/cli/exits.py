@@ -23,10 +23,10 @@ _PATIENCE = 20.0  # s that a failed rank waits for the others to fail likewise
 def run(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as batch systems send
-    comm = parallel.Alone()
+    comm: Any = parallel.Alone()
     try:
         comm = parallel.world()
-        farewell = comm.Dup() if comm.size > 1 else None  # type: ignore[attr-defined]
+        farewell = comm.Dup() if comm.size > 1 else None
         cli.main(arguments, "icefold", standalone_mode=False)
     except (click.Abort, KeyboardInterrupt):
         status, message = INTERRUPTED, "interrupted; icefold resume DIR finishes a saved run"
@@ -43,7 +43,7 @@ def run(arguments: list[str]) -> int:
     except Exception:
         if comm.size > 1:
             traceback.print_exc()
-            comm.Abort(GAVE_UP)  # type: ignore[attr-defined]
+            comm.Abort(GAVE_UP)
         raise
     else:
         return DONE
@@ -51,7 +51,7 @@ def run(arguments: list[str]) -> int:
     if comm.rank == 0 or not is_shared:
         print(f"icefold: {message}", file=sys.stderr, flush=True)
     if not is_shared:
-        comm.Abort(status)  # type: ignore[attr-defined]
+        comm.Abort(status)
     return status
 
 

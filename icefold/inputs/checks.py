@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def usable_length(profiles: Mapping[str, Profile], given: float | None) -> float
         return float(length)
     x = np.linspace(0, _LONGEST, 5001)
     too_deep = _sample("bed", profiles["bed"], x) < -_DEEPEST
-    return float(x[max(1, too_deep.argmax())] if too_deep.any() else _LONGEST)
+    return float(x[max(1, int(too_deep.argmax()))] if too_deep.any() else _LONGEST)
 
 
 def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
@@ -87,7 +87,7 @@ def _try_laws(glacier: Glacier) -> None:
     values = {name: Dual.unknowns(np.zeros(2) + value, 0) for name, value in vars(site).items()}
     h, u, b = (Dual.unknowns(np.array([1.0, 2.0]) * size, 0) for size in (1500.0, 100.0, 300.0))
     traced = type(site)(**values)
-    trials = {
+    trials: dict[str, Callable[[], Dual]] = {
         "sliding": lambda: glacier.drag(traced, h, u, b),
         "accumulation": lambda: glacier.mass_balance(traced, h, b),
     }

@@ -28,7 +28,7 @@ _USUAL_NAMES = {
     "time": ("time|t|year|years|yr|kyr",),
 }
 _DATUM = re.compile(
-    r"\b(a\.? ?s\.? ?l\b\.?|b\.? ?s\.? ?l\b\.?|(above|below) sea level|i\.? ?e\b\.?|ice( eq\w*\.?)?)"
+    r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) sea level|i\.? ?e\b\.?|ice( eq\w*\.?)?)"
 )
 
 

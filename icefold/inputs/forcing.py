@@ -46,7 +46,7 @@ class Forcing:
 
     def landmarks(self, years: float) -> Array:
         """Years that no time step may pass over."""
-        waves = np.arange(0, years, self.period / 8) if self.amplitude else []
+        waves = np.arange(0, years, self.period / 8) if self.amplitude else np.empty(0)
         return np.append(self.times, waves)
 
     def extremes(self) -> tuple[float, float]:

@@ -40,6 +40,7 @@ class Settings(BaseModel):
     # evolution
     years: Quantity | None = None
     time_tol: float = Field(1e-6, ge=1e-12, le=0.1)
+    time_order: int = Field(4, ge=1, le=5)
     # numerics
     method: Literal["fem", "fd"] | None = None
     cells: int | None = Field(None, ge=4, le=MAX_CELLS)

@@ -85,9 +85,9 @@ def main(arguments: list[str]) -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     if testing:
         return _check(python, arguments[1:])
-    if arguments[:1] == ["python"]:
-        os.execv(python, [str(python), *arguments[1:]])
-    os.execv(python, [str(python), "-m", "icefold", *(arguments or ["continue", "mulder-folds"])])
+    command = ["-m", "icefold", *(arguments or ["continue", "mulder-folds"])]
+    command = arguments[1:] if arguments[:1] == ["python"] else command
+    return os.execv(python, [str(python), *command])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,11 @@ from icefold.plots import style
 
 def draw(levels: xr.Dataset) -> Figure:
     figure, both = style.panels(style.title_of(levels), 1, 2, (10, 4.2), sharey=True)
-    series = [one for _, one in levels.dropna("point", subset=["parameter"]).groupby("degree")] if np.isfinite(levels["parameter"]).any() else []
+    series = (
+        [one for _, one in levels.dropna("point", subset=["parameter"]).groupby("degree")]
+        if np.isfinite(levels["parameter"]).any()
+        else []
+    )
     best = min(series, key=_uncertainty, default=None)
     for one, colour in zip(series, style.CYCLE, strict=False):
         limit = _limit(best if best is not None and levels.attrs.get("same_limit") else one)
@@ -19,7 +23,14 @@ def draw(levels: xr.Dataset) -> Figure:
         degree = int(one["degree"][0])
         label = "fd" if degree < 0 else f"fem, degree {degree}"
         for axes, name in zip(both, ("unknowns", "seconds"), strict=True):
-            axes.loglog(one[name][error > 0], error[error > 0], "o-", color=colour, label=label, markersize=4)
+            axes.loglog(
+                one[name][error > 0],
+                error[error > 0],
+                "o-",
+                color=colour,
+                label=label,
+                markersize=4,
+            )
     symbol = levels["parameter"].attrs["symbol"]
     both[0].set(xlabel="unknowns", ylabel=f"relative distance from the extrapolated {symbol}")
     both[1].set_xlabel("solver time (s)")

@@ -18,7 +18,9 @@ _RASTER = 500
 
 
 def draw(curves: xr.Dataset) -> Figure:
-    figure, (plane, right) = style.panels(style.title_of(curves), 1, 2, (10, 4.2), width_ratios=(3, 2))
+    figure, (plane, right) = style.panels(
+        style.title_of(curves), 1, 2, (10, 4.2), width_ratios=(3, 2)
+    )
     has_period = bool(np.isfinite(curves["period"]).any())
     measure, label = ("period", "period (kyr)") if has_period else ("x_g", style.X_G)
     for _, one in curves.groupby("curve"):
@@ -52,7 +54,12 @@ def _shade(axes: Axes, curves: xr.Dataset) -> None:
         if (folds >= pairs).any():
             axes.contourf(x, y, folds, [pairs - 0.5, 1e9], colors=[shade])
             more = " or more" if pairs == len(_SHADES) else ""
-            axes.fill([], [], color=shade, label=f"{('three', 'five', 'seven')[pairs - 1]}{more} steady states")
+            axes.fill(
+                [],
+                [],
+                color=shade,
+                label=f"{('three', 'five', 'seven')[pairs - 1]}{more} steady states",
+            )
     if hopf.any():
         axes.contourf(x, y, hopf, [0.5, 1e9], colors=[style.UNSTABLE], alpha=0.2)
         axes.fill([], [], color=style.UNSTABLE, alpha=0.2, label="growing oscillation")
@@ -62,10 +69,16 @@ def _shade(axes: Axes, curves: xr.Dataset) -> None:
 def _count(curves: xr.Dataset, kind: str, x: Any, y: Any, axes: Axes) -> Any:
     # Lines are straight on the page, and the shading must meet them.
     across, up = (axis.get_transform().transform for axis in (axes.xaxis, axes.yaxis))
-    x, y = across(x), np.clip(up(y), *np.sort(up(y))[[0, -1]] + np.ptp(up(y)) * np.array([1e-9, -1e-9]))
+    x, y = (
+        across(x),
+        np.clip(up(y), *np.sort(up(y))[[0, -1]] + np.ptp(up(y)) * np.array([1e-9, -1e-9])),
+    )
     columns = [curves[name].values for name in ("curve", "curve_type", "side")]
-    points = zip(*columns, across(curves["parameter"].values), up(curves["second"].values), strict=True)
-    count, sides = np.zeros((len(y), len(x))), {}
+    points = zip(
+        *columns, across(curves["parameter"].values), up(curves["second"].values), strict=True
+    )
+    count = np.zeros((len(y), len(x)))
+    sides: dict[int, float] = {}
     for (number, its_kind, side, x0, y0), (following, _, _, x1, y1) in pairwise(points):
         if number == following and its_kind == kind and y0 != y1:
             # The side is unsure just where a curve turns, and flips each time that it does.

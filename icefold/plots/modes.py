@@ -12,7 +12,11 @@ from matplotlib.figure import Figure
 from icefold.plots import style
 from icefold.results.mechanism import mechanism
 
-_SPLIT = {"by_velocity": ("−(û h)ₓ", "-."), "by_thickness": ("−(u ĥ)ₓ", ":"), "thickening": ("∂ĥ/∂t", "-")}
+_SPLIT = {
+    "by_velocity": ("−(û h)ₓ", "-."),
+    "by_thickness": ("−(u ĥ)ₓ", ":"),
+    "thickening": ("∂ĥ/∂t", "-"),
+}
 
 
 def draw(branch: xr.Dataset, indices: Sequence[int], frame: Literal["x", "z"] = "x") -> Figure:
@@ -24,7 +28,13 @@ def draw(branch: xr.Dataset, indices: Sequence[int], frame: Literal["x", "z"] = 
     for (top, middle, bottom), index in zip(grid.T, indices, strict=True):
         point, mode = branch.isel(point=index), mechanism(branch, index, frame).real
         kind = str(point["kind"].values)
-        state = style.NAMES.get(kind, kind) if kind in style.MARKERS else "unstable" if point["unstable"] else "stable"
+        state = (
+            style.NAMES.get(kind, kind)
+            if kind in style.MARKERS
+            else "unstable"
+            if point["unstable"]
+            else "stable"
+        )
         top.set_title(f"{state}, {symbol} = {float(point['parameter']):.5g}", fontsize="medium")
         x = mode["x"] / 1e3
         top.plot(x, mode["h_hat"], color=style.STABLE)

@@ -10,7 +10,7 @@ from icefold.plots import style
 
 
 def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
-    """`index` picks the cycle to show: by default the last one asked for, or the last stable one."""
+    """`index` picks the cycle to show: by default the last asked for, or the last stable one."""
     figure, ((extent, cycle), (period, loop)) = style.panels(style.title_of(orbits), 2, 2, (10, 7))
     parameter, unstable, kinds = (orbits[name].values for name in ("parameter", "unstable", "kind"))
     if index is None:
@@ -33,7 +33,10 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
     x_g, volume = shown["cycle_x_g"].values / 1e3, shown["cycle_volume"].values / 1e9
     cycle.plot(np.linspace(0, float(shown["period"]) / 1e3, len(x_g)), x_g, color="black")
     cycle.set(xlabel="time (kyr)", ylabel=style.X_G)
-    cycle.set_title(f"one cycle at {orbits['parameter'].attrs['symbol']} = {parameter[index]:.6g}", fontsize="medium")
+    cycle.set_title(
+        f"one cycle at {orbits['parameter'].attrs['symbol']} = {parameter[index]:.6g}",
+        fontsize="medium",
+    )
     anomaly = 100 * (volume / volume[:-1].mean() - 1)
     loop.plot(x_g, anomaly, color="black")
     for k in np.arange(len(x_g) // 8, len(x_g) - 1, len(x_g) // 4):

@@ -18,7 +18,9 @@ def draw(sweep: xr.Dataset) -> Figure:
     labels = [case["label"] for case in json.loads(sweep.attrs["cases"])]
     for number in sorted(set(sweep["case"].values)):
         one = sweep.isel(point=sweep["case"].values == number)
-        colour = matplotlib.colors.to_hex(matplotlib.colormaps["viridis"](0.9 * (number - 1) / len(labels)))
+        colour = matplotlib.colors.to_hex(
+            matplotlib.colormaps["viridis"](0.9 * (number - 1) / len(labels))
+        )
         x, y, drawn = one["parameter"].values, one["x_g"].values / 1e3, len(axes.lines)
         style.by_stability(axes, x, y, one["unstable"].values, colour)
         for line in axes.lines[drawn:]:

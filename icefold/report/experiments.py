@@ -46,11 +46,12 @@ class Experiments:
 
     @classmethod
     def run(cls, method: str, **options: Any) -> Experiments:
-        mesh = {"method": method, "cells": _FIGURE_CELLS if method == "fem" else None}
+        options |= {"method": method}
+        finely = options | {"step": 0.3, "cells": _FIGURE_CELLS if method == "fem" else None}
         return cls(
-            continue_branch("mulder-folds", at=[THREE_STATES], step=0.3, **mesh, **options),
-            continue_branch("mulder-hopf", at=[PRINTED_HOPF], step=0.3, **mesh, **options),
-            converge("mulder-folds", method=method, degree=2, **options),
+            continue_branch("mulder-folds", at=[THREE_STATES], **finely),
+            continue_branch("mulder-hopf", at=[PRINTED_HOPF], **finely),
+            converge("mulder-folds", degree=2, **options),
         )
 
     def numbers(self) -> dict[str, float]:

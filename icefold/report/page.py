@@ -42,8 +42,8 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
     yield _text(
         "icefold computed everything on this page but the columns headed “paper”, which quote "
         "Mulder, Dijkstra and Wubs, Numerical Bifurcation Analysis of Marine Ice Sheet Models. "
-        "The reference scheme is theirs as printed, on their grids (N = 1600 for the folds, 800 for "
-        "the oscillation). The finite elements solve the same equations to convergence."
+        "The reference scheme is theirs as printed, on their grids (N = 1600 for the folds, 800 "
+        "for the oscillation). The finite elements solve the same equations to convergence."
     )
     yield from map(_text, notes)
     yield "<h2>Where the numbers differ</h2>"
@@ -59,8 +59,12 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
         printed = PRINTED_CONVERGENCE if method == "fd" else {}
         keys = ("parameter", "difference", "ratio", "order", "extrapolated")
         levels = result.convergence.summary()["levels"]
-        rows = [[row["cells"], printed.get(row["cells"]), *(row[key] for key in keys)] for row in levels]
-        yield _table([f"cells ({method})", "paper", "A", "D_N", "R_N", "order", "extrapolated"], rows)
+        rows = [
+            [row["cells"], printed.get(row["cells"]), *(row[key] for key in keys)] for row in levels
+        ]
+        yield _table(
+            [f"cells ({method})", "paper", "A", "D_N", "R_N", "order", "extrapolated"], rows
+        )
     yield "<h2>Why the middle branch is unstable</h2>"
     for result in results.values():
         branch = result.folds.to_xarray()
@@ -79,24 +83,30 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
     for result in results.values():
         branch, (hopf,) = result.hopf.to_xarray(), result.hopf.events
         closure = f"Bed closure: {branch.attrs['closure']}."
-        yield _figure(result.hopf.plot(), f"Steady states against the equilibrium height. {closure}")
+        yield _figure(
+            result.hopf.plot(), f"Steady states against the equilibrium height. {closure}"
+        )
         yield _figure(modes.oscillation(branch, hopf.index), "The mode at the Hopf point.")
     yield "<h2>Parameters</h2>"
     some = next(iter(results.values()))
     cases = ((some.folds.case, _PARAMETERS), (some.hopf.case, _HOPF_PARAMETERS))
-    rows = [[key, case.values[key], case.unit(key), case.name] for case, keys in cases for key in keys]
+    rows = [
+        [key, case.values[key], case.unit(key), case.name] for case, keys in cases for key in keys
+    ]
     yield _table(["", "value", "unit", "case"], rows)
-    yield _text("The paper gives neither the year nor epsilon. A year of 365 days reproduces its table.")
+    yield _text(
+        "The paper gives neither the year nor epsilon. A year of 365 days reproduces its table."
+    )
 
 
 def _differences(numbers: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
     if fd := numbers.get("fd"):
         yield (
-            f"The paper's Hopf point is not reproduced. Its scheme, as printed and on its grid, has "
-            f"the Hopf point at E = {fd[_HOPF]:.2f} m, {fd[_HOPF] / PRINTED_HOPF - 1:.1%} above the "
-            f"paper's. At {PRINTED_HOPF:.0f} m the frequency and the shape of the sheet agree with "
-            f"the paper, but the oscillation still decays, at {-fd[_GROWTH]:.2g} per century. The "
-            "cause of the difference is not known, and nothing was tuned to hide it."
+            "The paper's Hopf point is not reproduced. Its scheme, as printed and on its grid, "
+            f"has the Hopf point at E = {fd[_HOPF]:.2f} m, {fd[_HOPF] / PRINTED_HOPF - 1:.1%} "
+            f"above the paper's. At {PRINTED_HOPF:.0f} m the frequency and the shape of the sheet "
+            f"agree with the paper, but the oscillation still decays, at {-fd[_GROWTH]:.2g} per "
+            "century. The cause of the difference is not known, and nothing was tuned to hide it."
         )
     if fem := numbers.get("fem"):
         yield (
@@ -107,9 +117,9 @@ def _differences(numbers: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
         short = [1 - PRINTED[name] / fem[name] for name in (_FIRST, _SECOND)]
         yield (
             f"The paper's folds are {short[0]:.1%} and {short[1]:.1%} short of the converged ones, "
-            "because its scheme is of first order. Its period comes from a frequency rounded to one "
-            "digit. At the second fold the eigenvalue returns to the left half plane, where the "
-            "paper's text says right."
+            "because its scheme is of first order. Its period comes from a frequency rounded to "
+            "one digit. At the second fold the eigenvalue returns to the left half plane, where "
+            "the paper's text says right."
         )
 
 
@@ -122,7 +132,9 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
         texts = ("" if c is None else f"{c:.6g}" if isinstance(c, float) else str(c) for c in cells)
         return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
 
-    return "\n".join(["<table>", line("th", header), *(line("td", row) for row in rows), "</table>"])
+    return "\n".join(
+        ["<table>", line("th", header), *(line("td", row) for row in rows), "</table>"]
+    )
 
 
 def _figure(figure: Figure, caption: str) -> str:

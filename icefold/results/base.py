@@ -110,7 +110,7 @@ class Result:
         return text.getvalue()
 
     def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Figure:
-        """The study's figure. It is also saved if a `path` is given, in the format of its suffix."""
+        """The study's figure. With a `path` it is also saved, in the format of its suffix."""
         if not self._dataset.sizes.get("point"):
             raise InputError("this result has no points to plot")
         drawing = importlib.import_module(f"icefold.plots.{self.study}")

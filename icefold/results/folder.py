@@ -113,7 +113,8 @@ class Claim:
 
     def begin(self, request: dict[str, Any], *, overwrite: bool) -> None:
         """Record what is to be computed. Earlier results go only if `overwrite` says so."""
-        earlier = [self.folder / name for name in _OWN_FILES if (self.folder / name).exists()]
+        folders = [self.folder, *self.folder.glob("case-[0-9][0-9][0-9]*")]  # a sweep's
+        earlier = [at / name for at in folders for name in _OWN_FILES if (at / name).exists()]
         try:
             if earlier and not overwrite:
                 raise InputError(

@@ -37,17 +37,11 @@ class Estimator:
         states = SteadyStates(self._fine.problem, [self._axis])
         y = states.pack(fine.transfer(point.x, coarse), point.value)
         try:
-            if (
-                point.kind in ("fold", "hopf")
-                and point.mode is not None
-                and point.eigenvalue is not None
-            ):
-                frequency = point.eigenvalue.imag if point.kind == "hopf" else 0.0
-                if point.kind == "fold":  # x_g, unlike the parameter, passes straight through
-                    y = states.station_holding(y, self._fine.x_g_index).y
-                system, guess = singular_states(
-                    states, y, fine.transfer(point.mode, coarse), frequency
-                )
+            if point.kind == "fold":  # x_g, unlike the parameter, passes straight through
+                y = states.station_holding(y, self._fine.x_g_index).y
+            if point.kind in ("fold", "hopf"):
+                mode = fine.transfer(point.mode, coarse)
+                system, guess = singular_states(states, y, mode, point.frequency)
                 y = system.refine(guess)
             else:
                 y = states.station_holding(y, -1).y

@@ -95,7 +95,6 @@ def _resumed(run: Run[Branch], tracer: Tracer) -> Iterator[Point] | None:
 
 
 def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
-    assert point.eigenvalue is not None and point.mode is not None
     values, rate = {name: point.value}, point.eigenvalue / scales.TIME
     state = states.state_row(model, point.x, values)
     return {

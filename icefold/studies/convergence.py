@@ -55,7 +55,12 @@ def converge(
         series.append(["fd", -1])
     if (case.settings.cells or 1) * 2 ** ((levels or 6) - 1) > MAX_CELLS:
         raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
-    arguments = {"type": chosen[1], "number": int(chosen[2] or 1), "levels": levels, "series": series}
+    arguments = {
+        "type": chosen[1],
+        "number": int(chosen[2] or 1),
+        "levels": levels,
+        "series": series,
+    }
     return Run.prepare(Convergence, case, arguments, run_options, [name]).execute(compute)
 
 
@@ -77,12 +82,16 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
         count, coarser = _LADDERS[method]
         first = settings.cells or max(Model(case, run.comm).cells // coarser, 4)
         for level in range(run.arguments["levels"] or count):
-            row = {"method": method, "degree": degree} | _locate(run, Model(case, run.comm, first << level))
+            row = {"method": method, "degree": degree} | _locate(
+                run, Model(case, run.comm, first << level)
+            )
             before = run.rows[-1] if level else {}
             run.rows.append(row | _against(row["parameter"], before))
             yield f"{method}, {row['cells']} cells: {row['parameter']:.8g}"
     if settings.moving_bed and len(closures) > 1:
-        run.note("the methods use different bed closures, so their limits differ; see --set closure")
+        run.note(
+            "the methods use different bed closures, so their limits differ; see --set closure"
+        )
     run.shared.attrs["same_limit"] = int(not settings.moving_bed or len(closures) == 1)
     run.shared.attrs["method"] = " and ".join(dict.fromkeys(m for m, _ in run.arguments["series"]))
     if all(math.isnan(row["parameter"]) for row in run.rows):

@@ -58,7 +58,8 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     events = yield from special_points(run, tracer, ("fold", "hopf"))
     if not events:
         raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
-    follower, endings = _Follower(run, tracer), []
+    follower = _Follower(run, tracer)
+    endings: list[str] = []
     for event in events:
         # Folds that meet in a cusp lie on one curve.
         if not follower.has_passed(event):
@@ -90,33 +91,37 @@ class _Follower:
 
     def follow(self, event: Point, number: int) -> Generator[str, None, str]:
         """Both halves of one curve, as rows in order along it. Returns how they end."""
-        assert event.mode is not None and event.eigenvalue is not None
-        model, (first, second), (low, high) = self._model, self._axes, self._span
-        y = self._states.pack(event.x, event.value, self._home)
-        frequency = event.eigenvalue.imag if event.kind == "hopf" else 0.0
-        side, offset, endings = self._side(event), len(self._run.rows), []
+        rows, (first, second), (low, high) = self._run.rows, self._axes, self._span
+        side, offset, endings = self._side(event), len(rows), []
         for direction in (-1, 1):
-            system, guess = singular_states(self._states, y, event.mode, frequency)
             try:
-                start = system.station_holding(guess, self._states.size + 1)
-                points = locus(system, start if direction > 0 else start.reversed(), self._options(event), (*self._span, self._home))
-                for k, point in enumerate(points):
+                for k, point in enumerate(self._half(event, direction)):
                     if point.second == self._home:
                         self._returns.append((event.kind, point))
                     if low <= point.second <= high and (k or direction < 0):
                         row = self._row(point, event.kind, number, side * direction)
-                        self._run.rows.insert(offset if direction < 0 else len(self._run.rows), row)
-                    yield model.describe(point.x, {first.name: point.first, second.name: point.second})
-                    if self._home <= low if direction < 0 else self._home >= high:
-                        point = replace(point, ending=f"{second.name} = {self._home:g}")
-                        break  # this half would only lead away from the range
+                        rows.insert(offset if direction < 0 else len(rows), row)
+                    values = {first.name: point.first, second.name: point.second}
+                    yield self._model.describe(point.x, values)
             except SolverError as error:
                 self.failures.append(f"curve {number}: {error}")
                 continue
             if point.ending == CLOSED:
                 return "is closed"
-            endings.append(point.ending)
-        return f"ends at: {' | '.join(map(str, endings))}"
+            endings.append(f"[{point.ending}]")
+        return f"runs from {' to '.join(endings)}"
+
+    def _half(self, event: Point, direction: int) -> Iterator[LocusPoint]:
+        """The curve from `event` on, setting out with the second parameter in `direction`."""
+        y = self._states.pack(event.x, event.value, self._home)
+        system, guess = singular_states(self._states, y, event.mode, event.frequency)
+        start = system.station_holding(guess, self._states.size + 1)
+        start = start if direction > 0 else start.reversed()
+        points = locus(system, start, self._options(event), (*self._span, self._home))
+        leads_away = self._home <= self._span[0] if direction < 0 else self._home >= self._span[1]
+        if leads_away:
+            return iter([replace(next(points), ending=f"{self._axes[1].name} = {self._home:g}")])
+        return points
 
     def _options(self, event: Point) -> BranchOptions:
         (first, second), (low, high) = self._axes, self._span
@@ -140,8 +145,7 @@ class _Follower:
         )
 
     def _side(self, event: Point) -> int:
-        """+1 if the extra states of a fold, or the growth past a Hopf point, lie at larger values."""
-        assert event.mode is not None
+        """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
         if event.kind == "fold":
@@ -151,12 +155,14 @@ class _Follower:
             return 1 if moved > self._axes[0].coordinate(event.value) else -1
         y[-1] += 1e-4
         after = spectrum(curve.problem, *curve.unpack(curve.station_holding(y, -1).y))
-        return 1 if after.unstable > (event.unstable or 0) else -1
+        return 1 if after.unstable > event.unstable else -1
 
     def _row(self, point: LocusPoint, kind: str, number: int, side: int) -> Row:
         model = self._model
         first, second = self._axes
-        state = states.state_row(model, point.x, {first.name: point.first, second.name: point.second})
+        state = states.state_row(
+            model, point.x, {first.name: point.first, second.name: point.second}
+        )
         return {
             "curve": number,
             "curve_type": kind,

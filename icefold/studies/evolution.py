@@ -48,14 +48,15 @@ def evolve(
     options |= {"state": start.pop("state")} if "state" in start else {}
     case, run_options = split_options(case, options)
     years = _duration(case)
+    asked = sorted({case.measure("at", year, "yr") for year in at})
+    if outside := [year for year in asked if not 0 <= year <= years]:
+        raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}")
     arguments = {
         "years": years,
         "start": {case.scalar(key): case.value(case.scalar(key), v) for key, v in start.items()},
         "kick": case.measure("kick", kick or 0, "m"),
-        "at": sorted({case.measure("at", year, "yr") for year in at}),
+        "at": asked,
     }
-    if outside := [year for year in arguments["at"] if not 0 <= year <= years]:  # type: ignore[attr-defined]
-        raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}")
     varied = [*start, *case.forcings]
     return Run.prepare(Evolution, case, arguments, run_options, varied).execute(compute)
 
@@ -68,7 +69,9 @@ def _duration(case: Case) -> float:
         raise InputError(f"years must be positive, not {years:g}")
     for name, forcing in case.forcings.items():
         if forcing.end < years:
-            raise InputError(f"the table that forces {name} ends in year {forcing.end:g}, before the run")
+            raise InputError(
+                f"the table that forces {name} ends in year {forcing.end:g}, before the run"
+            )
         if years / forcing.period > _MOST_WAVES:
             raise InputError(f"{name} would go through more than {_MOST_WAVES:,} periods")
     return years
@@ -98,7 +101,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         asked = {time: year for time, year in asked.items() if time > now.time}
     else:
         record(now)
-    options = TimeOptions(case.settings.time_tol)
+    options = TimeOptions(case.settings.time_tol, case.settings.time_order)
     run.ending = f"reached year {arguments['years']:g}"
     for instant in integrate(model.problem, now, legs, options, model.limits()):
         record(instant)
@@ -141,9 +144,14 @@ def _legs(case: Case, names: list[str], now: float, years: float, at: list[float
     jumps = {float(year) for forcing in forcings for year in forcing.jumps() if 0 < year < years}
     landmarks = np.unique(np.concatenate([[years], at, *(f.landmarks(years) for f in forcings)]))
     # Marks that differ by rounding alone would ask for a step of no length.
-    landmarks = landmarks[np.isin(landmarks, [*at, *jumps]) | (np.diff(landmarks, append=np.inf) > 1e-6)]
+    landmarks = landmarks[
+        np.isin(landmarks, [*at, *jumps]) | (np.diff(landmarks, append=np.inf) > 1e-6)
+    ]
     return [
-        Leg(partial(values, begin), list(landmarks[(begin < landmarks) & (landmarks <= end)] / scales.TIME))
+        Leg(
+            partial(values, begin),
+            list(landmarks[(begin < landmarks) & (landmarks <= end)] / scales.TIME),
+        )
         for begin, end in pairwise(sorted({0.0, *jumps, years}))
         if end / scales.TIME > now
     ]
@@ -157,7 +165,9 @@ def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
     axis, values = axis_for(name, low, high), {other: float(met[other][-1]) for other in names}
     curve = SteadyStates(model.problem, [axis], values)
     margin = 2.0 if parameters.describe(name).positive else 1.0
-    options = BranchOptions(bounds(run.case, axis, low, high, margin), (), model.limits(), model.steps())
+    options = BranchOptions(
+        bounds(run.case, axis, low, high, margin), (), model.limits(), model.steps()
+    )
     halves: list[list[Any]] = [[], []]
     try:
         x = steady.steady_state(model, values | {name: first}, run.case.settings.state)
@@ -168,7 +178,10 @@ def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
         run.note(f"the steady states in the figure are incomplete: {error}")
     if points := halves[0][::-1] + halves[1][1:]:
         columns = {
-            "steady_parameter": ([p.value for p in points], {"symbol": name, "units": run.case.unit(name) or "1"}),
+            "steady_parameter": (
+                [p.value for p in points],
+                {"symbol": name, "units": run.case.unit(name) or "1"},
+            ),
             "steady_x_g": ([model.layout.length(p.x) for p in points], {"units": "m"}),
             "steady_unstable": ([p.unstable for p in points], {"units": "1"}),
         }

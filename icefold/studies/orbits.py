@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from continuation import orbits as periodic
+from continuation.arclength import StepOptions
 from continuation.branch import Point
 from continuation.lyapunov import first_lyapunov
 from continuation.problem import SolverError
@@ -26,7 +27,9 @@ from marine_ice.errors import InputError
 _KEPT_MULTIPLIERS = 4
 
 
-def orbits(case: CaseLike, *, at: Iterable[float | str] = (), hopf: int = 1, **options: Any) -> Orbits:
+def orbits(
+    case: CaseLike, *, at: Iterable[float | str] = (), hopf: int = 1, **options: Any
+) -> Orbits:
     """Follow the periodic orbits from the Hopf point with the number `hopf` along the branch.
 
     `at` lists parameter values to solve at exactly. `options` are keys of the case and those of
@@ -49,20 +52,11 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
     if len(found) < number:
         raise SolverError(f"the branch has {len(found) or 'no'} Hopf point(s) to start from")
     hopf = found[-1]
-    assert hopf.mode is not None and hopf.eigenvalue is not None
-    # Upwinding the bed puts a kink in the equations at ẋ_g = 0, where they have no third derivative.
-    values = {name: hopf.value, "bed_upwinding": 0.0}
-    lyapunov = first_lyapunov(model.problem, hopf.x, values, hopf.mode, hopf.eigenvalue.imag)
-    run.shared.attrs["lyapunov"] = lyapunov
-    if model.glacier.moving_bed and run.case.settings.method == "fem" and run.case.values["bed_upwinding"]:
-        run.note(
-            "the Lyapunov coefficient is that of the smooth equations (bed_upwinding = 0); these "
-            "cycles also feel the sea floor that they advance onto, and grow in proportion to "
-            "the distance from the Hopf point, not to its square root"
-        )
+    run.shared.attrs["lyapunov"] = _lyapunov(run, model, name, hopf)
     run.rows.append(_row(model, name, _at_birth(hopf)))
-    options = tracer.options()
-    options = replace(options, steps=replace(options.steps, max_change={}, longest=0.1 * run.case.settings.step, first=0.01 * run.case.settings.step, shortest=1e-4 * run.case.settings.step))
+    factor = run.case.settings.step
+    steps = StepOptions(0.01 * factor, 0.1 * factor, 1e-4 * factor, max_turn=0.4)
+    options = replace(tracer.options(), steps=replace(steps, max_steps=model.steps().max_steps))
     for orbit in periodic.orbits(tracer.curve, hopf, options):
         run.rows.append(row := _row(model, name, orbit))
         run.ending = orbit.ending or ""
@@ -72,11 +66,23 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
         )
 
 
+def _lyapunov(run: Run[Orbits], model: Model, name: str, hopf: Point) -> float:
+    if model.glacier.moving_bed and run.case.settings.method == "fd":
+        run.note("with a moving bed, fd's Lyapunov coefficient does not converge with N; use fem")
+    elif model.glacier.moving_bed and run.case.values["bed_upwinding"]:
+        run.note(
+            "the Lyapunov coefficient is that of the smooth equations (bed_upwinding = 0); these "
+            "cycles also feel the sea floor that they advance onto, and grow in proportion to "
+            "the distance from the Hopf point, not to its square root"
+        )
+    # An upwinded bed puts a kink in the equations at ẋ_g = 0, so they lack a third derivative.
+    values = {name: hopf.value, "bed_upwinding": 0.0}
+    return first_lyapunov(model.problem, hopf.x, values, hopf.mode, hopf.frequency)
+
+
 def _at_birth(hopf: Point) -> periodic.Orbit:
     """The Hopf point, as an orbit of no size."""
-    assert hopf.eigenvalue is not None
-    period = 2 * math.pi / abs(hopf.eigenvalue.imag)
-    still = np.tile(hopf.x, (len(periodic.PHASES), 1))
+    still, period = np.tile(hopf.x, (len(periodic.PHASES), 1)), 2 * math.pi / abs(hopf.frequency)
     return periodic.Orbit(still, hopf.value, period, np.ones(1), 0.0, "hopf")
 
 
@@ -100,5 +106,7 @@ def _row(model: Model, name: str, orbit: periodic.Orbit) -> Row:
         "multipliers_imag": multipliers[:_KEPT_MULTIPLIERS].imag,
         "cycle_x_g": x_g,
         "cycle_volume": np.array([state["volume"] for state in cycle]),
-        "cycle_speed": np.array([model.layout.evaluate(x, "u", np.ones(1))[0] for x in orbit.states]),
+        "cycle_speed": np.array(
+            [model.layout.evaluate(x, "u", np.ones(1))[0] for x in orbit.states]
+        ),
     }

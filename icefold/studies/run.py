@@ -181,7 +181,11 @@ class Run(Generic[Kind]):
     def _save(self, result: Kind) -> None:
         if self.folder:
             path = self.folder / f"{self.kind.study}.nc"
-            if self.stored is not None and len(self.rows) < self.stored.sizes["point"] and result.status != "complete":
+            if (
+                self.stored is not None
+                and len(self.rows) < self.stored.sizes["point"]
+                and result.status != "complete"
+            ):
                 return  # a resumed run that has not caught up must not replace what was saved
             folder.write_whole(path.with_suffix(".csv"), result.to_csv().encode())
             folder.write_dataset(path, result.to_xarray())
@@ -200,7 +204,7 @@ class Run(Generic[Kind]):
             self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
 
     def _finish(self, status: str) -> Kind:
-        unused = getattr(self._model and self._model.problem.backend, "unused_options", list)()
+        unused = self._model.problem.backend.unused_options() if self._model else []
         self.note(*(f"no solver read the PETSc option -{name}" for name in unused))
         result = self._result(status)
 

@@ -13,12 +13,12 @@ from icefold import methods
 from icefold.inputs.case import Case
 from icefold.inputs.functions import describe
 from icefold.parallel import Alone
-from icefold.results.base import plain
+from icefold.results.base import Result, plain
 from icefold.results.folder import REQUEST
-from icefold.results.kinds import Branch, Sweep
+from icefold.results.kinds import Sweep
 from icefold.results.variables import Row, to_rows
-from icefold.studies.resume import resume
 from icefold.studies.branch import continue_branch
+from icefold.studies.resume import resume
 from icefold.studies.run import CaseLike, GaveUpError, Run, split_options
 from icefold.studies.tracing import parameter_range
 from marine_ice.errors import InputError
@@ -45,7 +45,9 @@ def sweep(
         raise InputError(f"a sweep takes from 1 to {_MOST_CASES:,} cases")
     if "param" in lists or any(callable(v) for values in lists.values() for v in values):
         raise InputError("a sweep varies numbers and names, but not param or Python functions")
-    changes = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    changes = [
+        dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())
+    ]
     _check_some_can_run(case, changes)
     arguments = {"changes": changes, "at": [plain(value) for value in at]}
     return Run.prepare(Sweep, case, arguments, run_options).execute(compute)
@@ -97,18 +99,20 @@ def _one_case(run: Run[Sweep], k: int, comm: Any) -> tuple[dict[str, Any], list[
     try:
         result = _trace(run, k, comm)
     except GaveUpError as error:
-        result = error.result  # type: ignore[assignment]
+        result = error.result
     except Exception as error:  # whatever it was, the other cases go on
         ending = str(error) if isinstance(error, InputError) else describe(error)
         return about | {"status": "failed", "ending": ending, "events": [], "at": []}, []
-    rows = [{"case": k + 1, **{key: row[key] for key in _KEPT}} for row in to_rows(result.to_xarray())]
+    rows = [
+        {"case": k + 1, **{key: row[key] for key in _KEPT}} for row in to_rows(result.to_xarray())
+    ]
     return about | result.summary(), rows
 
 
-def _trace(run: Run[Sweep], k: int, comm: Any) -> Branch:
+def _trace(run: Run[Sweep], k: int, comm: Any) -> Result:
     folder = run.folder and run.folder / f"case-{k + 1:03}"
     if run.is_resumed and folder and (folder / REQUEST).exists():
-        return resume(folder, comm=comm)  # type: ignore[return-value]
+        return resume(folder, comm=comm)
     case = run.case.set(**run.arguments["changes"][k])
     overwrite = run.options.overwrite
     return continue_branch(case, at=run.arguments["at"], out=folder, overwrite=overwrite, comm=comm)

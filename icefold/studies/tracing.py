@@ -60,7 +60,8 @@ class Tracer:
     """The branch of a model: over the case's range, or over the whole usable bed."""
 
     def __init__(self, model: Model, at: Sequence[float] = (), *, stability: bool = True) -> None:
-        self.model, self.notes = model, []
+        self.model = model
+        self.notes: list[str] = []
         self._at, self._stability = at, StabilityOptions() if stability else None
         self.name, self._start, self._stop = parameter_range(model.case)
         self.axis = axis_for(self.name, self._start, self._stop or 0.0)
@@ -95,7 +96,8 @@ class Tracer:
             # A branch may turn back past its start before it heads for its end again.
             width = abs(self.axis.coordinate(stop) - self.axis.coordinate(start))
             margin = max(width, 7.0 if self.axis.logarithmic else 1.0)
-            outer = list(bounds(model.case, self.axis, *sorted((start, stop)), margin).items())
+            low, high = sorted((start, stop))
+            outer = list(bounds(model.case, self.axis, low, high, margin).items())
             ends = dict([outer[start > stop], (f"reached {self.name} = {stop:g}", stop)])
             limits = model.limits()
             first = min(steps.first, max(width / 10, steps.shortest))
@@ -133,7 +135,7 @@ class Tracer:
         else:
             station = self._at_start()
             station = station if station.tangent[model.x_g_index] > 0 else station.reversed()
-        passed = []
+        passed: list[Point] = []
         try:
             passed.extend(
                 branch(self.curve, station.reversed(), replace(options, at=(), stability=None))
