@@ -44,6 +44,7 @@ class Point:
     eigenvalue: complex = complex("nan")
     mode: Vector = field(default_factory=lambda: np.empty(0))
     ending: str | None = None
+    spectrum: Spectrum | None = None
 
     @property
     def frequency(self) -> float:
@@ -154,6 +155,5 @@ class _Tracer:
         if segment and kind in EVENTS:
             # The sign of the critical growth rate is rounding error; it does not count.
             unstable, index = self._counts(segment)[0], int(abs(result.eigenvalues.real).argmin())
-        return Point(
-            x, value, kind, unstable, result.eigenvalues[index], result.modes[index], ending
-        )
+        eigenvalue, mode = result.eigenvalues[index], result.modes[index]
+        return Point(x, value, kind, unstable, eigenvalue, mode, ending, result)

@@ -27,20 +27,20 @@ _TO_MONOMIALS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # Row i: the slope at stage i of the cubic through the interval's start and its three stages.
 _SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
 _WEIGHTS = np.array([16 - math.sqrt(6), 16 + math.sqrt(6), 4]) / 36
-_TOLERANCE = 3e-4  # of the last Newton step, relative to the orbit's size; the error is far less
 _KRYLOV_DIMENSION = 12
 
 
 class PeriodicOrbits(Curve):
     """y = (the stages of each interval, ln period, the parameter's coordinate).
 
-    `phases` are the ends of the intervals, from 0 to 1.
+    `phases` are the ends of the intervals, from 0 to 1. `tolerance` bounds the last Newton step,
+    relative to the orbit's size. The orbit's error is far less, but its multipliers' is not.
     """
 
     sharpness = 1e-4
 
-    def __init__(self, states: SteadyStates, phases: Vector) -> None:
-        self.states, self.problem = states, states.problem
+    def __init__(self, states: SteadyStates, phases: Vector, tolerance: float = 3e-4) -> None:
+        self.states, self.problem, self._tolerance = states, states.problem, tolerance
         self._last: Root | None = None
         self._set_phases(phases)
 
@@ -89,7 +89,7 @@ class PeriodicOrbits(Curve):
             defects = [self.problem.residual(x, values, rate) for x, rate in pairs]
             return np.concatenate([*defects, rows @ (y - guess)])
 
-        tolerance = _TOLERANCE * self.norm(self.swing(guess))
+        tolerance = self._tolerance * self.norm(self.swing(guess))
         root = newton(residual, lambda y: _Linearised(self, y, rows), guess, tolerance)
         self._last = root
         return root
@@ -102,7 +102,7 @@ class PeriodicOrbits(Curve):
         start = np.random.default_rng(0).uniform(0.5, 1.5, self.states.size)
         pairs = arnoldi(linearised.monodromy, start, min(_KRYLOV_DIMENSION, len(start)))
         size = np.abs(pairs.values)
-        if (size * pairs.residuals)[size > 0.5].max(initial=0) > 1e-4:
+        if pairs.residuals[size > 0.5].max(initial=0) > 1e-4:
             raise SolverError("the Floquet multipliers did not converge")
         return pairs.values[np.argsort(-size)]
 

@@ -69,7 +69,7 @@ def orbits(
 ) -> Iterator[Orbit]:
     """The orbits in order, until an end or a limit is reached, or they end by themselves."""
     mesh = mesh or OrbitOptions()
-    curve = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1))
+    curve = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
     here = _first_orbit(curve, hopf, mesh.first_amplitude)
     marks, exact = _marks(curve, options, here, mesh)
     endings = {*options.ends, *options.limits, SHRUNK, ENDLESS}
@@ -89,25 +89,24 @@ def orbits(
             name if name in endings else None,
         )
 
-    yield orbit("step", here)
+    yield (last := orbit("step", here))
     while True:
-        for segment in follow(
-            curve, here, steps, lambda s: s, partial(_passes_through_rest, curve)
-        ):
-            last = orbit("step", segment.end)
-            if last.trivial_error > mesh.accuracy:
+        veto = partial(_passes_through_rest, curve)
+        for segment in follow(curve, here, steps, lambda segment: segment, veto):
+            reached = orbit("step", segment.end)
+            if reached.trivial_error > mesh.accuracy:
                 break
-            here = segment.end
+            here, last = segment.end, reached
             for name, station in segment.crossings(marks, _folds(segment)):
                 yield (found := orbit(name, station))
                 if found.ending:
                     return
             yield last
+        if len(curve.phases) > mesh.most_intervals:
+            yield replace(last, ending=UNRESOLVED)
+            return
         # That step was not accurate enough: take it again with more intervals.
         steps = replace(steps, first=min(curve.norm(segment.end.y - here.y), steps.longest))
-        if len(curve.phases) > mesh.most_intervals:
-            yield replace(orbit("step", here), ending=UNRESOLVED)
-            return
         here = curve.remeshed(here, min(math.ceil(1.4 * len(curve.phases)), mesh.most_intervals))
 
 

@@ -56,12 +56,19 @@ def spectrum(
     options = options or StabilityOptions()
     jacobian, mass = problem.jacobian(x, values), problem.mass(x, values)
     start = np.random.default_rng(0).uniform(0.5, 1.5, len(x))
+
+    def ritz_pairs(shift: float, dimension: int) -> RitzPairs:
+        try:
+            return problem.backend.ritz_pairs(jacobian, mass, shift, start, dimension)
+        except SolverError:  # the shift may itself be an eigenvalue
+            return problem.backend.ritz_pairs(jacobian, mass, 1.1 * shift, start, dimension)
+
     bounds = [0.0, *(np.sqrt(a * b) for a, b in pairwise(options.shifts)), options.fastest]
     found: list[tuple[complex, Vector]] = []
     for shift, band in zip(options.shifts, pairwise(bounds), strict=True):
         dimension = options.dimension
         while True:
-            pairs = problem.backend.ritz_pairs(jacobian, mass, shift, start, min(dimension, len(x)))
+            pairs = ritz_pairs(shift, min(dimension, len(x)))
             rightmost = _rightmost(pairs, band)
             best = max([value.real for value, _ in found], default=-np.inf)
             best = max(best, pairs.values[rightmost].real.max(initial=-np.inf))
@@ -81,10 +88,10 @@ def spectrum(
 
 
 def _rightmost(pairs: RitzPairs, band: tuple[float, float]) -> list[int]:
-    """Of the Ritz values whose size is in `band`: those that grow, and the first that decays."""
+    """Of the Ritz values whose size is in `band`: those that grow, and the first two that decay."""
     size, growth = np.abs(pairs.values), pairs.values.real
     eligible = (band[0] <= size) & (size < band[1]) & (pairs.residuals < _NOISE)
-    cut = growth[eligible & (growth <= 0)].max(initial=-np.inf)
+    cut = np.sort(growth[eligible & (growth <= 0)])[-2:].min(initial=0.0)
     return list(np.flatnonzero(eligible & (growth >= cut)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from continuation.arclength import StepOptions
 from continuation.axis import Axis
 from continuation.problem import Limits, Values, Vector
+from continuation.stability import Spectrum
 from icefold import methods
 from icefold.inputs.case import Case
 from marine_ice import parameters, scales
@@ -89,9 +90,18 @@ class Model:
             longest=0.6 * factor,
             shortest=1e-7 * factor,
             max_turn=0.4,
-            max_change={self.x_g_index: 0.5 * factor * self.detail / scales.LENGTH},
+            max_change={self.x_g_index: factor * self.detail / scales.LENGTH},
             max_steps=self.case.settings.max_steps,
         )
+
+    def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
+        """The first eigenvalue whose mode moves the grounding line, and that mode.
+
+        fd's slowest mode can be a ripple at the divide, which says nothing about the sheet.
+        """
+        sizes = np.abs(spectrum.modes)
+        moves = sizes[:, self.x_g_index] > 0.05 * sizes[:, self.layout.slices["h"]].max(axis=1)
+        return spectrum.eigenvalues[moves.argmax()], spectrum.modes[moves.argmax()]
 
     def describe(self, x: Vector, values: Values) -> str:
         """Where a state is, for a message."""

@@ -82,7 +82,8 @@ def state_near(model: Model, values: Values, positions: Vector) -> Station:
                 return station if station.tangent[model.x_g_index] > 0 else station.reversed()
             cause = "the solution lies outside the model's limits"
     raise NoSteadyStateError(
-        f"found no steady state near x_g = {positions[0] / 1e3:.0f} km: {cause}"
+        f"found no steady state near x_g = {positions[0] / 1e3:.0f} km ({cause}); "
+        "the mesh may be too coarse"
     )
 
 

@@ -30,7 +30,9 @@ def draw(branch: xr.Dataset, theory: Any = None) -> Figure:
     for letter, index in shown.items():
         place = float(branch["parameter"][index]), float(branch["x_g"][index]) / 1e3
         left.plot(*place, ".", color="black", markersize=4)
-        offset = (6, -9) if branch["unstable"][index] else (5, 4)
+        around = branch["parameter"].values[max(index - 1, 0) : index + 2]
+        is_leftmost = branch["kind"][index] == "fold" and place[0] == around.min()
+        offset = (-12, -3) if is_leftmost else (6, -9) if branch["unstable"][index] else (5, 4)
         left.annotate(letter, place, offset, textcoords="offset points", fontweight="bold")
     profiles(right, branch, shown)
     return figure

@@ -21,7 +21,7 @@ def mechanism(branch: xr.Dataset, index: int, frame: Literal["x", "z"]) -> xr.Da
     row: dict[str, Any] = {str(k): v.values for k, v in branch.isel(point=index).data_vars.items()}
     layout, z = states.layout_of(branch), branch["z_mesh"].values
     state, mode = states.state_of(layout, row), states.mode_of(layout, row)
-    rate = complex(row["growth"], row["frequency"])
+    rate = complex(row["mode_growth"], row["mode_frequency"])
     mode, rate_ = (mode, rate) if rate.imag else (mode.real, rate.real)
     x, shift = z * row["x_g"], mode[-1] * layout.length_scale
 

@@ -36,7 +36,7 @@ def state_row(model: Model, x: Vector, values: Values) -> Row:
     }
 
 
-def mode_row(model: Model, x: Vector, values: Values, mode: Vector) -> Row:
+def mode_row(model: Model, x: Vector, values: Values, eigenvalue: complex, mode: Vector) -> Row:
     """A mode, and what it does to the budget as the grounding line moves seaward."""
     size = mode[-1] * scales.LENGTH / MODE_SIZE
     # A mode that leaves the grounding line at rest cannot be scaled by it.
@@ -50,6 +50,8 @@ def mode_row(model: Model, x: Vector, values: Values, mode: Vector) -> Row:
             f"{name}_change": (ahead[name] - behind[name]) / (2 * nudge * MODE_SIZE)
             for name in ("discharge", "accumulation")
         },
+        "mode_growth": eigenvalue.real / scales.TIME,
+        "mode_frequency": eigenvalue.imag / scales.TIME,
         "bed_slope": float(bed) * {**model.glacier.values, **values}["bed_scale"],
         **{f"mode_{name}_real": np.real(part) for name, part in parts.items()},
         **{f"mode_{name}_imag": np.imag(part) for name, part in parts.items()},

@@ -24,6 +24,8 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "unstable": (None, "1", "number of growing modes"),
     "growth": (None, "1/yr", "real part of the leading (at an event, the critical) eigenvalue"),
     "frequency": (None, "rad/yr", "imaginary part of that eigenvalue"),
+    "mode_growth": (None, "1/yr", "real part of the stored mode's eigenvalue"),
+    "mode_frequency": (None, "rad/yr", "imaginary part of the stored mode's eigenvalue"),
     "period": (None, "yr", "period of the oscillation"),
     "parameter_error": (None, "", "estimated discretisation error of the parameter"),
     "x_g_error": (None, "m", "estimated discretisation error of x_g"),

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from continuation.branch import Point
+from continuation.branch import EVENTS, Point
 from continuation.problem import SolverError
 from icefold.model import Model
 from icefold.results import states
@@ -97,6 +97,10 @@ def _resumed(run: Run[Branch], tracer: Tracer) -> Iterator[Point] | None:
 def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
     values, rate = {name: point.value}, point.eigenvalue / scales.TIME
     state = states.state_row(model, point.x, values)
+    leading = point.eigenvalue, point.mode
+    shown = (
+        leading if point.kind in EVENTS or not point.spectrum else model.moving_mode(point.spectrum)
+    )
     return {
         "kind": point.kind,
         "parameter": point.value,
@@ -107,5 +111,5 @@ def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
         "period": 2 * math.pi / abs(rate.imag) if rate.imag else math.nan,
         **errors,
         **state,
-        **states.mode_row(model, point.x, values, point.mode),
+        **states.mode_row(model, point.x, values, *shown),
     }

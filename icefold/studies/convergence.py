@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+import fd_reference.upwind
 from continuation.problem import SolverError
 from icefold import methods
 from icefold.inputs.case import Case
@@ -80,6 +81,8 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
         case = run.case.set(method=method, degree=max(degree, 0))
         closures.add(methods.closure_of(case))
         count, coarser = _LADDERS[method]
+        if method == "fd" and methods.flux_of(case) is not fd_reference.upwind.paper:
+            coarser = 8  # its grounding-line rows need a few points in the boundary layer
         first = settings.cells or max(Model(case, run.comm).cells // coarser, 4)
         for level in range(run.arguments["levels"] or count):
             row = {"method": method, "degree": degree} | _locate(

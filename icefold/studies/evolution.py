@@ -117,7 +117,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
 def _initial(model: Model, values: Values, kick: float) -> Instant:
     x = steady.steady_state(model, values, model.case.settings.state)
     if kick:
-        mode = spectrum(model.problem, x, values).modes[0]
+        _, mode = model.moving_mode(spectrum(model.problem, x, values))
         x = x + kick / scales.LENGTH * (mode / mode[-1]).real
     return Instant(0.0, x, values)
 
