@@ -1,0 +1,58 @@
+import os
+from functools import cache
+
+import pytest
+from hypothesis import settings
+
+import icefold
+from icefold.install.build import has_firedrake
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("fem"):
+        if not has_firedrake():
+            pytest.skip("needs Firedrake")
+        from icefold.methods import load_firedrake
+
+        load_firedrake()
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["fd", pytest.param("fem", marks=pytest.mark.fem)])
+def method(request):
+    return request.param
+
+
+@pytest.fixture(params=["scipy", pytest.param("petsc", marks=pytest.mark.fem)])
+def backend(request):
+    if request.param == "scipy":
+        from continuation.scipy_backend import ScipyBackend
+
+        return ScipyBackend()
+    from mpi4py import MPI
+
+    from continuation.petsc_backend import PetscBackend
+
+    return PetscBackend(MPI.COMM_SELF)
+
+
+@pytest.fixture(scope="session")
+def folds():
+    """The paper's first experiment at each method's defaults."""
+    return cache(
+        lambda method: icefold.continue_branch("mulder-folds", method=method, at=[8.5014e-26])
+    )
+
+
+@pytest.fixture(scope="session")
+def hopf():
+    """Its second."""
+    return cache(lambda method: icefold.continue_branch("mulder-hopf", method=method, at=[1040]))

@@ -1,0 +1,68 @@
+"""What several test files need."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import icefold
+from icefold import methods
+from icefold.model import Model
+from icefold.parallel import Alone
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "icefold"]
+# From a spectral and a DG prototype, both independent of this code.
+FIRST_FOLD, SECOND_FOLD = 5.0577310e-26, 2.1672702e-25
+ROUGH = {"method": "fd", "cells": 100}
+"""For tests in which accuracy plays no part."""
+
+
+def environment(**changes):
+    """For a child process: this checkout's code, and no MPI job but its own."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_"))}
+    permissions = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    return inherited | permissions | {"PYTHONPATH": str(ROOT)} | changes
+
+
+def launch(*command, env=None, **options):
+    return subprocess.run(
+        [str(word) for word in command],
+        env=env or environment(),
+        capture_output=True,
+        text=True,
+        timeout=900,
+        **options,
+    )
+
+
+def model_of(case, **keys):
+    return Model(methods.choose(icefold.Case.load(case, **keys))[0], Alone())
+
+
+def orders(errors):
+    """The observed orders, for errors on meshes that double."""
+    return -np.diff(np.log2(np.abs(errors)))
+
+
+def relative(expected, tolerance):
+    """pytest.approx without its absolute tolerance, which any value of A would pass."""
+    return pytest.approx(expected, rel=tolerance, abs=0)
+
+
+def schoof_bed(x):
+    s = (x / 750e3) ** 2
+    return 729 - 2184.8 * s + 1031.72 * s**2 - 151.72 * s**3
+
+
+def write_table(name, header, *columns):
+    np.savetxt(name, np.column_stack(columns), "%.17g", ",", header=header, comments="")
+    return str(name)

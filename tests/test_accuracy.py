@@ -1,0 +1,35 @@
+"""Error estimates against true errors."""
+
+import pytest
+from helpers import FIRST_FOLD, SECOND_FOLD, relative
+
+import icefold
+
+pytestmark = pytest.mark.fem
+
+
+@pytest.mark.parametrize(("degree", "cells"), [(0, 128), (1, 16), (1, 64), (2, 8), (2, 16)])
+def test_estimate_bounds_the_error_of_a_fold_closely(degree, cells):
+    first = icefold.continue_branch("mulder-folds", degree=degree, cells=cells, from_=3e-25).events[
+        0
+    ]
+    assert 1 < first.parameter_error / abs(first.parameter - FIRST_FOLD) < 4
+
+
+@pytest.mark.parametrize("cells", [16, 32])
+def test_estimate_bounds_the_error_of_a_hopf_point(cells):
+    (point,) = icefold.continue_branch("mulder-hopf", cells=cells, from_=1000, to=1100).events
+    assert 1 < point.parameter_error / abs(point.parameter - 1063.293) < 10
+
+
+def test_only_an_under_resolved_run_warns(folds):
+    (note,) = icefold.continue_branch("mulder-folds", degree=0).notes
+    assert note.startswith("under-resolved")
+    assert folds("fem").notes == []
+
+
+def test_tol_refines_until_it_is_met():
+    result = icefold.continue_branch("mulder-folds", degree=1, cells=16, tol=1e-5)
+    assert result.to_xarray().attrs["cells"] > 16
+    assert [fold.parameter for fold in result.events] == relative([FIRST_FOLD, SECOND_FOLD], 1e-5)
+    assert all(fold.parameter_error < 1e-5 * fold.parameter for fold in result.events)

@@ -1,0 +1,71 @@
+"""The set-up, with stand-ins for what takes half an hour."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, environment, launch
+
+from icefold.install import build, recipe, system
+
+PACKAGES = ("continuation", "fd_reference", "fem", "icefold", "marine_ice", "meshes")
+
+
+def copy_of_checkout(name):
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, Path(name, package), ignore=shutil.ignore_patterns("*.pyc"))
+    for file in ("run", "setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / file, name)
+    return Path(name).absolute()
+
+
+def test_a_build_restarts_from_the_step_that_failed(tmp_path, monkeypatch, capsys):
+    python = tmp_path / "env" / "bin" / "python"
+    python.parent.mkdir(parents=True)
+    python.write_text('#!/bin/sh\necho "$5" >> calls\n[ "$5" != b ] || [ -e mended ]\n')
+    python.chmod(0o755)
+    monkeypatch.setattr(system, "missing_packages", list)
+    monkeypatch.setattr(recipe, "steps", lambda: [recipe.Step(name, (name,), 2) for name in "abc"])
+    with pytest.raises(system.InstallError, match=r"install\.log.*restart from this step"):
+        build.install_firedrake(tmp_path / "env", tmp_path)
+    Path("mended").touch()
+    build.install_firedrake(tmp_path / "env", tmp_path)
+    assert Path("calls").read_text().split() == ["a", "b", "b", "c"]
+    assert "[2/3] b: about 2 min on two cores, 4 min to the end" in capsys.readouterr().err
+
+
+def test_system_packages_that_cannot_be_installed_are_named(monkeypatch):
+    monkeypatch.setattr(system.os, "geteuid", lambda: 1000)
+    monkeypatch.setattr(system.shutil, "which", lambda _: None)
+    with pytest.raises(system.InstallError, match="sudo apt-get install gfortran flex"):
+        system.install_commands(["gfortran", "flex"])
+
+
+@pytest.mark.fem
+def test_two_checkouts_share_a_cache_and_a_firedrake_that_is_already_there(tmp_path):
+    variables = environment(PYTHON=sys.executable, PYTHONPATH="", ICEFOLD_CACHE=str(tmp_path / "c"))
+    for name in ("one", "two"):
+        module = copy_of_checkout(name) / "icefold" / "__init__.py"
+        module.write_text(module.read_text() + f"__version__ = {name!r}\n")
+        done = launch(f"{name}/run", "--version", env=variables)
+        assert done.stdout == f"icefold {name}\n"
+        assert "building Firedrake" not in done.stderr
+    assert len(list(tmp_path.glob("c/*/beside-*"))) == 1
+
+
+def test_the_installed_package_runs_outside_the_checkout(tmp_path, method):
+    """The install and entry commands of docker/Dockerfile, into a folder of their own."""
+    recipe_text = (ROOT / "docker" / "Dockerfile").read_text()
+    assert (
+        "pip install" in recipe_text
+        and 'CMD ["icefold", "continue", "mulder-folds"]' in recipe_text
+    )
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", "site"]
+    launch(*pip, copy_of_checkout("source"), check=True)
+    shutil.rmtree("source")
+    ranks = ["mpiexec", "-n", 2] if method == "fem" else []
+    line = ["site/bin/icefold", "continue", "mulder-folds", "--method", method, "--json"]
+    done = launch(*ranks, *line, env=environment(PYTHONPATH=str(tmp_path / "site")))
+    assert [event["type"] for event in json.loads(done.stdout)["events"]] == ["fold", "fold"]

@@ -1,0 +1,18 @@
+import re
+
+import pytest
+
+import icefold
+
+
+@pytest.mark.fem
+def test_the_report_stands_alone_and_states_the_differences():
+    report = icefold.paper(out="paper")
+    page = report.path.read_text()
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    assert page.count("<img") == 10
+    assert "Hopf point is not reproduced" in page and "2.6% and 5.6% short" in page
+    hopf = report.to_xarray().sel(quantity="Hopf point, E (m)")
+    assert [hopf[column] for column in ("paper", "fd", "fem")] == pytest.approx(
+        [1040, 1077.59, 1063.29], abs=0.05
+    )
