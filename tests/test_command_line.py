@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, ROOT, environment, launch, relative, write_table
+from helpers import COMMAND, environment, launch, relative, write_table
 
 import icefold
 from icefold import methods
@@ -137,9 +137,3 @@ def test_new_values_and_meshes_compile_nothing(tmp_path):
     """
     first, second = launch(sys.executable, "-c", script, env=environment(**caches)).stdout.split()
     assert int(first) == int(second) > 0
-
-
-def test_the_public_names():
-    assert all(getattr(icefold, name).__doc__ for name in icefold.__all__)
-    manual = (ROOT / "docs" / "python.md").read_text()
-    assert [name for name in icefold.__all__ if f"`{name}" not in manual] == []

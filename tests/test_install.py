@@ -1,6 +1,7 @@
 """The set-up, with stand-ins for what takes half an hour."""
 
 import json
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from helpers import ROOT, environment, launch
 
 from icefold.install import build, recipe, system
+from icefold.install.launch import layer_over_this_python
 
 PACKAGES = ("continuation", "fd_reference", "fem", "icefold", "marine_ice", "meshes")
 
@@ -55,17 +57,16 @@ def test_two_checkouts_share_a_cache_and_a_firedrake_that_is_already_there(tmp_p
     assert len(list(tmp_path.glob("c/*/beside-*"))) == 1
 
 
-def test_the_installed_package_runs_outside_the_checkout(tmp_path, method):
-    """The install and entry commands of docker/Dockerfile, into a folder of their own."""
-    recipe_text = (ROOT / "docker" / "Dockerfile").read_text()
-    assert (
-        "pip install" in recipe_text
-        and 'CMD ["icefold", "continue", "mulder-folds"]' in recipe_text
-    )
-    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", "site"]
-    launch(*pip, copy_of_checkout("source"), check=True)
+def test_the_dockerfiles_commands_work_where_firedrake_is_installed(tmp_path, method):
+    lines = (ROOT / "docker" / "Dockerfile").read_text().splitlines()
+    instructions = dict(line.split(" ", 1) for line in lines if line.startswith(("RUN", "CMD")))
+    layer_over_this_python(tmp_path / "image", tmp_path)
+    variables = environment(PYTHONPATH="", PATH=f"{tmp_path}/image/bin:{os.environ['PATH']}")
+    install = instructions["RUN"].replace("/opt/icefold", str(copy_of_checkout("source")))
+    launch("sh", "-c", install, env=variables, check=True)
     shutil.rmtree("source")
     ranks = ["mpiexec", "-n", 2] if method == "fem" else []
-    line = ["site/bin/icefold", "continue", "mulder-folds", "--method", method, "--json"]
-    done = launch(*ranks, *line, env=environment(PYTHONPATH=str(tmp_path / "site")))
+    done = launch(
+        *ranks, *json.loads(instructions["CMD"]), "--method", method, "--json", env=variables
+    )
     assert [event["type"] for event in json.loads(done.stdout)["events"]] == ["fold", "fold"]

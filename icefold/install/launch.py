@@ -41,7 +41,7 @@ def environment(needed: list[str]) -> Path:
         if ready.exists() and python.exists():  # another rank or checkout was quicker
             return python
         if is_borrowed:
-            _layer_over_this_python(prefix, cache)
+            layer_over_this_python(prefix, cache)
         else:
             build.install_system_packages(cache)
             if not (python.exists() and python.with_name("pip").exists()):
@@ -53,7 +53,7 @@ def environment(needed: list[str]) -> Path:
     return python
 
 
-def _layer_over_this_python(prefix: Path, cache: Path) -> None:
+def layer_over_this_python(prefix: Path, cache: Path) -> None:
     """An environment that sees this Python's packages, and leaves them as they are."""
     build.run_logged([sys.executable, "-m", "venv", "--without-pip", prefix], cache)
     (packages,) = prefix.glob("lib/python*/site-packages")

@@ -1,0 +1,1 @@
+"""Speed and memory against their targets. See docs/benchmarks.md."""

@@ -1,0 +1,51 @@
+"""Timing ./run as a user would start it."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+RUN = Path(__file__).parents[1] / "run"
+_AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Wall time, the peak memory of the largest process, and what --json printed."""
+
+    seconds: float
+    megabytes: float
+    result: Any
+
+
+def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
+    """Run a command in a scratch folder. A `cold` run has to compile its forms."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, str(RUN), *shlex.split(line), "--json"]
+    with tempfile.TemporaryDirectory() as scratch:
+        caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
+        variables = os.environ | _AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
+        output, log = Path(scratch, "output"), Path(scratch, "log")
+        with output.open("w") as stdout, log.open("w") as stderr:
+            began = time.perf_counter()
+            process = subprocess.Popen(
+                command, cwd=scratch, env=variables, stdout=stdout, stderr=stderr
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+        if status:
+            raise RuntimeError(f"{shlex.join(command)} failed:\n{log.read_text()}")
+        return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, json.loads(output.read_text()))
+
+
+def median(line: str, runs: int = 3, *, ranks: int = 1) -> Timing:
+    """The middle one of `runs`, so that a first run which fills the caches does not count."""
+    timings = sorted((once(line, ranks=ranks) for _ in range(runs)), key=lambda t: t.seconds)
+    return timings[(runs - 1) // 2]

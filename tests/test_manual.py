@@ -1,0 +1,56 @@
+"""The manual's examples run, and it keeps up with the code."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import icefold
+from icefold.cli.exits import run
+from icefold.inputs.settings import FieldSpec, Settings
+from marine_ice.parameters import PARAMETERS
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "docker" / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+@pytest.mark.fem
+def test_the_tutorial(capfd):
+    shutil.copy(DOCS / "flowline.csv", ".")
+    page = (DOCS / "tutorial.md").read_text()
+    for language, text in re.findall(r"(?s)```(\w+)\n(.*?)```", page):
+        if language == "toml":
+            Path("glacier.toml").write_text(text)
+        elif language == "sh":
+            assert run(shlex.split(text)[1:]) == 0
+        elif language == "python":
+            exec(text)
+    for folder in ("first", "glacier"):
+        assert [event.type for event in icefold.load(folder).events] == ["fold", "fold"]
+    tipping = icefold.load("glacier").events[0]
+    assert f"{tipping.parameter:.3f}" in page and f"{tipping.x_g_m / 1e3:.0f} km" in page
+    assert icefold.load("collapse").to_xarray()["x_g"][-1] < tipping.x_g_m / 2
+    assert Path("glacier.pdf").exists()
+
+
+def test_every_public_name_and_key_is_in_the_manual():
+    assert all(getattr(icefold, name).__doc__ for name in icefold.__all__)
+    names = (DOCS / "python.md").read_text()
+    assert [name for name in icefold.__all__ if f"`{name}" not in names] == []
+    text = (DOCS / "cases.md").read_text() + (DOCS / "tables.md").read_text()
+    keys = [key.rstrip("_") for key in (*PARAMETERS, *Settings.model_fields)]
+    assert [key for key in keys if f"`{key}`" not in text] == []
+    assert [key for key in FieldSpec.model_fields if key not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
