@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,10 +34,14 @@ def reason_name(reasons: type, code: int) -> str:
 
 
 class Operator:
-    """A distributed square AIJ matrix that keeps its structure, and so its symbolic factors."""
+    """A distributed square AIJ matrix that keeps its structure, and so its symbolic factors.
 
-    def __init__(self, size: int, comm: Any) -> None:
-        self._comm = comm
+    In parallel PETSc does not notice a new structure, and would go on with the old symbolic
+    factors. `forget` is called to make its solver drop them.
+    """
+
+    def __init__(self, size: int, comm: Any, forget: Callable[[], object] | None = None) -> None:
+        self._comm, self._forget = comm, forget
         self.mat = PETSc.Mat().create(comm)
         self.mat.setSizes((size, size))
         self.mat.setType("aij")
@@ -51,6 +56,8 @@ class Operator:
         if not flags[1]:
             raise SolverError("the Jacobian has entries that are not finite")
         if not flags[0]:
+            if self._forget and self._pattern is not None:
+                self._forget()
             self._pattern = share.coords
             self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in share.coords))
         self.mat.setValuesCOO(share.data)

@@ -85,8 +85,9 @@ class PetscBackend:
         eps.setInitialSpace(real)
         try:
             eps.solve()
-        except PETSc.Error as error:
-            raise SolverError(f"SLEPc stopped with error code {error.ierr}") from error
+        except (PETSc.Error, SystemError) as error:  # slepc4py wraps the one in the other
+            del self._eigensolvers[len(start), dimension]  # it is left in no state to be used
+            raise SolverError("SLEPc failed on the shifted matrix") from error
         if eps.getConvergedReason() < 0:
             raise SolverError("SLEPc did not converge")
 
@@ -120,6 +121,6 @@ class PetscBackend:
             eps.getST().setType("sinvert")
             use_direct_solver(eps.getST().getKSP())
             eps.setFromOptions()
-            operators = Operator(size, self.comm), Operator(size, self.comm)
-            self._eigensolvers[size, dimension] = eps, *operators
+            left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
+            self._eigensolvers[size, dimension] = eps, left, right
         return self._eigensolvers[size, dimension]

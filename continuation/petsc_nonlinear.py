@@ -32,7 +32,7 @@ class _Iteration:
 
     def __init__(self, snes: Any, size: int, comm: Any) -> None:
         self._snes, self._comm = snes, comm
-        self.operator = Operator(size, comm)
+        self.operator = Operator(size, comm, snes.getKSP().getPC().reset)
         self.failure: BaseException | None = None
         snes.setType("newtonls")
         snes.getLineSearch().setType("none")

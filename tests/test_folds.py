@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import FIRST_FOLD, SECOND_FOLD, orders, relative
 from pytest import approx
+from scipy.interpolate import CubicSpline
 
 import icefold
 
@@ -121,7 +122,8 @@ def test_the_papers_bed_slopes(folds):
 
 def test_modes_at_fixed_x_and_fixed_z_differ_by_the_stretching(folds, method):
     at_x, at_z = (folds(method).mechanism(folds(method).at[1].index, frame) for frame in "xz")
-    stretching = at_x["z"] * at_x["x_g_hat"] * at_x["h"].differentiate("x")
+    slope = CubicSpline(at_x["x"], at_x["h"])(at_x["x"], 1)
+    stretching = at_x["z"] * at_x["x_g_hat"] * slope
     assert (at_z["h_hat"] - at_x["h_hat"])[3:-3].values == approx(stretching[3:-3].values, rel=0.1)
     assert at_x["b_hat"].values == approx(0, abs=1e-9)
     assert at_z.attrs["frame"] == "perturbations at fixed z"

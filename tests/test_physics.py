@@ -1,6 +1,6 @@
 """Other physics, against an exact solution and boundary-layer theory."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -38,25 +38,39 @@ def test_buelers_solution_is_exact():
     assert h.subs(x, 450_000) == 570
 
 
-@fem
-@pytest.mark.parametrize("degree", [0, 1, 2])
-def test_convergence_to_buelers_solution(degree):
-    x, h, _, _, A, a, friction, _ = bueler()
-    keys = {"year": YEAR, "g": 9.81, "rho_i": 910, "rho_w": 1028, "m": 1, "length": "495 km"}
-    keys |= {"bed": {"polynomial": [-570 * 910 / 1028]}, "grading": 0, "degree": degree}
+def buelers_glacier(**keys):
+    x, _, _, _, A, a, friction, _ = bueler()
+    keys |= {"year": YEAR, "g": 9.81, "rho_i": 910, "rho_w": 1028, "m": 1, "length": "495 km"}
     fields = {"A": A / YEAR, "a": a, "C": friction * YEAR}
     keys |= {name: sympy.lambdify(x, field) for name, field in fields.items()}
-    z, errors = (np.arange(5000) + 0.5) / 5000, []
-    for cells in (128, 256, 512) if degree == 0 else (8, 16, 32):
-        model = model_of("mulder-folds", cells=cells, **keys)
-        state = steady_state(model, {}, "largest")
-        miss = model.layout.evaluate(state, "h", z) - sympy.lambdify(x, h)(450e3 * z)
-        errors.append(np.sqrt(np.mean(miss**2)))
-    if degree == 2:  # the solution is a parabola
-        assert max(errors) < 1e-3
-        assert model.layout.length(state) == approx(450e3, abs=1e-2)
-    else:
-        assert orders(errors) == approx([degree + 1] * 2, abs=0.15)
+    return model_of("mulder-folds", bed={"polynomial": [-570 * 910 / 1028]}, **keys)
+
+
+def exact(name, z):
+    x, *fields = bueler()
+    return sympy.lambdify(x, fields["huT".index(name)])(450e3 * z) + 0 * z
+
+
+@fem
+def test_buelers_solution_is_found_unaided_and_is_exact_for_parabolas():
+    model, z = buelers_glacier(), np.linspace(0, 1, 50)
+    state = steady_state(model, {}, "largest")
+    assert model.layout.length(state) == approx(450e3, abs=1e-2)
+    assert model.layout.evaluate(state, "h", z) == approx(exact("h", z), abs=1e-3)
+
+
+@fem
+@pytest.mark.parametrize(("degree", "coarsest"), [(0, 1024), (1, 32)])
+def test_convergence_to_buelers_solution(degree, coarsest):
+    z, errors = (np.arange(50_000) + 0.5) / 50_000, []
+    for level in range(3):
+        model = buelers_glacier(degree=degree, cells=coarsest << level, grading=0)
+        layout, problem = model.layout, model.problem
+        guess = layout.pack({name: exact(name, at.z) for name, at in layout.nodes.items()}, 450e3)
+        equations = (partial(f, values={}) for f in (problem.residual, problem.jacobian))
+        state = problem.backend.newton(*equations, guess).x
+        errors.append(np.sqrt(np.mean((layout.evaluate(state, "h", z) - exact("h", z)) ** 2)))
+    assert orders(errors) == approx([degree + 1] * 2, abs=0.15)
 
 
 def schoof_flux(depth, A, C, m, buttressing=1.0):
@@ -68,7 +82,7 @@ def flux_and_depth(**keys):
     """In SI, at the grounding line of MISMIP 1a's steady state."""
     model = model_of("mismip-1a", **keys)
     state = steady_state(model, {})
-    depth = 778.5 * model.layout.length(state) / 750e3 - 720
+    depth = float(model.depth(np.array(model.layout.length(state)), {}))
     return model.problem.outflow(state) / model.glacier.values["year"], depth
 
 
@@ -76,13 +90,14 @@ def flux_and_depth(**keys):
 @pytest.mark.parametrize("buttressing", [1.0, 0.5])
 def test_schoofs_flux_is_the_limit_of_a_thin_boundary_layer(buttressing):
     misses = []
-    for rho_w in (1000, 950, 925):  # the theory neglects terms of the order 1 − r
-        r = 900 / rho_w
-        A = 1e-25 * (0.1 / (1 - r)) ** 3
-        flux, depth = flux_and_depth(A=A, rho_w=rho_w, buttressing=buttressing, cells=48, grading=8)
+    # The theory neglects 1 − r, and the snow and the slope within the layer. Halve all three.
+    for k in (1, 2, 4):
+        r, bed = 1 - 0.1 / k, {"polynomial": [720, -778.5], "scale": k * 750e3}
+        keys = {"A": 1e-25 * k**3, "rho_w": 900 / r, "a": 0.3 / k, "bed": bed, "length": k * 2e6}
+        flux, depth = flux_and_depth(buttressing=buttressing, cells=48, grading=9, **keys)
         misses.append(flux / schoof_flux(depth * R / r, 1e-25, 7.624e6, 1 / 3, buttressing) - 1)
     assert abs(misses[-1]) < 0.01
-    assert (orders(misses) > 0.5).all()
+    assert orders(misses) == approx([1, 1], abs=0.15)
 
 
 @fem
@@ -110,8 +125,13 @@ def test_mismip_follows_schoofs_theory(name, C, m):
     assert result.schoof() == relative(balancing_A(x_g), 1e-5)
     if name.startswith("1"):  # the theory's x_g is within 0.5 %
         assert ((balancing_A(1.005 * x_g) < A) & (balancing_A(0.995 * x_g) > A)).all()
-    else:  # near a fold, x_g is no fair measure
-        assert relative(balancing_A(x_g), 0.1) == A
+    else:  # at a fold it is A that is sharp; on the steep outer slope, x_g
+        at_folds = [fold.index for fold in result.events]
+        assert relative(balancing_A(x_g[at_folds]), 0.05) == A[at_folds]
+        is_outer = x_g > 1350e3
+        assert relative(balancing_A(x_g[~is_outer]), 0.1) == A[~is_outer]
+        assert (balancing_A(1.005 * x_g) < A)[is_outer].all()
+        assert (balancing_A(0.995 * x_g) > A)[is_outer].all()
     assert len(result.events) == (0 if name.startswith("1") else 2)
 
 
@@ -128,7 +148,7 @@ def test_width_and_lateral_drag_obey_their_equations():
     x, h, u = z * x_g, at("h"), at("u") / year
     W = 4e4 + 0.02 * x
     assert W * at("u") * h == approx(0.3 * (4e4 * x + 0.01 * x**2), rel=1e-4)
-    stretching, thickening = ((at(name, 5e3) - at(name, -5e3)) / 1e4 for name in "Th")
+    stretching, thickening = ((at(name, 500) - at(name, -500)) / 1e3 for name in "Th")
     slope = thickening + model.glacier.profiles["bed"].slope(x)
     sides = 2 * h / W * (5 * u / (1e-24 * W)) ** (1 / 3)
     assert stretching - WEIGHT * h * slope - 7.624e6 * u ** (1 / 3) == approx(sides, rel=0.02)
