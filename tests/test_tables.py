@@ -41,6 +41,8 @@ SAVED = {
     "footnote": CLEAN + "Source: radar\n",
     "descending": "\n".join([HEADER, *ROWS[::-1]]),
     "unit row": "Distance,Bed elevation\nkm,m\n" + BODY,
+    "units twice": HEADER + "\n(km),(m)\n" + BODY,
+    "full width": CLEAN.replace("(km)", "（km）").replace("25", "２５"),
     "minus sign": CLEAN.replace("-", "−"),
     "metres": "distance_m,topg\n" + "\n".join(f"{x},{b}" for x, b in zip(X, BED, strict=True)),
     "depth": "Depth [km],x [m]\n"

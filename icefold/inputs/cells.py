@@ -18,6 +18,7 @@ Row = tuple[int, list[str]]
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#na", "null", "none", "-", "--", "–", "—"}
 _FILL_VALUES = (-9999.0, -99999.0)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "D": "e", "d": "e"})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian keyboards
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 _GROUPED = {
@@ -31,6 +32,7 @@ def split(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, and the delimiter found."""
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows; thin it out")
+    text = text.translate(_FULL_WIDTH)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     filled = [line for line in lines if any(character.isdigit() for character in line[1][:200])]
     sample = [(n, line[:10_000]) for n, line in filled[:: max(1, len(filled) // 50)]]

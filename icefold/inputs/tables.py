@@ -82,9 +82,7 @@ def _find_columns(
     headers = list(reversed(above))
     if len(above) >= 2:  # a row of units may stand under the names
         names, beneath = above[-2], [*above[-1], *[""] * width]
-        headers[1] = [
-            f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(names, beneath, strict=False)
-        ]
+        headers[1] = [_with_unit(*pair) for pair in zip(names, beneath, strict=False)]
     roles = (
         (wanted.against, wanted.against_unit, spec.x_column),
         (wanted.quantity, wanted.unit, spec.column),
@@ -115,6 +113,11 @@ def _find_columns(
     if len(header) > width and not any(len(row) == len(header) for _, row in data) and header[-1]:
         raise InputError(f"the header has {len(header)} cells, but the rows have {width}")
     return along, column, data
+
+
+def _with_unit(name: str, beneath: str) -> str:
+    unit = beneath.strip("()[]")
+    return name if not unit or name.endswith((f"({unit})", f"[{unit}]")) else f"{name} ({unit})"
 
 
 def _first_data_row(rows: Sequence[Row]) -> int:

@@ -49,7 +49,8 @@ def _shade(axes: Axes, curves: xr.Dataset) -> None:
         for scale, ends in zip((axes.get_xscale(), axes.get_yscale()), limits, strict=True)
     )
     folds, hopf = (_count(curves, kind, x, y, axes) for kind in ("fold", "hopf"))
-    axes.fill([], [], facecolor="white", edgecolor=style.FAINT, label="one steady state")
+    rest = "one steady state" if folds.any() else "no growing oscillation"
+    axes.fill([], [], facecolor="white", edgecolor=style.FAINT, label=rest)
     for pairs, shade in enumerate(_SHADES, 1):
         if (folds >= pairs).any():
             axes.contourf(x, y, folds, [pairs - 0.5, 1e9], colors=[shade])

@@ -28,13 +28,8 @@ def draw(branch: xr.Dataset, indices: Sequence[int], frame: Literal["x", "z"] = 
     for (top, middle, bottom), index in zip(grid.T, indices, strict=True):
         point, mode = branch.isel(point=index), mechanism(branch, index, frame).real
         kind = str(point["kind"].values)
-        state = (
-            style.NAMES.get(kind, kind)
-            if kind in style.MARKERS
-            else "unstable"
-            if point["unstable"]
-            else "stable"
-        )
+        stability = "unstable" if point["unstable"] else "stable"
+        state = style.NAMES.get(kind, kind) if kind in style.MARKERS else stability
         top.set_title(f"{state}, {symbol} = {float(point['parameter']):.5g}", fontsize="medium")
         x = mode["x"] / 1e3
         top.plot(x, mode["h_hat"], color=style.STABLE)

@@ -19,6 +19,7 @@ NAMES = {
     "cycle-fold": "fold of cycles",
 }
 X_G = "grounding line position (km)"
+_PIECES = 8  # of the line between two computed points
 _SUPERSCRIPTS = str.maketrans("-0123456789/", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᐟ")
 
 
@@ -66,6 +67,8 @@ def parameter_axis(axes: Axes, variable: xr.DataArray, which: str = "x") -> None
         (axes.set_xscale if which == "x" else axes.set_yscale)("log")
         axis.set_major_formatter(lambda value, _: _power_of_ten(value))
         axis.set_minor_formatter("")
+    else:
+        axes.locator_params(which, nbins=5)  # long numbers would run into each other
 
 
 def _power_of_ten(value: float) -> str:
@@ -91,10 +94,31 @@ def by_stability(
     axes: Axes, x: Any, y: Any, unstable: Any, colour: str | None = None, name: str = ""
 ) -> None:
     """A line that is solid where stable and dashed where not. Events count as the stabler side."""
-    is_unstable = np.maximum(unstable[1:], unstable[:-1]) > 0
+    if len(x) < 2:
+        return
+    is_unstable = np.repeat(np.maximum(unstable[1:], unstable[:-1]) > 0, _PIECES)
+    x, y = _rounded(np.asarray(x), np.asarray(y))
     for run in np.split(np.arange(len(x) - 1), np.flatnonzero(np.diff(is_unstable)) + 1):
         if len(run):
             part, grows = slice(run[0], run[-1] + 2), is_unstable[run[0]]
             label = f"{'unstable' if grows else 'stable'} {name}".strip()
             style, own = ("--", UNSTABLE) if grows else ("-", STABLE)
             axes.plot(x[part], y[part], style, color=colour or own, linewidth=1.8, label=label)
+
+
+def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
+    """Cubics through the points. Each is monotone, so the line turns only where the points do."""
+    is_wide = x.min() > 0 and x.max() > 10 * x.min()
+    points = np.array([np.log(x) if is_wide else x, y])
+    changes = np.diff(points)
+    lengths = np.hypot(*(changes / (np.ptp(points, axis=1, keepdims=True) + 1e-300))) + 1e-12
+    secants = np.pad(changes / lengths, ((0, 0), (1, 1)), mode="edge")
+    before, after = secants[:, :-1], secants[:, 1:]
+    share = np.pad(lengths[1:] / (lengths[1:] + lengths[:-1]), 1)
+    bound = 3 * np.minimum(abs(before), abs(after)) * (before * after > 0)
+    slopes = np.clip(share * before + (1 - share) * after, -bound, bound)
+    t = np.arange(_PIECES)[:, None, None] / _PIECES
+    bulge = t * (1 - t) * lengths * ((1 - t) * slopes[:, :-1] - t * slopes[:, 1:])
+    between = points[:, :-1] + t * t * (3 - 2 * t) * changes + bulge
+    x, y = np.hstack([between.transpose(1, 2, 0).reshape(2, -1), points[:, -1:]])
+    return np.exp(x) if is_wide else x, y

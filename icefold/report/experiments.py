@@ -47,7 +47,8 @@ class Experiments:
     @classmethod
     def run(cls, method: str, **options: Any) -> Experiments:
         options |= {"method": method}
-        finely = options | {"step": 0.3, "cells": _FIGURE_CELLS if method == "fem" else None}
+        cells = _FIGURE_CELLS if method == "fem" else None
+        finely: dict[str, Any] = {**options, "step": 0.3, "cells": cells}
         return cls(
             continue_branch("mulder-folds", at=[THREE_STATES], **finely),
             continue_branch("mulder-hopf", at=[PRINTED_HOPF], **finely),

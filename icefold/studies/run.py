@@ -116,7 +116,8 @@ class Run(Generic[Kind]):
 
     def model(self, cells: int | None = None) -> Model:
         """The case on its mesh, which the stored states will refer to."""
-        self.say("setting up the equations; the first time, this compiles them")
+        if self.case.settings.method == "fem":
+            self.say("setting up the equations; the first time, this compiles them")
         self._model = Model(self.case, self.comm, cells)
         self.shared = states.surroundings(self._model)
         self.note(*self._model.notes)
