@@ -16,7 +16,7 @@ from helpers import COMMAND, ROOT, ROUGH, environment, launch, relative, schoof_
 import icefold
 from icefold.results.folder import Claim
 
-SLOW = ["continue", "mulder-folds", "--step", "0.04", "--out", "run"]
+SLOW = ["continue", "mulder-folds", "--step", "0.02", "--out", "run"]
 
 
 def parameters(result):
@@ -54,8 +54,10 @@ def test_a_result_can_be_repeated_without_its_inputs():
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_resume_after_a_signal(folds, method, stop):
-    with subprocess.Popen([*COMMAND, *SLOW, "--method", method], env=environment()) as process:
+def test_resume_after_a_signal(method, stop):
+    cells = {"fd": 50, "fem": 8}[method]
+    command = [*COMMAND, *SLOW, "--method", method, "--cells", str(cells)]
+    with subprocess.Popen(command, env=environment()) as process:
         while not Path("run/branch.nc").exists() and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(stop)
@@ -63,7 +65,8 @@ def test_resume_after_a_signal(folds, method, stop):
     saved = icefold.load("run")
     assert saved.status == ("interrupted" if stop == signal.SIGINT else "running")
     finished = icefold.resume("run")
-    assert parameters(finished) == relative(parameters(folds(method)), 1e-9)
+    unbroken = icefold.continue_branch("mulder-folds", method=method, cells=cells)
+    assert parameters(finished) == relative(parameters(unbroken), 1e-9)
     assert finished.to_xarray()["x_g"][1] == saved.to_xarray()["x_g"][1]
 
 
@@ -82,7 +85,7 @@ def test_resume_after_a_full_disk():
 def test_resume_from_any_point(count):
     options = {"at": [8.5e-26], **ROUGH}
     whole = icefold.continue_branch("mulder-folds", **options)
-    count = min(count, whole.to_xarray().sizes["point"])
+    count = min(count, whole.to_xarray().sizes["point"] - 1)
     with pytest.raises(KeyboardInterrupt):
         icefold.continue_branch("mulder-folds", out="run", progress=interrupt_at(count), **options)
     resumed = icefold.resume("run")

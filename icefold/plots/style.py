@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -57,7 +57,7 @@ def label_of(variable: xr.DataArray) -> str:
     return variable.attrs["symbol"] + ("" if unit == "1" else f" ({unit})")
 
 
-def parameter_axis(axes: Axes, variable: xr.DataArray, which: str = "x") -> None:
+def parameter_axis(axes: Axes, variable: xr.DataArray, which: Literal["x", "y"] = "x") -> None:
     """Logarithmic where a positive parameter spans a decade."""
     values = variable.values[np.isfinite(variable.values)]
     is_wide = variable.attrs["scale"] == "log" and len(values) and values.max() > 10 * values.min()
@@ -111,7 +111,8 @@ def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
     is_wide = x.min() > 0 and x.max() > 10 * x.min()
     points = np.array([np.log(x) if is_wide else x, y])
     changes = np.diff(points)
-    lengths = np.hypot(*(changes / (np.ptp(points, axis=1, keepdims=True) + 1e-300))) + 1e-12
+    extent = np.nansum(abs(changes), axis=1, keepdims=True) + 1e-300
+    lengths = np.hypot(*(changes / extent)) + 1e-12
     secants = np.pad(changes / lengths, ((0, 0), (1, 1)), mode="edge")
     before, after = secants[:, :-1], secants[:, 1:]
     share = np.pad(lengths[1:] / (lengths[1:] + lengths[:-1]), 1)
