@@ -13,6 +13,9 @@ from scipy.sparse import coo_array
 from continuation.newton import finite
 from continuation.problem import Matrix, SolverError, Vector
 
+# KLU has less overhead than MUMPS, but may pivot on a dense row and so fill its factors.
+_LARGEST_FOR_KLU = 4000
+
 
 def gather(vector: Any, comm: Any) -> Vector:
     """A distributed vector, whole on every rank."""
@@ -69,12 +72,13 @@ class Operator:
         self.fill(coo_array((np.ones(len(owned)), (owned, owned)), shape=self.mat.getSize()))
 
 
-def use_direct_solver(ksp: Any) -> None:
+def use_direct_solver(ksp: Any, size: int) -> None:
     """Make LU with pivoting the default: the systems have zeros on their diagonals."""
     ksp.setType("preonly")
     ksp.getPC().setType("lu")
-    serial = ksp.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
-    ksp.getPC().setFactorSolverType("klu" if serial else "mumps")
+    is_small = ksp.comm.size == 1 and size <= _LARGEST_FOR_KLU
+    has_klu = PETSc.Sys.hasExternalPackage("klu")
+    ksp.getPC().setFactorSolverType("klu" if is_small and has_klu else "mumps")
 
 
 class LinearSolver:

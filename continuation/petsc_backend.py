@@ -22,8 +22,11 @@ from continuation.problem import (
     Vector,
 )
 
-# MUMPS underestimates the fill that pivoting on a bordered matrix brings.
-_DEFAULT_OPTIONS = {"mat_mumps_icntl_14": "400", "st_mat_mumps_icntl_14": "400"}
+_MUMPS = {
+    "mat_mumps_icntl_7": "6",  # the one ordering whose cost stays linear with dense rows
+    "mat_mumps_icntl_14": "400",  # room for the fill that pivoting on a bordered matrix brings
+}
+_DEFAULT_OPTIONS = _MUMPS | {f"st_{name}": value for name, value in _MUMPS.items()}
 _backend_numbers = itertools.count()
 
 
@@ -58,7 +61,7 @@ class PetscBackend:
             PETSc.garbage_cleanup(self.comm)
         ksp = self._create(PETSc.KSP)
         ksp.setOperators(Operator(matrix.shape[0], self.comm).fill(matrix))
-        use_direct_solver(ksp)
+        use_direct_solver(ksp, matrix.shape[0])
         ksp.setFromOptions()
         return LinearSolver(ksp, self.comm)
 
@@ -119,7 +122,7 @@ class PetscBackend:
             eps.setTolerances(1e300)
             eps.setPurify(False)
             eps.getST().setType("sinvert")
-            use_direct_solver(eps.getST().getKSP())
+            use_direct_solver(eps.getST().getKSP(), size)
             eps.setFromOptions()
             left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
             self._eigensolvers[size, dimension] = eps, left, right

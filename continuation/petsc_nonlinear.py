@@ -38,7 +38,7 @@ class _Iteration:
         snes.getLineSearch().setType("none")
         snes.setTolerances(stol=TOLERANCE, max_it=MAX_ITERATIONS)
         snes.setConvergenceTest(self._judge)
-        use_direct_solver(snes.getKSP())
+        use_direct_solver(snes.getKSP(), size)
 
     def residual(self, function: Callable[..., Vector], result: Any, *vectors: Any) -> None:
         try:
