@@ -70,6 +70,12 @@ def test_a_solver_that_gives_up_says_where_and_keeps_the_branch(command):
     assert icefold.load("kept").to_xarray().sizes["point"] > 12
 
 
+def test_a_run_that_finds_nothing_leaves_its_folder_free(command):
+    status, _, error = command(QUICK + " --state 2 --out run")
+    assert status == 1 and "only 1 steady state" in error
+    assert command(QUICK + " --out run")[0] == 0
+
+
 def test_without_firedrake_fd_runs_unless_fem_was_asked_for(command, monkeypatch):
     monkeypatch.setattr(methods, "has_firedrake", lambda: False)
     status, out, error = command("continue mulder-folds --cells 100 --json")

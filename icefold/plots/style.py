@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 STABLE, UNSTABLE, THEORY, FAINT = "#0b4f8a", "#d55e00", "#009e73", "#8a8a8a"
 CYCLE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -67,13 +68,16 @@ def parameter_axis(axes: Axes, variable: xr.DataArray, which: Literal["x", "y"] 
         (axes.set_xscale if which == "x" else axes.set_yscale)("log")
         axis.set_major_formatter(lambda value, _: _power_of_ten(value))
         axis.set_minor_formatter("")
+        if values.max() < 100 * values.min():  # there may be only one power of ten to label
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
     else:
         axes.locator_params(which, nbins=5)  # long numbers would run into each other
 
 
 def _power_of_ten(value: float) -> str:
-    exponent = round(np.log10(value))
-    return f"{value:g}" if abs(exponent) < 4 else "10" + str(exponent).translate(_SUPERSCRIPTS)
+    digit, exponent = map(int, f"{value:.0e}".split("e"))
+    power = "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return f"{value:g}" if abs(exponent) < 4 else power if digit == 1 else f"{digit}×{power}"
 
 
 def mark(axes: Axes, kind: str, x: Any, y: Any, size: float = 6) -> None:

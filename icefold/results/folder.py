@@ -6,6 +6,7 @@ import fcntl
 import itertools
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -128,6 +129,11 @@ class Claim:
         except (OSError, StorageError, InputError) as error:
             self.release()
             raise InputError(str(error)) from None
+
+    def withdraw(self) -> None:
+        """Take back a request that led to nothing."""
+        with suppress(OSError):
+            (self.folder / REQUEST).unlink()
 
     def release(self) -> None:
         os.close(self._handle)

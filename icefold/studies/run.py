@@ -204,10 +204,19 @@ class Run(Generic[Kind]):
             took = time.monotonic() - now
             self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
 
+    def _is_empty(self) -> bool:
+        """A sweep has its cases' folders, and a resumed run what was saved before."""
+        return not (self.rows or self.is_resumed or self.kind.study == "sweep")
+
     def _finish(self, status: str) -> Kind:
         unused = self._model.problem.backend.unused_options() if self._model else []
         self.note(*(f"no solver read the PETSc option -{name}" for name in unused))
         result = self._result(status)
+
+        if status == "failed" and self._is_empty():  # leave the folder free for the next try
+            parallel.on_leader(self.comm, lambda: self._claim and self._claim.withdraw())
+            result.folder = None
+            return result
 
         def save() -> None:
             # The dataset goes last but is never skipped: its status says whether all is done.

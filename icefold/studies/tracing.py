@@ -113,7 +113,8 @@ class Tracer:
             except steady.NoSteadyStateError as error:
                 is_table = np.isfinite(self.model.glacier.profiles["bed"].end)
                 if settings.from_ is not None or settings.state != "smallest" or not is_table:
-                    raise
+                    hint = "continue --param A --whole-bed shows all that the bed can hold"
+                    raise steady.NoSteadyStateError(f"{error}; {hint}") from None
                 self.notes.append(f"{error}, so the branch covers the whole usable bed instead")
                 self._stop = None
         return self._inland_end()
