@@ -36,12 +36,10 @@ def test_order_in_time(method):
     model = model_of("mulder-folds", **mesh(method))
     start = Instant(0.0, steady_state(model, {"a": 0.3}), {"a": 0.3})
     leg = Leg(lambda time: {"a": 0.3 + 0.1 * np.sin(time / 4) ** 2}, [16.0])
-    ends = [
-        list(integrate(model.problem, start, [leg], TimeOptions(order=2, fixed_step=step)))[-1].x[
-            -1
-        ]
-        for step in (0.5, 0.25, 0.125, 0.0625)
-    ]
+    ends = []
+    for step in (0.5, 0.25, 0.125, 0.0625):
+        *_, last = integrate(model.problem, start, [leg], TimeOptions(order=2, fixed_step=step))
+        ends.append(model.layout.length(last.x))
     assert orders(np.diff(ends)) == approx([2, 2], abs=0.25)
 
 
@@ -55,35 +53,39 @@ def test_small_perturbations_follow_the_eigenvalue(folds, method, state):
     assert end.x_g_m - steady.x_g_m == approx(10 * np.exp(rate * years), rel=0.01)
 
 
-@fem
-@pytest.mark.parametrize(
-    ("name", "A", "kyr", "is_advanced"),
-    [
-        (
-            "mismip-3a",
-            [3, 2.5, 2, 1.5, 1, 0.5, 0.25, 0.5, 1, 1.5, 2, 2.5, 3],
-            [30, 15, 15, 15, 15, 30, 30, 15, 15, 30, 30, 30, 15],
-            "0000011111100",
-        ),
-        (
-            "mismip-3b",
-            [16, 14, 12, 10, 8, 6, 4, 2, 4, 6, 8, 10, 12, 14, 16],
-            [30, 15, 15, 15, 15, 15, 15, 30, 15, 15, 15, 15, 15, 30, 15],
-            "000000011111100",
-        ),
-    ],
-)
-def test_mismip_3_has_its_hysteresis_loop(name, A, kyr, is_advanced):
-    result = icefold.evolve(name, at=1e3 * np.cumsum(kyr))
+A_3A = [3, 2.5, 2, 1.5, 1, 0.5, 0.25, 0.5, 1, 1.5, 2, 2.5, 3]
+KYR_3A = [30, 15, 15, 15, 15, 30, 30, 15, 15, 30, 30, 30, 15]
+A_3B = [16, 14, 12, 10, 8, 6, 4, 2, 4, 6, 8, 10, 12, 14, 16]
+KYR_3B = [30, 15, 15, 15, 15, 15, 15, 30, 15, 15, 15, 15, 15, 30, 15]
+
+
+def branches_reached(name, A, kyr, **keys):
+    """For the end of each step: on the inland branch (i), the outer (o), or between them (-)."""
+    result = icefold.evolve(name, at=1e3 * np.cumsum(kyr), **keys)
     values = result.to_xarray()["forcing_A"][[row.index for row in result.at]].values
     assert 1e25 * values == approx(A)
     branch = icefold.continue_branch(name, at=set(values), from_=2e-24, to=1e-26)
-    folds = [fold.parameter for fold in branch.events]
-    for value, row, advanced in zip(values, result.at, is_advanced, strict=True):
+    letters = ""
+    for value, row in zip(values, result.at, strict=True):
         stable = [p.x_g_m for p in branch.at if p.parameter == value and not p.unstable]
-        # Just past a fold the sheet creeps, for longer than the experiment waits.
-        if all(abs(value / fold - 1) > 0.2 for fold in folds):
-            assert row.x_g_m == approx(stable[-int(advanced)], rel=0.005)
+        is_settled = row.x_g_m in [approx(x_g, rel=0.005) for x_g in stable]
+        letters += "io"[row.x_g_m > 1100e3] if is_settled else "-"
+    return letters
+
+
+@fem
+def test_mismip_3a_has_its_hysteresis_loop():
+    # The sixth step lies 1 % beyond the fold, where the sheet creeps.
+    assert branches_reached("mismip-3a", A_3A, KYR_3A) == "iiiii-oooooii"
+
+
+@fem
+def test_mismip_3b_has_its_loop_only_if_the_stiffest_step_is_longer():
+    assert branches_reached("mismip-3b", A_3B, KYR_3B) == "iiiiiii--iiiiii"
+    kyr = [*KYR_3B[:7], 130, *KYR_3B[8:13], 130, 15]
+    steps = ", ".join(f"{A}e-25 at {t} kyr" for A, t in zip(A_3B[1:], np.cumsum(kyr), strict=False))
+    longer = {"forcing": {"A": f"step {steps}"}, "years": 1e3 * sum(kyr)}
+    assert branches_reached("mismip-3b", A_3B, kyr, **longer) == "iiiiiiiooooooii"
 
 
 def test_each_kind_of_forcing():

@@ -6,7 +6,10 @@ from hypothesis import strategies as st
 from meshes import CellNodes, GridNodes, graded, staggered
 
 
-@given(st.integers(1, 500), st.floats(0, 20).filter(lambda g: g == 0 or g > 1e-3), st.floats(0, 1))
+# Firedrake's compiled kernels switch subnormal numbers off for the whole process.
+@given(
+    st.integers(1, 500), st.just(0) | st.floats(1e-3, 20), st.floats(0, 1, allow_subnormal=False)
+)
 def test_graded_meshes_span_the_interval_and_shrink(cells, grading, even_share):
     edges = graded(cells, grading, even_share)
     assert (edges[0], edges[-1]) == (0, 1)

@@ -139,7 +139,8 @@ def test_mismip_follows_schoofs_theory(name, C, m):
 def test_width_and_lateral_drag_obey_their_equations():
     width = {"polynomial": [4e4, 2e4], "scale": "1000 km"}
     model = model_of("mulder-folds", width=width, lateral_drag=True, A=1e-24, cells=96)
-    state, z = steady_state(model, {}), np.linspace(0.3, 0.9, 13)
+    state, edges = steady_state(model, {}), model.problem.sample_points
+    z = ((edges[1:] + edges[:-1]) / 2)[5:30]  # differences must not span a jump between cells
     x_g, year = model.layout.length(state), 365 * 86400
 
     def at(name, shift=0.0):

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def test_a_result_can_be_repeated_without_its_inputs():
 def test_resume_after_a_signal(method, stop):
     cells = {"fd": 50, "fem": 8}[method]
     command = [*COMMAND, *SLOW, "--method", method, "--cells", str(cells)]
-    with subprocess.Popen(command, env=environment()) as process:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job does not
+    with subprocess.Popen(command, env=environment(), preexec_fn=heed_ctrl_c) as process:
         while not Path("run/branch.nc").exists() and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(stop)
