@@ -13,8 +13,8 @@ from scipy.sparse import coo_array
 from continuation.newton import finite
 from continuation.problem import Matrix, SolverError, Vector
 
-# KLU has less overhead than MUMPS, but may pivot on a dense row and so fill its factors.
-_LARGEST_FOR_KLU = 4000
+# KLU has less overhead than MUMPS, but its pivoting can fill the factors of a larger matrix.
+_LARGEST_FOR_KLU = 600
 
 
 def gather(vector: Any, comm: Any) -> Vector:

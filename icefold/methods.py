@@ -114,7 +114,8 @@ def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisatio
 def load_firedrake() -> None:
     """All the ranks of a launch must do this together."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would take them for its own
+    # PETSc would take the arguments for its own, and report a closed pipe as a crash.
+    arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
     try:
         import fem.problem  # noqa: F401
     except Exception as error:

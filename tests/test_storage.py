@@ -17,7 +17,7 @@ from helpers import COMMAND, ROOT, ROUGH, environment, launch, relative, schoof_
 import icefold
 from icefold.results.folder import Claim
 
-SLOW = ["continue", "mulder-folds", "--step", "0.02", "--out", "run"]
+SLOW = {"fd": (50, 0.07), "fem": (8, 0.03)}  # cells, and steps that outlast the first save
 
 
 def parameters(result):
@@ -56,8 +56,9 @@ def test_a_result_can_be_repeated_without_its_inputs():
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_resume_after_a_signal(method, stop):
-    cells = {"fd": 50, "fem": 8}[method]
-    command = [*COMMAND, *SLOW, "--method", method, "--cells", str(cells)]
+    cells, step = SLOW[method]
+    line = f"continue mulder-folds --method {method} --cells {cells} --step {step} --out run"
+    command = [*COMMAND, *line.split()]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job does not
     with subprocess.Popen(command, env=environment(), preexec_fn=heed_ctrl_c) as process:
         while not Path("run/branch.nc").exists() and process.poll() is None:

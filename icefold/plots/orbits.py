@@ -25,7 +25,7 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
                 style.mark(axes, kind, parameter[kinds == kind], values[kinds == kind])
         axes.plot(parameter[index], values[index], ".", color="black", label="the cycle shown")
         style.parameter_axis(axes, orbits["parameter"])
-    extent.set_ylabel("least and greatest " + style.X_G)
+    extent.set_ylabel("range of the grounding line (km)")
     period.set_ylabel("period (kyr)")
     style.legend(extent)
 
