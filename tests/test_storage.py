@@ -5,6 +5,7 @@ import json
 import resource
 import signal
 import subprocess
+import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,14 @@ from helpers import COMMAND, ROOT, ROUGH, environment, launch, relative, schoof_
 import icefold
 from icefold.results.folder import Claim
 
-SLOW = {"fd": (50, 0.07), "fem": (8, 0.03)}  # cells, and steps that outlast the first save
+# The command with a pause after each point, so that on any machine it outlasts its first save.
+SLOWLY = """
+import time
+from icefold.__main__ import main
+from icefold.studies.run import Run
+Run.say = lambda *_: time.sleep(0.15)
+main()
+"""
 
 
 def parameters(result):
@@ -56,9 +64,8 @@ def test_a_result_can_be_repeated_without_its_inputs():
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_resume_after_a_signal(method, stop):
-    cells, step = SLOW[method]
-    line = f"continue mulder-folds --method {method} --cells {cells} --step {step} --out run"
-    command = [*COMMAND, *line.split()]
+    line = f"continue mulder-folds --method {method} --cells 50 --step 0.5 --out run"
+    command = [sys.executable, "-c", SLOWLY, *line.split()]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job does not
     with subprocess.Popen(command, env=environment(), preexec_fn=heed_ctrl_c) as process:
         while not Path("run/branch.nc").exists() and process.poll() is None:
@@ -68,7 +75,7 @@ def test_resume_after_a_signal(method, stop):
     saved = icefold.load("run")
     assert saved.status == ("interrupted" if stop == signal.SIGINT else "running")
     finished = icefold.resume("run")
-    unbroken = icefold.continue_branch("mulder-folds", method=method, cells=cells)
+    unbroken = icefold.continue_branch("mulder-folds", method=method, cells=50)
     assert parameters(finished) == relative(parameters(unbroken), 1e-9)
     assert finished.to_xarray()["x_g"][1] == saved.to_xarray()["x_g"][1]
 
