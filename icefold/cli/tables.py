@@ -73,7 +73,7 @@ def tables(result: Any) -> Iterator[str | Table]:
 
 
 def _table(rows: Sequence[Mapping[str, Any]], labels: Mapping[str, str]) -> Table:
-    keys = [key for key in _COLUMNS if any(row.get(key) is not None for row in rows)]
+    keys = [key for key in _COLUMNS if any(_cell(key, row.get(key)) for row in rows)]
     table = Table(box=box.SIMPLE_HEAD)
     for key in keys:
         heading, _, style = _COLUMNS[key]
