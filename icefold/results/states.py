@@ -70,7 +70,7 @@ def mode_of(layout: Layout, row: Mapping[str, Any]) -> Vector:
 def surroundings(model: Model) -> xr.Dataset:
     """The mesh and the sea floor, which all states of a run share."""
 
-    def along(name: str, values: Vector, unit: str, meaning: str) -> xr.Variable:
+    def along(name: str, values: Vector, unit: str, meaning: str) -> Any:  # generic in newer xarray
         return xr.Variable(name, values, {"units": unit, "long_name": meaning})
 
     glacier, nodes = model.glacier, model.layout.nodes

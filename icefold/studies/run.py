@@ -214,7 +214,7 @@ class Run(Generic[Kind]):
         result = self._result(status)
 
         if status == "failed" and self._is_empty():  # leave the folder free for the next try
-            parallel.on_leader(self.comm, lambda: self._claim and self._claim.withdraw())
+            parallel.on_leader(self.comm, lambda: self._claim.withdraw() if self._claim else None)
             result.folder = None
             return result
 
