@@ -30,6 +30,11 @@ class _Solved:
     adjoints: Vector
 
 
+def _long_axis(mode: Vector, weights: Vector | float = 1.0) -> Vector:
+    """The real part of `mode`, at the phase where that is longest."""
+    return (mode * np.exp(-0.5j * np.angle(np.sum(weights * mode**2)))).real
+
+
 class SingularStates(SparseCurve):
     """With one axis the system is square, for `refine`; with two it is a curve."""
 
@@ -39,7 +44,7 @@ class SingularStates(SparseCurve):
         self.states, self.backend = states, states.backend
         self.weights = np.append(states.weights, np.ones(self.copies - 1))
         problem = states.problem
-        real = (mode / mode[np.argmax(np.abs(mode) * problem.weights)]).real
+        real = _long_axis(mode, problem.weights)
         self._set_borders(self.backend.total(problem.mass(*states.unpack(y)) @ real), real)
 
     @abstractmethod
@@ -63,11 +68,6 @@ class SingularStates(SparseCurve):
 
     def jacobian(self, y: Vector) -> Matrix:
         return with_rows(self.backend, self.states.jacobian(y), self._gradients(y))
-
-    def rebase(self, station: Station) -> Station:
-        solved = self._solve(station.y)
-        self._set_borders(solved.adjoints[0, 0], solved.vectors[0])
-        return station
 
     def _set_borders(self, adjoint: Vector, vector: Vector) -> None:
         row = self.states.problem.weights * vector
@@ -107,6 +107,11 @@ class Folds(SingularStates):
     def marks(self) -> list[Sign | Level]:
         return [Sign("cusp", self._quadratic_term), Sign("bogdanov-takens", self._alignment)]
 
+    def rebase(self, station: Station) -> Station:
+        solved = self._solve(station.y)
+        self._set_borders(solved.adjoints[0, 0], solved.vectors[0])
+        return station
+
     def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
         return bordered_jacobian
 
@@ -143,6 +148,13 @@ class HopfPoints(SingularStates):
 
     def marks(self) -> list[Sign | Level]:
         return [Level("bogdanov-takens", -1, 0.0)]
+
+    def rebase(self, station: Station) -> Station:
+        # As ω falls to zero each mode flattens onto its long axis; other borders turn singular.
+        solved, phases = self._solve(station.y), np.array([1, 1j * self.frequency(station.y)])
+        adjoint, mode = phases @ solved.adjoints[1, ::-1], phases @ solved.vectors
+        self._set_borders(_long_axis(adjoint), _long_axis(mode, self.states.problem.weights))
+        return station
 
     def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
         size = bordered_jacobian.shape[0]

@@ -128,6 +128,15 @@ def test_bogdanov_takens_point_ends_the_hopf_curve_and_marks_the_fold_curve(back
         assert (point.first, point.second) == approx((0, 0), abs=1e-7)
 
 
+def test_hopf_curve_ends_well_whichever_unknown_leads_its_mode(backend):
+    for b in np.linspace(-4, -0.25, 16):
+        toy = toys.bogdanov_takens(backend, b)
+        curve, points = toy.trace("a", -0.01, 0.01, [0, 0])
+        last = follow_in(toy, curve, toys.events(points)[0], "b", b, [1], 1)[-1]
+        assert last.ending == "bogdanov-takens"
+        assert (last.first, last.second) == approx((0, 0), abs=1e-10)
+
+
 def test_closed_curve_is_followed_once(backend):
     sphere = toys.Toy(backend, 1, lambda x, a, b: [1 - a**2 - b**2 - x**2], a=0.0, b=0.0)
     curve, points = sphere.trace("a", 0, 2, [1], limits={"far": lambda x, _: x[0] + 0.5})

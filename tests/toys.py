@@ -65,9 +65,9 @@ def brusselator(backend):
     )
 
 
-def bogdanov_takens(backend):
+def bogdanov_takens(backend, b=-1.0):
     """Folds at 4 a = b²; Hopf points of frequency √−b at a = 0; both meet at the origin."""
-    return Toy(backend, 2, lambda x, y, a, b: [y, a + b * x + x**2 - x * y], a=0.0, b=-1.0)
+    return Toy(backend, 2, lambda x, y, a, b: [y, a + b * x + x**2 - x * y], a=0.0, b=b)
 
 
 def events(points):
