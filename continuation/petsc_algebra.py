@@ -13,8 +13,9 @@ from scipy.sparse import coo_array
 from continuation.newton import finite
 from continuation.problem import Matrix, SolverError, Vector
 
-# KLU has less overhead than MUMPS, but its pivoting can fill the factors of a larger matrix.
-_LARGEST_FOR_KLU = 600
+# UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
+# KLU would not do: it raises an error on a singular matrix, and these two report it.
+_LARGEST_FOR_UMFPACK = 600
 
 
 def gather(vector: Any, comm: Any) -> Vector:
@@ -76,9 +77,9 @@ def use_direct_solver(ksp: Any, size: int) -> None:
     """Make LU with pivoting the default: the systems have zeros on their diagonals."""
     ksp.setType("preonly")
     ksp.getPC().setType("lu")
-    is_small = ksp.comm.size == 1 and size <= _LARGEST_FOR_KLU
-    has_klu = PETSc.Sys.hasExternalPackage("klu")
-    ksp.getPC().setFactorSolverType("klu" if is_small and has_klu else "mumps")
+    is_small = ksp.comm.size == 1 and size <= _LARGEST_FOR_UMFPACK
+    has_umfpack = PETSc.Sys.hasExternalPackage("umfpack")
+    ksp.getPC().setFactorSolverType("umfpack" if is_small and has_umfpack else "mumps")
 
 
 class LinearSolver:

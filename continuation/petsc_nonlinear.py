@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NoReturn
 
@@ -21,6 +22,18 @@ from continuation.petsc_algebra import (
 from continuation.problem import ImplicitSystem, Matrix, Root, SolverError, TimeOptions, Vector
 
 _Reason = PETSc.SNES.ConvergedReason
+
+
+@contextmanager
+def _calling_back() -> Iterator[None]:
+    """Ctrl-C can land on any line of a callback, and PETSc would wrap it in an error of its own."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except PETSc.Error as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):
+            raise error.__cause__ from None
+        raise
 
 
 class _Iteration:
@@ -98,7 +111,7 @@ class NewtonSolver:
         snes.setFunction(lambda _, x, f: iteration.residual(residual, f, x), self._defect)
         snes.setJacobian(lambda _, x, *__: iteration.jacobian(jacobian, x), iteration.operator.mat)
         scatter(guess, self._x)
-        with np.errstate(all="ignore"):
+        with _calling_back():
             snes.solve(None, self._x)
         if (code := snes.getConvergedReason()) <= 0:
             iteration.raise_failure(f"SNES stopped with {reason_name(_Reason, code)}")
@@ -161,7 +174,7 @@ class TimeStepper:
         step = min(ts.getTimeStep(), longest)
         ts.setMaxTime(until)
         ts.setTimeStep(until - now if until - now < 1.01 * step else min(step, (until - now) / 2))
-        with np.errstate(all="ignore"):
+        with _calling_back():
             ts.step()
         if (code := ts.getConvergedReason()) < 0:
             name = reason_name(PETSc.TS.ConvergedReason, code)

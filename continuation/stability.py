@@ -8,6 +8,7 @@ the work. No eigenvalue in a stable cluster has to converge.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -58,10 +59,12 @@ def spectrum(
     start = np.random.default_rng(0).uniform(0.5, 1.5, len(x))
 
     def ritz_pairs(shift: float, dimension: int) -> RitzPairs:
-        try:
-            return problem.backend.ritz_pairs(jacobian, mass, shift, start, dimension)
-        except SolverError:  # the shift may itself be an eigenvalue
-            return problem.backend.ritz_pairs(jacobian, mass, 1.1 * shift, start, dimension)
+        # A shift that is itself an eigenvalue fails, or drowns the others in rounding error.
+        with suppress(SolverError):
+            pairs = problem.backend.ritz_pairs(jacobian, mass, shift, start, dimension)
+            if not (np.abs(pairs.values - shift) < 1e-6 * shift).any():
+                return pairs
+        return problem.backend.ritz_pairs(jacobian, mass, 1.1 * shift, start, dimension)
 
     bounds = [0.0, *(np.sqrt(a * b) for a, b in pairwise(options.shifts)), options.fastest]
     found: list[tuple[complex, Vector]] = []

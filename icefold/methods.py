@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -87,6 +89,19 @@ def petsc_options(case: Case) -> dict[str, str | None]:
         else:
             options[name], name = word, None
     return options
+
+
+@contextmanager
+def blaming_options(case: Case) -> Iterator[None]:
+    """PETSc checks an option only when a solver comes to use it."""
+    try:
+        yield
+    except Exception as error:
+        inner = error.__cause__ if isinstance(error, SystemError) else error  # as slepc4py wraps it
+        if not (case.settings.petsc and type(inner).__module__.startswith("petsc4py")):
+            raise
+        cause = re.sub(r"^\[\d+\] ", "", str(inner).splitlines()[-1])
+        raise InputError(f"PETSc fails with the options {case.settings.petsc!r}: {cause}") from None
 
 
 def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisation:

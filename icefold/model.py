@@ -35,7 +35,7 @@ class Model:
         # The graded mesh alone follows a bed of few bends. A rougher one needs cells throughout.
         bends = math.ceil(length / self.detail)
         even = min(bends, _MOST_CELLS_UNASKED) if bends > 32 else 0
-        if bends > _MOST_CELLS_UNASKED:
+        if bends > _MOST_CELLS_UNASKED / 2:
             self.notes.append(
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
                 "consider smoothing, as in --set smoothing=2km"

@@ -133,6 +133,14 @@ def test_petsc_options_reach_the_solvers_and_leave_json_whole():
 
 
 @pytest.mark.fem
+@pytest.mark.parametrize("option", ["-pc_type", "-eps_type"])
+def test_a_bad_petsc_option_is_named(option):
+    done = launch(*COMMAND, "continue", "mulder-folds", "--petsc", f"{option} nonsense")
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert f"PETSc fails with the options '{option} nonsense'" in done.stderr
+
+
+@pytest.mark.fem
 def test_new_values_and_meshes_compile_nothing(tmp_path):
     caches = {"PYOP2_CACHE_DIR": str(tmp_path / "pyop2")}
     script = """if True:

@@ -36,6 +36,15 @@ def test_the_tutorial(capfd):
     assert Path("glacier.pdf").exists()
 
 
+@pytest.mark.fem
+def test_the_laws_on_the_page_of_cases():
+    page = (DOCS / "cases.md").read_text()
+    Path("laws.py").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1])
+    laws = {"sliding": "laws.py:budd", "accumulation": "laws.py:coastal_snow"}
+    result = icefold.continue_branch("mulder-folds", **laws, whole_bed=True)
+    assert [event.type for event in result.events] == ["fold", "fold"]
+
+
 def test_every_public_name_and_key_is_in_the_manual():
     assert all(getattr(icefold, name).__doc__ for name in icefold.__all__)
     names = (DOCS / "python.md").read_text()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import toys
 from pytest import approx
+from scipy.sparse import coo_array
 
 from continuation.arclength import StepOptions
 from continuation.axis import Axis
@@ -82,6 +83,16 @@ def test_newton_without_a_root_raises(backend):
 def test_options_are_checked_when_made(make):
     with pytest.raises(ValueError):
         make()
+
+
+def test_a_singular_matrix_is_a_solver_error(backend):
+    singular = coo_array(np.ones((2, 2)))
+    with pytest.raises(SolverError):
+        backend.newton(lambda x: x - [1, 2], lambda _: singular, np.zeros(2))
+    with pytest.raises(SolverError):
+        backend.factorise(singular).solve(np.array([1.0, 2.0]))
+    root = backend.newton(lambda x: x - [1, 2], lambda _: coo_array(np.eye(2)), np.zeros(2))
+    assert root.x == approx([1, 2])
 
 
 def follow_in(toy, curve, event, second, start, ends, direction):

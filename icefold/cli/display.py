@@ -58,6 +58,19 @@ def _print(result: Any, as_json: bool) -> None:
 
 @contextmanager
 def _progress() -> Iterator[Progress]:
+    with _passing_lines() as passing:
+
+        def report(message: str) -> None:
+            if message.startswith("note: "):
+                print(f"icefold: {message}", file=sys.stderr, flush=True)
+            else:
+                passing(message)
+
+        yield report
+
+
+@contextmanager
+def _passing_lines() -> Iterator[Progress]:
     if sys.stderr.isatty():
         from rich.text import Text
 

@@ -121,6 +121,8 @@ class Run(Generic[Kind]):
         self._model = Model(self.case, self.comm, cells)
         self.shared = states.surroundings(self._model)
         self.note(*self._model.notes)
+        for note in self._model.notes:  # of a slow run, so of no use at its end alone
+            self.say(f"note: {note}")
         return self._model
 
     def describe(self, name: str, *variables: str) -> None:
@@ -143,10 +145,11 @@ class Run(Generic[Kind]):
         place = ""
         try:
             try:
-                for place in computation(self):
-                    self.say(place)
-                    if self.folder:
-                        parallel.on_leader(self.comm, self._save_if_due)
+                with methods.blaming_options(self.case):
+                    for place in computation(self):
+                        self.say(place)
+                        if self.folder:
+                            parallel.on_leader(self.comm, self._save_if_due)
             except SolverError as error:
                 self.ending = f"gave up after {place}: {error}" if place else str(error)
                 raise GaveUpError(self.ending, self._finish("failed")) from error
