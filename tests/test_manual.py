@@ -40,9 +40,10 @@ def test_the_tutorial(capfd):
 def test_the_laws_on_the_page_of_cases():
     page = (DOCS / "cases.md").read_text()
     Path("laws.py").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1])
-    laws = {"sliding": "laws.py:budd", "accumulation": "laws.py:coastal_snow"}
-    result = icefold.continue_branch("mulder-folds", **laws, whole_bed=True)
-    assert [event.type for event in result.events] == ["fold", "fold"]
+    for line in re.findall(r"(?m)^icefold (continue .*)", page):
+        assert run([*line.split(), "--out", "run", "--overwrite"]) == 0
+        assert [event.type for event in icefold.load("run").events] == ["fold", "fold"]
+    assert Path("run").exists()
 
 
 def test_every_public_name_and_key_is_in_the_manual():

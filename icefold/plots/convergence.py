@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from icefold.plots import style
 
@@ -34,7 +35,10 @@ def draw(levels: xr.Dataset) -> Figure:
     symbol = levels["parameter"].attrs["symbol"]
     both[0].set(xlabel="unknowns", ylabel=f"relative distance from the extrapolated {symbol}")
     both[1].set_xlabel("solver time (s)")
+    both[1].xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    both[1].xaxis.set_major_formatter("{x:g}")
     for axes in both:
+        axes.xaxis.set_minor_formatter("")  # its labels would run into each other
         axes.grid(color="#e6e6e6")
     style.legend(both[0])
     return figure

@@ -41,7 +41,11 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     while True:
         tracer = Tracer(model, run.arguments["at"])
         run.describe(tracer.name, "parameter", "parameter_error")
-        yield from _trace(run, tracer)
+        try:
+            yield from _trace(run, tracer)
+        except SolverError:
+            _note_floating_ice(run)  # a likely cause: drag that depends on N has a kink there
+            raise
         error = accuracy.worst_error(run.rows, tracer.axis)
         if settings.tol is None or error <= settings.tol:
             break
@@ -52,14 +56,18 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     if error > max(accuracy.WARN_ABOVE, settings.tol or 0):
         size = f"about {error:.1e}" if math.isfinite(error) else "too large to estimate"
         run.note(f"under-resolved: the relative error is {size}; raise --cells, or give --tol")
+    _note_floating_ice(run)
+    found = {row["parameter"] for row in run.rows if row["kind"] == "at"}
+    missed = [value for value in run.arguments["at"] if value not in found]
+    run.note(*(f"the branch does not pass {tracer.name} = {value:g}" for value in missed))
+
+
+def _note_floating_ice(run: Run[Branch]) -> None:
     if afloat := [row["x_g"] / 1e3 for row in run.rows if row["afloat"] > 0]:
         run.note(
             "the model keeps ice grounded that is thin enough to float, in states with x_g "
             f"between {min(afloat):.0f} and {max(afloat):.0f} km (see the column 'afloat')"
         )
-    found = {row["parameter"] for row in run.rows if row["kind"] == "at"}
-    missed = [value for value in run.arguments["at"] if value not in found]
-    run.note(*(f"the branch does not pass {tracer.name} = {value:g}" for value in missed))
 
 
 def _trace(run: Run[Branch], tracer: Tracer) -> Iterator[str]:
