@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from continuation.backends.scipy_backend import ScipyBackend
 from continuation.problem import Backend, Matrix, Values, Vector
-from continuation.scipy_backend import ScipyBackend
 from fd_reference import dual, upwind
 from fd_reference.dual import Dual
 from fd_reference.scheme import Scheme, Unknowns

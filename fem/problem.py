@@ -10,7 +10,7 @@ import numpy as np
 import ufl
 from scipy.sparse import coo_array
 
-from continuation.petsc_backend import PetscBackend
+from continuation.backends.petsc_backend import PetscBackend
 from continuation.problem import Backend, Matrix, Values, Vector
 from fem import upwind
 from fem.assembler import Assembler

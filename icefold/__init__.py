@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from icefold.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from continuation.problem import SolverError
     from icefold.inputs.case import Case
@@ -17,17 +19,16 @@ if TYPE_CHECKING:
     from icefold.results.base import Result
     from icefold.results.folder import StorageError
     from icefold.results.kinds import Branch, Convergence, Curves, Evolution, Orbits, Sweep, load
+    from icefold.solving.run import GaveUpError
     from icefold.studies.branch import continue_branch
     from icefold.studies.convergence import converge
     from icefold.studies.curves import curve
     from icefold.studies.evolution import evolve
     from icefold.studies.orbits import orbits
     from icefold.studies.resume import resume
-    from icefold.studies.run import GaveUpError
     from icefold.studies.sweep import sweep
     from marine_ice.errors import InputError
 
-__version__ = "0.1.0"
 __all__ = [
     "Branch", "Case", "Convergence", "Curves", "Evolution", "GaveUpError", "InputError", "Orbits",
     "Result", "SolverError", "StorageError", "Sweep", "case_template", "cases", "continue_branch",
@@ -48,7 +49,7 @@ _HOMES = {
     "icefold.studies.evolution": "evolve",
     "icefold.studies.orbits": "orbits",
     "icefold.studies.resume": "resume",
-    "icefold.studies.run": "GaveUpError",
+    "icefold.solving.run": "GaveUpError",
     "icefold.studies.sweep": "sweep",
     "marine_ice.errors": "InputError",
 }

@@ -16,7 +16,7 @@ def pytest_runtest_setup(item):
     if item.get_closest_marker("fem"):
         if not has_firedrake():
             pytest.skip("needs Firedrake")
-        from icefold.methods import load_firedrake
+        from icefold.solving.methods import load_firedrake
 
         load_firedrake()
 
@@ -34,12 +34,12 @@ def method(request):
 @pytest.fixture(params=["scipy", pytest.param("petsc", marks=pytest.mark.fem)])
 def backend(request):
     if request.param == "scipy":
-        from continuation.scipy_backend import ScipyBackend
+        from continuation.backends.scipy_backend import ScipyBackend
 
         return ScipyBackend()
     from mpi4py import MPI
 
-    from continuation.petsc_backend import PetscBackend
+    from continuation.backends.petsc_backend import PetscBackend
 
     return PetscBackend(MPI.COMM_SELF)
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import icefold
-from icefold import methods
-from icefold.model import Model
-from icefold.parallel import Alone
+from icefold.solving import methods
+from icefold.solving.model import Model
+from icefold.solving.parallel import Alone
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "icefold"]

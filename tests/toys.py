@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import coo_array
 
-from continuation.axis import Axis
-from continuation.branch import BranchOptions, branch
-from continuation.curves import SteadyStates
+from continuation.steady.axis import Axis
+from continuation.steady.branch import BranchOptions, branch
+from continuation.steady.tracks import SteadyStates
 
 
 class Toy:
@@ -35,11 +35,11 @@ class Toy:
         return coo_array(np.diag(self.weights))
 
     def trace(self, name, start, stop, x, **options):
-        """The curve of steady states, and its points from the state near `x`."""
-        curve = SteadyStates(self, [Axis(name)])
-        first = curve.station_holding(curve.pack(self.state(*x), start), -1)
+        """The track of steady states, and its points from the state near `x`."""
+        track = SteadyStates(self, [Axis(name)])
+        first = track.station_holding(track.pack(self.state(*x), start), -1)
         first = first if stop > start else first.reversed()
-        return curve, list(branch(curve, first, BranchOptions({"end": stop}, **options)))
+        return track, list(branch(track, first, BranchOptions({"end": stop}, **options)))
 
 
 def cusp(backend, b=1.0):

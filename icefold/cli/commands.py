@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 import icefold
-from icefold import parallel
 from icefold.cli import options
 from icefold.install import build
+from icefold.solving import parallel
 from marine_ice.errors import InputError
 
 

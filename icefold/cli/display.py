@@ -13,8 +13,8 @@ from typing import Any
 from rich.console import Console
 
 import icefold
-from icefold import parallel
 from icefold.cli.tables import tables
+from icefold.solving import parallel
 
 Progress = Callable[[str], None]
 _LOG_INTERVAL = 5.0  # s between lines of progress, when they cannot overwrite each other

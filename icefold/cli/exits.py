@@ -11,9 +11,9 @@ from typing import Any
 import click
 
 import icefold
-from icefold import parallel
 from icefold.cli.commands import cli
 from icefold.install.system import InstallError
+from icefold.solving import parallel
 from marine_ice.errors import InputError
 
 DONE, GAVE_UP, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from icefold.datasets.mechanism import mechanism
 from icefold.plots import style
-from icefold.results.mechanism import mechanism
 
 _SPLIT = {
     "by_velocity": ("−(û h)ₓ", "-."),

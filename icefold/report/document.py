@@ -12,11 +12,11 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from icefold import methods, parallel
 from icefold.inputs.case import Case
 from icefold.report import page
 from icefold.report.experiments import PRINTED, Experiments
 from icefold.results import folder
+from icefold.solving import methods, parallel
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from continuation.branch import EVENTS
-from icefold.results import folder, mechanism
+from continuation.steady.branch import EVENTS
+from icefold.datasets import mechanism
+from icefold.datasets.variables import to_rows
+from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
-from icefold.results.variables import to_rows
 from marine_ice import parameters, theory
 from marine_ice.errors import InputError
 

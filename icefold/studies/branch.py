@@ -6,15 +6,16 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from continuation.branch import EVENTS, Point
 from continuation.problem import SolverError
-from icefold.model import Model
-from icefold.results import states
+from continuation.steady.branch import EVENTS, Point
+from icefold.datasets import states
+from icefold.datasets.variables import Row, to_rows
 from icefold.results.kinds import Branch
-from icefold.results.variables import Row, to_rows
-from icefold.studies import accuracy
-from icefold.studies.run import CaseLike, Run, split_options
-from icefold.studies.tracing import Tracer, parameter_range
+from icefold.solving import accuracy
+from icefold.solving.model import Model
+from icefold.solving.rows import mode_row, state_row
+from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.tracing import Tracer, parameter_range
 from marine_ice import scales
 
 _MOST_REFINED = {"fem": 4096, "fd": 250_000}
@@ -104,7 +105,7 @@ def _resumed(run: Run[Branch], tracer: Tracer) -> Iterator[Point] | None:
 
 def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
     values, rate = {name: point.value}, point.eigenvalue / scales.TIME
-    state = states.state_row(model, point.x, values)
+    state = state_row(model, point.x, values)
     leading = point.eigenvalue, point.mode
     shown = (
         leading if point.kind in EVENTS or not point.spectrum else model.moving_mode(point.spectrum)
@@ -119,5 +120,5 @@ def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
         "period": 2 * math.pi / abs(rate.imag) if rate.imag else math.nan,
         **errors,
         **state,
-        **states.mode_row(model, point.x, values, *shown),
+        **mode_row(model, point.x, values, *shown),
     }

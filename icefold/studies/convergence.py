@@ -11,14 +11,14 @@ from typing import Any
 
 import fd_reference.upwind
 from continuation.problem import SolverError
-from icefold import methods
+from icefold.datasets.variables import Row
 from icefold.inputs.case import Case
 from icefold.inputs.settings import MAX_CELLS
-from icefold.model import Model
 from icefold.results.kinds import Convergence
-from icefold.results.variables import Row
-from icefold.studies.run import CaseLike, Run, split_options
-from icefold.studies.tracing import Tracer, parameter_range
+from icefold.solving import methods
+from icefold.solving.model import Model
+from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.tracing import Tracer, parameter_range
 from marine_ice import laws
 from marine_ice.errors import InputError
 

@@ -7,19 +7,19 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from continuation.branch import BranchOptions, Point
-from continuation.curves import SteadyStates
-from continuation.locus import CLOSED, LocusPoint, locus
 from continuation.problem import SolverError
-from continuation.singular import singular_states
-from continuation.stability import spectrum
-from icefold.model import axis_for
-from icefold.results import states
+from continuation.singular.equations import singular_states
+from continuation.singular.locus import CLOSED, LocusPoint, locus
+from continuation.steady.branch import BranchOptions, Point
+from continuation.steady.stability import spectrum
+from continuation.steady.tracks import SteadyStates
+from icefold.datasets.variables import Row
 from icefold.results.kinds import Curves
-from icefold.results.variables import Row
-from icefold.studies.run import CaseLike, Run, split_options
-from icefold.studies.special import special_points
-from icefold.studies.tracing import FAR, Tracer, bounds, parameter_range
+from icefold.solving.model import axis_for
+from icefold.solving.rows import state_row
+from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.special import special_points
+from icefold.solving.tracing import FAR, Tracer, bounds, parameter_range
 from marine_ice import scales
 from marine_ice.errors import InputError
 
@@ -160,9 +160,7 @@ class _Follower:
     def _row(self, point: LocusPoint, kind: str, number: int, side: int) -> Row:
         model = self._model
         first, second = self._axes
-        state = states.state_row(
-            model, point.x, {first.name: point.first, second.name: point.second}
-        )
+        state = state_row(model, point.x, {first.name: point.first, second.name: point.second})
         return {
             "curve": number,
             "curve_type": kind,

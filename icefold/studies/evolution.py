@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuation.branch import BranchOptions, branch
-from continuation.curves import SteadyStates
+from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import SolverError, TimeOptions, Values
-from continuation.stability import spectrum
-from continuation.timestepping import Instant, Leg, integrate
-from icefold import steady
+from continuation.steady.branch import BranchOptions, branch
+from continuation.steady.stability import spectrum
+from continuation.steady.tracks import SteadyStates
+from icefold.datasets import states
+from icefold.datasets.variables import to_rows
 from icefold.inputs.case import Case
 from icefold.inputs.keys import canonical
-from icefold.model import Model, axis_for
-from icefold.results import states
 from icefold.results.kinds import Evolution
-from icefold.results.variables import to_rows
-from icefold.studies.run import CaseLike, Run, split_options
-from icefold.studies.tracing import bounds
+from icefold.solving import steady
+from icefold.solving.model import Model, axis_for
+from icefold.solving.rows import state_row
+from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.tracing import bounds
 from marine_ice import parameters, scales
 from marine_ice.errors import InputError
 
@@ -92,7 +93,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         year = asked.get(instant.time, instant.time * scales.TIME)
         kind = "at" if instant.time in asked and not is_repeat else "step"
         forced = {f"forcing_{name}": instant.values[name] for name in names}
-        state = states.state_row(model, instant.x, instant.values)
+        state = state_row(model, instant.x, instant.values)
         run.rows.append({"kind": kind, "year": year, "x_g": state["x_g"], **forced, **state})
         asked.pop(instant.time, None)
 

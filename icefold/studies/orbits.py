@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from continuation import orbits as periodic
-from continuation.arclength import StepOptions
-from continuation.branch import Point
-from continuation.lyapunov import first_lyapunov
+from continuation.dynamics import orbits as periodic
+from continuation.dynamics.lyapunov import first_lyapunov
 from continuation.problem import SolverError
-from icefold.model import Model
-from icefold.results import states
+from continuation.steady.arclength import StepOptions
+from continuation.steady.branch import Point
+from icefold.datasets.variables import Row
 from icefold.results.kinds import Orbits
-from icefold.results.variables import Row
-from icefold.studies.run import CaseLike, Run, split_options
-from icefold.studies.special import special_points
-from icefold.studies.tracing import Tracer, parameter_range
+from icefold.solving.model import Model
+from icefold.solving.rows import state_row
+from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.special import special_points
+from icefold.solving.tracing import Tracer, parameter_range
 from marine_ice import scales
 from marine_ice.errors import InputError
 
@@ -57,7 +57,7 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
     factor = run.case.settings.step
     steps = StepOptions(0.01 * factor, 0.1 * factor, 1e-4 * factor, max_turn=0.4)
     options = replace(tracer.options(), steps=replace(steps, max_steps=model.steps().max_steps))
-    for orbit in periodic.orbits(tracer.curve, hopf, options):
+    for orbit in periodic.orbits(tracer.track, hopf, options):
         run.rows.append(row := _row(model, name, orbit))
         run.ending = orbit.ending or ""
         yield (
@@ -88,7 +88,7 @@ def _at_birth(hopf: Point) -> periodic.Orbit:
 
 def _row(model: Model, name: str, orbit: periodic.Orbit) -> Row:
     """The fields are those at the start of the cycle."""
-    cycle = [states.state_row(model, x, {name: orbit.value}) for x in orbit.states]
+    cycle = [state_row(model, x, {name: orbit.value}) for x in orbit.states]
     x_g = np.array([state["x_g"] for state in cycle])
     multipliers = np.append(orbit.multipliers, [complex(np.nan, np.nan)] * _KEPT_MULTIPLIERS)
     return {

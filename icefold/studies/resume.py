@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from icefold import methods
-from icefold.inputs.record import from_record
 from icefold.results.base import Result
 from icefold.results.folder import read_request
-from icefold.results.kinds import KINDS, load
-from icefold.studies.run import Run, RunOptions
+from icefold.results.kinds import KINDS
+from icefold.solving.run import Run, RunOptions, stored_in
+from icefold.studies import branch, convergence, curves, evolution, orbits, sweep
 from marine_ice.errors import InputError
+
+_STUDIES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (branch, convergence, curves, evolution, orbits, sweep)
+}
 
 
 def resume(
@@ -33,13 +36,7 @@ def resume(
     study = request.get("study")
     if study not in KINDS:
         raise InputError(f"{path} holds nothing that can be resumed")
-    saved = load(path) if (path / f"{study}.nc").exists() else None
-    if saved and saved.status == "complete":
+    if (saved := stored_in(path, KINDS[study])) and saved.status == "complete":
         return saved
-    case, _ = methods.choose(from_record(request["case"], functions))
-    run = Run(KINDS[study], case, request["arguments"], RunOptions(path, False, progress, comm))
-    run.is_resumed = True
-    if saved and saved.to_xarray().sizes.get("point"):
-        run.stored = saved.to_xarray()
-    run.take(path, None)
-    return run.execute(importlib.import_module(f"icefold.studies.{study}").compute)
+    run = Run.reopen(path, KINDS[study], RunOptions(path, False, progress, comm), functions)
+    return run.execute(_STUDIES[study].compute)

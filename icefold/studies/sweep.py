@@ -9,18 +9,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from continuation.problem import SolverError
-from icefold import methods
+from icefold.datasets.variables import Row, to_rows
 from icefold.inputs.case import Case
 from icefold.inputs.functions import describe
-from icefold.parallel import Alone
 from icefold.results.base import Result, plain
 from icefold.results.folder import REQUEST
-from icefold.results.kinds import Sweep
-from icefold.results.variables import Row, to_rows
-from icefold.studies.branch import continue_branch
-from icefold.studies.resume import resume
-from icefold.studies.run import CaseLike, GaveUpError, Run, split_options
-from icefold.studies.tracing import parameter_range
+from icefold.results.kinds import Branch, Sweep
+from icefold.solving import methods
+from icefold.solving.parallel import Alone
+from icefold.solving.run import CaseLike, GaveUpError, Run, RunOptions, split_options, stored_in
+from icefold.solving.tracing import parameter_range
+from icefold.studies import branch
 from marine_ice.errors import InputError
 
 _MOST_CASES = 10_000
@@ -112,7 +111,11 @@ def _one_case(run: Run[Sweep], k: int, comm: Any) -> tuple[dict[str, Any], list[
 def _trace(run: Run[Sweep], k: int, comm: Any) -> Result:
     folder = run.folder and run.folder / f"case-{k + 1:03}"
     if run.is_resumed and folder and (folder / REQUEST).exists():
-        return resume(folder, comm=comm)
+        if (saved := stored_in(folder, Branch)) and saved.status == "complete":
+            return saved
+        return Run.reopen(folder, Branch, RunOptions(folder, comm=comm), {}).execute(branch.compute)
     case = run.case.set(**run.arguments["changes"][k])
     overwrite = run.options.overwrite
-    return continue_branch(case, at=run.arguments["at"], out=folder, overwrite=overwrite, comm=comm)
+    return branch.continue_branch(
+        case, at=run.arguments["at"], out=folder, overwrite=overwrite, comm=comm
+    )

@@ -1,0 +1,1 @@
+"""The solvers under the algorithms: PETSc with SLEPc, or SciPy."""

@@ -1,0 +1,135 @@
+"""Solvers on PETSc and SLEPc, in serial or under MPI."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from continuation.backends.petsc_algebra import (
+    LinearSolver,
+    Operator,
+    gather,
+    scatter,
+    use_direct_solver,
+)
+from continuation.backends.petsc_nonlinear import NewtonSolver, TimeStepper
+from continuation.problem import (
+    ImplicitSystem,
+    Matrix,
+    RitzPairs,
+    Root,
+    SolverError,
+    TimeOptions,
+    Vector,
+)
+
+_MUMPS = {
+    "mat_mumps_icntl_7": "6",  # the one ordering whose cost stays linear with dense rows
+    "mat_mumps_icntl_14": "400",  # room for the fill that pivoting on a bordered matrix brings
+}
+_DEFAULT_OPTIONS = _MUMPS | {f"st_{name}": value for name, value in _MUMPS.items()}
+_backend_numbers = itertools.count()
+
+
+class PetscBackend:
+    """See `continuation.problem.Backend`. `options` are PETSc's, without the leading dash."""
+
+    def __init__(self, comm: Any, options: Mapping[str, str | None] | None = None) -> None:
+        self.comm, self.is_leader = comm, comm.rank == 0
+        # A prefix keeps one run's options from the next.
+        self._prefix = f"continuation{next(_backend_numbers)}_"
+        database = PETSc.Options()
+        inherited = {k: v for k, v in database.getAll().items() if not k.startswith("continuation")}
+        for name, value in {**_DEFAULT_OPTIONS, **inherited, **(options or {})}.items():
+            database.setValue(self._prefix + name, value or None)
+        database.setValue("options_left", 0)
+        self._given = list(options or {})
+        self._newton_solvers: dict[int, NewtonSolver] = {}
+        self._eigensolvers: dict[tuple[int, int], tuple[Any, Operator, Operator]] = {}
+
+    def unused_options(self) -> list[str]:
+        return [name for name in self._given if not PETSc.Options().used(self._prefix + name)]
+
+    def total(self, share: Vector) -> Vector:
+        if self.comm.size == 1:
+            return share
+        whole = np.empty_like(share)
+        self.comm.Allreduce(share, whole)
+        return whole
+
+    def factorise(self, matrix: Matrix) -> LinearSolver:
+        if self.comm.size > 1:  # in parallel, petsc4py only frees objects when told to
+            PETSc.garbage_cleanup(self.comm)
+        ksp = self._create(PETSc.KSP)
+        ksp.setOperators(Operator(matrix.shape[0], self.comm).fill(matrix))
+        use_direct_solver(ksp, matrix.shape[0])
+        ksp.setFromOptions()
+        return LinearSolver(ksp, self.comm)
+
+    def newton(
+        self,
+        residual: Callable[[Vector], Vector],
+        jacobian: Callable[[Vector], Matrix],
+        guess: Vector,
+    ) -> Root:
+        size = len(guess)
+        if size not in self._newton_solvers:
+            self._newton_solvers[size] = NewtonSolver(self._create(PETSc.SNES), size, self.comm)
+        return self._newton_solvers[size].solve(residual, jacobian, guess)
+
+    def ritz_pairs(
+        self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
+    ) -> RitzPairs:
+        eps, left, right = self._eigensolver(len(start), dimension)
+        eps.setOperators(left.fill(jacobian), right.fill(mass))
+        eps.setTarget(shift)
+        eps.getST().setShift(shift)
+        real, imaginary = left.mat.createVecs()
+        scatter(start, real)
+        eps.setInitialSpace(real)
+        try:
+            eps.solve()
+        except (PETSc.Error, SystemError) as error:  # slepc4py wraps the one in the other
+            del self._eigensolvers[len(start), dimension]  # it is left in no state to be used
+            raise SolverError("SLEPc failed on the shifted matrix") from error
+        if eps.getConvergedReason() < 0:
+            raise SolverError("SLEPc did not converge")
+
+        def vector(k: int) -> Vector:
+            eps.getEigenvector(k, real, imaginary)
+            return gather(real, self.comm) + 1j * gather(imaginary, self.comm)
+
+        found = range(eps.getConverged())
+        values = np.array([eps.getEigenvalue(k) for k in found], dtype=complex)
+        return RitzPairs(values, np.array([eps.getErrorEstimate(k) for k in found]), vector)
+
+    def stepper(
+        self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
+    ) -> TimeStepper:
+        return TimeStepper(self._create(PETSc.TS), self.comm, system, time, x, options)
+
+    def _create(self, kind: Any) -> Any:
+        solver = kind().create(self.comm)
+        solver.setOptionsPrefix(self._prefix)
+        return solver
+
+    def _eigensolver(self, size: int, dimension: int) -> tuple[Any, Operator, Operator]:
+        if (size, dimension) not in self._eigensolvers:
+            eps = self._create(SLEPc.EPS)
+            eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+            eps.setDimensions(dimension - 1, dimension)
+            # Let every Ritz pair through after one pass: the caller judges their residuals.
+            eps.setTolerances(1e300)
+            eps.setPurify(False)
+            eps.getST().setType("sinvert")
+            use_direct_solver(eps.getST().getKSP(), size)
+            eps.setFromOptions()
+            left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
+            self._eigensolvers[size, dimension] = eps, left, right
+        return self._eigensolvers[size, dimension]

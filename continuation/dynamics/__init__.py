@@ -1,0 +1,1 @@
+"""Motion: time steps and periodic orbits."""

@@ -1,0 +1,191 @@
+"""Periodic orbits as a track: Radau IIA collocation, three stages to an interval.
+
+The method has order 5 and damps what is infinitely stiff, so it suits a singular M. Its Jacobian
+is cyclic block bidiagonal. Factorising that whole would fill in like a problem in two dimensions;
+instead each interval is factorised alone, and GMRES closes the cycle. It needs few iterations,
+because nearly all Floquet multipliers are close to zero.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from continuation.numerics.krylov import arnoldi
+from continuation.numerics.matrices import columns, join
+from continuation.numerics.newton import finite, newton
+from continuation.problem import Root, SolverError, Vector
+from continuation.steady.tracks import Station, SteadyStates, Track
+
+_NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
+_TO_MONOMIALS = np.linalg.inv(np.vander(_NODES, increasing=True))
+# Row i: the slope at stage i of the cubic through the interval's start and its three stages.
+_SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
+_WEIGHTS = np.array([16 - math.sqrt(6), 16 + math.sqrt(6), 4]) / 36
+_KRYLOV_DIMENSION = 12
+
+
+class PeriodicOrbits(Track):
+    """y = (the stages of each interval, ln period, the parameter's coordinate).
+
+    `phases` are the ends of the intervals, from 0 to 1. `tolerance` bounds the last Newton step,
+    relative to the orbit's size. The orbit's error is far less, but its multipliers' is not.
+    """
+
+    sharpness = 1e-4
+
+    def __init__(self, states: SteadyStates, phases: Vector, tolerance: float = 3e-4) -> None:
+        self.states, self.problem, self._tolerance = states, states.problem, tolerance
+        self._last: Root | None = None
+        self._set_phases(phases)
+
+    def pack(self, stages: Vector, period: float, coordinate: float) -> Vector:
+        return np.append(stages, [math.log(period), coordinate])
+
+    def stages(self, y: Vector) -> Vector:
+        """With axes interval, stage and unknown."""
+        return y[:-2].reshape(len(self.phases) - 1, 3, -1)
+
+    def stage_phases(self) -> Vector:
+        return self.phases[:-1, None] + np.diff(self.phases)[:, None] * _NODES[1:]
+
+    def values(self, y: Vector) -> dict[str, float]:
+        return self.states.unpack(np.append(self.stages(y)[0, 0], y[-1]))[1]
+
+    def sample(self, y: Vector, phases: Vector) -> Vector:
+        """The orbit's states at `phases`, in rows."""
+        interval = np.clip(np.searchsorted(self.phases, phases) - 1, 0, len(self.phases) - 2)
+        local = (phases - self.phases[interval]) / np.diff(self.phases)[interval]
+        basis = np.vander(local, 4, increasing=True) @ _TO_MONOMIALS
+        return np.einsum("pj,pjn->pn", basis, self._with_starts(y)[interval])
+
+    def swing(self, y: Vector) -> Vector:
+        """The orbit less its mean."""
+        stages = self.stages(y)
+        return np.append(stages - stages.mean(axis=(0, 1)), [0.0, 0.0])
+
+    def rates(self, y: Vector) -> Vector:
+        """ẋ at the stages."""
+        return _SLOPES @ self._with_starts(y) / self.durations(y)[:, None, None]
+
+    def durations(self, y: Vector) -> Vector:
+        return np.diff(self.phases) * math.exp(min(y[-2], 700.0))
+
+    def solve(self, guess: Vector, normal: Vector) -> Root:
+        # The phase is the one nearest the guess's.
+        drift = self.weights * np.append(self.rates(guess), [0.0, 0.0])
+        rows = np.array([drift / np.linalg.norm(drift), normal])
+
+        def residual(y: Vector) -> Vector:
+            values, size = self.values(y), self.states.size
+            pairs = zip(
+                self.stages(y).reshape(-1, size), self.rates(y).reshape(-1, size), strict=True
+            )
+            defects = [self.problem.residual(x, values, rate) for x, rate in pairs]
+            return np.concatenate([*defects, rows @ (y - guess)])
+
+        tolerance = self._tolerance * self.norm(self.swing(guess))
+        root = newton(residual, lambda y: _Linearised(self, y, rows), guess, tolerance)
+        self._last = root
+        return root
+
+    def multipliers(self, y: Vector) -> Vector:
+        """The largest Floquet multipliers of the orbit `y`, by decreasing modulus."""
+        linearised = self._last.factors if self._last and self._last.x is y else None
+        if not isinstance(linearised, _Linearised):
+            linearised = _Linearised(self, y, np.zeros((2, len(y))))
+        start = np.random.default_rng(0).uniform(0.5, 1.5, self.states.size)
+        pairs = arnoldi(linearised.monodromy, start, min(_KRYLOV_DIMENSION, len(start)))
+        size = np.abs(pairs.values)
+        if pairs.residuals[size > 0.5].max(initial=0) > 1e-4:
+            raise SolverError("the Floquet multipliers did not converge")
+        return pairs.values[np.argsort(-size)]
+
+    def remeshed(self, station: Station, intervals: int) -> Station:
+        """Move the track to `intervals` that share the error evenly, and `station` with it."""
+        cubic = (_TO_MONOMIALS[3] @ self._with_starts(station.y)) / np.diff(self.phases)[
+            :, None
+        ] ** 3
+        density = (cubic**2 @ self.problem.weights) ** (1 / 6)
+        density = (np.roll(density, 1) + 2 * density + np.roll(density, -1)) / 4
+        measure = np.append(0, np.cumsum(density * np.diff(self.phases)))
+        measure = measure / measure[-1] + 0.3 * self.phases
+        old = PeriodicOrbits(self.states, self.phases)
+        self._set_phases(
+            np.interp(np.linspace(0, measure[-1], intervals + 1), measure, self.phases)
+        )
+        y, tangent = (
+            np.append(old.sample(v, self.stage_phases().ravel()), v[-2:])
+            for v in (station.y, station.tangent)
+        )
+        return Station(y, tangent / self.norm(tangent))
+
+    def _set_phases(self, phases: Vector) -> None:
+        self.phases = phases
+        in_time = np.diff(phases)[:, None, None] * _WEIGHTS[:, None]
+        self.weights = np.append(in_time * self.problem.weights, [1.0, 1.0])
+
+    def _with_starts(self, y: Vector) -> Vector:
+        stages = self.stages(y)
+        return np.concatenate([np.roll(stages[:, -1:], 1, axis=0), stages], axis=1)
+
+
+class _Linearised:
+    """The Jacobian at `y`, with `rows` below it. See `continuation.problem.Factors`."""
+
+    def __init__(self, orbits: PeriodicOrbits, y: Vector, rows: Vector) -> None:
+        self._backend, self._size, self._rows = orbits.problem.backend, orbits.states.size, rows
+        parts = zip(orbits.stages(y), orbits.rates(y), orbits.durations(y), strict=True)
+        self._intervals = [self._interval(orbits, y, *part) for part in parts]
+
+    def _interval(
+        self, orbits: PeriodicOrbits, y: Vector, stages: Vector, rates: Vector, duration: float
+    ) -> tuple[Any, Any]:
+        """The factors of its own stages, and its coupling to (its start, ln period, parameter)."""
+        n, values = self._size, orbits.values(y)
+        own, coupling = [], []
+        for i, (x, rate) in enumerate(zip(stages, rates, strict=True)):
+            wide = orbits.states.jacobian(np.append(x, y[-1]), rate)
+            mass = orbits.problem.mass(x, values, rate)
+            own.append((i * n, i * n, columns(wide, 0, n)))
+            own += [(i * n, j * n, -_SLOPES[i, j + 1] / duration * mass) for j in range(3)]
+            coupling.append((i * n, 0, -_SLOPES[i, 0] / duration * mass))
+            coupling.append((i * n, n, coo_array((mass @ rate)[:, None])))
+            coupling.append((i * n, n + 1, columns(wide, n, n + 1)))
+        factors = self._backend.factorise(join((3 * n, 3 * n), *own))
+        return factors, join((3 * n, n + 2), *coupling).tocsr()
+
+    def _sweep(self, first: Vector, right_side: Sequence[Any]) -> Vector:
+        """All of δy, from δ(the state at phase 0, ln period, parameter)."""
+        start, scalars, parts = first[:-2], first[-2:], []
+        for (factors, coupling), part in zip(self._intervals, right_side, strict=True):
+            parts.append(
+                factors.solve(part - self._backend.total(coupling @ np.append(start, scalars)))
+            )
+            start = parts[-1][-self._size :]
+        return np.concatenate([*parts, scalars])
+
+    def monodromy(self, start: Vector) -> Vector:
+        change = self._sweep(np.append(start, [0.0, 0.0]), [0.0] * len(self._intervals))
+        return change[-2 - self._size : -2]
+
+    def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
+        assert not transpose
+        size, nothing = self._size + 2, [0.0] * len(self._intervals)
+        parts = list(right_side[:-2].reshape(len(self._intervals), -1))
+
+        def mismatch(first: Vector, parts: Sequence[Any] = nothing) -> Vector:
+            change = self._sweep(first, parts)
+            return np.append(first[:-2] - change[-size:-2], self._rows @ change)
+
+        wanted = np.append(np.zeros(self._size), right_side[-2:]) - mismatch(np.zeros(size), parts)
+        operator = LinearOperator((size, size), mismatch, dtype=float)
+        first, failed = gmres(operator, wanted, rtol=1e-6, atol=1e-13, restart=60, maxiter=2)
+        if failed:
+            raise SolverError("GMRES could not close the orbit")
+        return finite(self._sweep(first, parts))

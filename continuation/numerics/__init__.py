@@ -1,0 +1,1 @@
+"""Small numerical tools that the algorithms and the back ends share."""

@@ -1,0 +1,1 @@
+"""Folds and Hopf points as equations, and their curves in two parameters."""

@@ -1,0 +1,179 @@
+"""Folds and Hopf points as equations: steady states whose linearisation is singular.
+
+Both are minimally augmented (Govaerts 2000): a bordered system [[A, b], [c, 0]] (v, g) = (0, 1)
+gives a number g that vanishes just where A is singular, and dg = −ψ·dA v with the adjoint ψ.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from continuation.numerics.matrices import bordered, join, unit_vector, with_rows
+from continuation.problem import Matrix, Vector
+from continuation.steady.segment import Level, Sign
+from continuation.steady.tracks import SparseTrack, Station, SteadyStates
+
+_DIFFERENCE_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """The bordered solve at `y`, with one row of `vectors` and `adjoints` for each g."""
+
+    y: Vector
+    tests: Vector
+    vectors: Vector
+    adjoints: Vector
+
+
+def _long_axis(mode: Vector, weights: Vector | float = 1.0) -> Vector:
+    """The real part of `mode`, at the phase where that is longest."""
+    return (mode * np.exp(-0.5j * np.angle(np.sum(weights * mode**2)))).real
+
+
+class SingularStates(SparseTrack):
+    """With one axis the system is square, for `refine`; with two it is a curve."""
+
+    copies: ClassVar[int]
+
+    def __init__(self, states: SteadyStates, y: Vector, mode: Vector) -> None:
+        self.states, self.backend = states, states.backend
+        self.weights = np.append(states.weights, np.ones(self.copies - 1))
+        problem = states.problem
+        real = _long_axis(mode, problem.weights)
+        self._set_borders(self.backend.total(problem.mass(*states.unpack(y)) @ real), real)
+
+    @abstractmethod
+    def marks(self) -> list[Sign | Level]:
+        """The points of codimension two."""
+
+    @abstractmethod
+    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+        """The system for v and g."""
+
+    @abstractmethod
+    def _gradients(self, y: Vector) -> Vector:
+        """∂g/∂y."""
+
+    def refine(self, guess: Vector) -> Vector:
+        """The special point near `guess`."""
+        return self.backend.newton(self.residual, self.jacobian, guess).x
+
+    def residual(self, y: Vector) -> Vector:
+        return np.append(self.states.residual(y), self._solve(y).tests)
+
+    def jacobian(self, y: Vector) -> Matrix:
+        return with_rows(self.backend, self.states.jacobian(y), self._gradients(y))
+
+    def _set_borders(self, adjoint: Vector, vector: Vector) -> None:
+        row = self.states.problem.weights * vector
+        self._borders = adjoint / np.linalg.norm(adjoint), row / np.sqrt(row @ vector)
+        self._solved: _Solved | None = None
+
+    def _solve(self, y: Vector) -> _Solved:
+        if self._solved is None or not np.array_equal(self._solved.y, y):
+            size, copies = self.states.size + 1, self.copies
+            jacobian = self.states.problem.jacobian(*self.states.unpack(y))
+            matrix = self._matrix(y, bordered(self.backend, jacobian, *self._borders))
+            factors = self.backend.factorise(matrix)
+            ends = [unit_vector(copies * size, (k + 1) * size - 1) for k in range(copies)]
+            solution = factors.solve(ends[0]).reshape(copies, size)
+            adjoints = np.array([factors.solve(end, transpose=True) for end in ends])
+            adjoints = adjoints.reshape(copies, copies, size)[..., :-1]
+            self._solved = _Solved(y.copy(), solution[:, -1], solution[:, :-1], adjoints)
+        return self._solved
+
+    def _bend(self, y: Vector, vector: Vector, rate: Vector, adjoints: Vector) -> Vector:
+        """ψ·∂/∂y (J vector − M rate) for each ψ: by symmetry, a difference of Jacobians."""
+        step = _DIFFERENCE_STEP / max(np.abs(vector).max(), np.abs(rate).max())
+        along = np.append(vector, np.zeros(len(y) - len(vector)))
+        ahead, behind = (self.states.jacobian(y + s * along, s * rate) for s in (step, -step))
+        share = (ahead.T @ adjoints.T - behind.T @ adjoints.T).T / (2 * step)
+        return self.backend.total(np.ascontiguousarray(share))
+
+    def _mass_times(self, y: Vector, vector: Vector) -> Vector:
+        return self.backend.total(self.states.problem.mass(*self.states.unpack(y)) @ vector)
+
+
+class Folds(SingularStates):
+    """J is singular."""
+
+    copies = 1
+
+    def marks(self) -> list[Sign | Level]:
+        return [Sign("cusp", self._quadratic_term), Sign("bogdanov-takens", self._alignment)]
+
+    def rebase(self, station: Station) -> Station:
+        solved = self._solve(station.y)
+        self._set_borders(solved.adjoints[0, 0], solved.vectors[0])
+        return station
+
+    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+        return bordered_jacobian
+
+    def _gradients(self, y: Vector) -> Vector:
+        solved = self._solve(y)
+        (vector,) = solved.vectors
+        return -self._bend(y, vector, 0 * vector, solved.adjoints[:, 0])
+
+    def _quadratic_term(self, station: Station) -> float:
+        (vector,) = self._solve(station.y).vectors
+        return float(self._gradients(station.y)[0, : len(vector)] @ vector)
+
+    def _alignment(self, station: Station) -> float:
+        """ψ·M v, which vanishes where the zero eigenvalue is double."""
+        solved = self._solve(station.y)
+        return float(solved.adjoints[0, 0] @ self._mass_times(station.y, solved.vectors[0]))
+
+
+class HopfPoints(SingularStates):
+    """J − iωM is singular. The last unknown is (ω/`frequency`)².
+
+    With the mode written p + iωq, the real system J p = −ω² M q, J q = M p holds only ω². It
+    stays regular at a Bogdanov–Takens point, where ω² passes through zero.
+    """
+
+    copies = 2
+
+    def __init__(self, states: SteadyStates, y: Vector, mode: Vector, frequency: float) -> None:
+        super().__init__(states, y, mode)
+        self._unit = frequency**2
+
+    def frequency(self, y: Vector) -> float:
+        return float(np.sqrt(max(self._unit * y[-1], 0.0)))
+
+    def marks(self) -> list[Sign | Level]:
+        return [Level("bogdanov-takens", -1, 0.0)]
+
+    def rebase(self, station: Station) -> Station:
+        # As ω falls to zero each mode flattens onto its long axis; other borders turn singular.
+        solved, phases = self._solve(station.y), np.array([1, 1j * self.frequency(station.y)])
+        adjoint, mode = phases @ solved.adjoints[1, ::-1], phases @ solved.vectors
+        self._set_borders(_long_axis(adjoint), _long_axis(mode, self.states.problem.weights))
+        return station
+
+    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+        size = bordered_jacobian.shape[0]
+        mass = self.states.problem.mass(*self.states.unpack(y))
+        diagonal = (0, 0, bordered_jacobian), (size, size, bordered_jacobian)
+        coupling = (0, size, self._unit * y[-1] * mass), (size, 0, -mass)
+        return join((2 * size, 2 * size), *diagonal, *coupling)
+
+    def _gradients(self, y: Vector) -> Vector:
+        solved = self._solve(y)
+        (p, q), first, second = solved.vectors, solved.adjoints[:, 0], solved.adjoints[:, 1]
+        by_state = self._bend(y, p, -self._unit * y[-1] * q, first) + self._bend(y, q, p, second)
+        return -np.column_stack([by_state, self._unit * first @ self._mass_times(y, q)])
+
+
+def singular_states(
+    states: SteadyStates, y: Vector, mode: Vector, frequency: float
+) -> tuple[SingularStates, Vector]:
+    """The equations of the fold (`frequency` zero) or Hopf point near `y`, and a guess for them."""
+    if frequency == 0:
+        return Folds(states, y, mode), y
+    return HopfPoints(states, y, mode, abs(frequency)), np.append(y, 1.0)

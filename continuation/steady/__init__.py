@@ -1,0 +1,1 @@
+"""Branches of steady states, their stability and their special points."""

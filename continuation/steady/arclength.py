@@ -1,0 +1,82 @@
+"""Pseudo-arclength steps along a track, short enough to stay on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from continuation.problem import SolverError
+from continuation.steady.segment import Segment
+from continuation.steady.tracks import Station, Track
+
+Found = TypeVar("Found")
+_FINEST_DETAIL = 1e-4  # of the longest step: below this a veto no longer shortens a step
+
+
+@dataclass(frozen=True)
+class StepOptions:
+    """Step lengths in the track's norm, and the angle in radians that a step may turn.
+
+    `max_change` bounds how far single unknowns, given by index, may move in one step.
+    """
+
+    first: float = 0.1
+    longest: float = 0.5
+    shortest: float = 1e-7
+    max_turn: float = 0.3
+    max_change: Mapping[int, float] = field(default_factory=dict)
+    max_steps: int = 100_000
+
+    def __post_init__(self) -> None:
+        if not 0 < self.shortest <= self.first <= self.longest:
+            raise ValueError("steps must satisfy 0 < shortest ≤ first ≤ longest")
+        if not 0 < self.max_turn < math.pi / 2:
+            raise ValueError("max_turn must lie between 0 and π/2")
+        if self.max_steps < 1 or any(change <= 0 for change in self.max_change.values()):
+            raise ValueError("max_steps and max_change must be positive")
+
+
+def follow(
+    track: Track,
+    start: Station,
+    options: StepOptions,
+    survey: Callable[[Segment], Found],
+    veto: Callable[[Segment], bool] | None = None,
+) -> Iterator[Found]:
+    """Step along `track` until the caller stops, yielding what `survey` finds in each step.
+
+    A step is shortened if `veto` asks for that, or if a solver fails anywhere within it.
+    """
+    here, length = start, options.first
+    bend = np.zeros_like(start.y)
+    for _ in range(options.max_steps):
+        base = track.rebase(here)
+        if base is not here:
+            here, bend = base, np.zeros_like(base.y)
+        for index, change in options.max_change.items():
+            length = min(length, change / max(abs(here.tangent[index]), 1e-300))
+        while True:
+            try:
+                guess = here.y + length * here.tangent + length**2 / 2 * bend
+                there = track.station(guess, track.weights * here.tangent)
+                segment = Segment(track, here, there)
+                turn = segment.turn()
+                if turn > options.max_turn:
+                    raise SolverError("the branch turns too sharply to follow")
+                if not (veto and length > _FINEST_DETAIL * options.longest and veto(segment)):
+                    found = survey(segment)
+                    break
+            except SolverError as error:
+                if length / 2 < options.shortest:
+                    raise SolverError(f"no step was short enough: {error}") from error
+            length /= 2
+        yield found
+        bend = (there.tangent - here.tangent) / length
+        effort = 2.0 if there.iterations <= 3 else 1.4 if there.iterations <= 5 else 0.8
+        growth = min(effort, 0.6 * options.max_turn / max(turn, 1e-12))
+        here, length = there, min(length * growth, options.longest)
+    raise SolverError(f"the branch did not end within {options.max_steps} steps")

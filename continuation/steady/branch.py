@@ -1,0 +1,159 @@
+"""A branch of steady states in one parameter, with its stability and special points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from continuation.problem import Limits, Values, Vector
+from continuation.steady.arclength import StepOptions, follow
+from continuation.steady.segment import Level, Segment, Sign
+from continuation.steady.stability import Spectrum, StabilityOptions, spectrum
+from continuation.steady.tracks import Station, SteadyStates
+
+EVENTS = ("fold", "hopf", "crossing")
+"""A crossing is a change of stability that is neither of the others."""
+
+
+@dataclass(frozen=True)
+class BranchOptions:
+    """Where to stop, where to solve exactly, and how. `stability=None` skips the eigenvalues."""
+
+    ends: dict[str, float] = field(default_factory=dict)
+    at: Sequence[float] = ()
+    limits: Limits = field(default_factory=dict)
+    steps: StepOptions = field(default_factory=StepOptions)
+    stability: StabilityOptions | None = field(default_factory=StabilityOptions)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A steady state. `kind` is "step", "at" or one of `EVENTS`; the last point has an `ending`.
+
+    `eigenvalue` and `mode` are the leading ones, or at an event the critical ones. Where stability
+    was not asked for they are NaN and empty, and `unstable` is −1.
+    """
+
+    x: Vector
+    value: float
+    kind: str = "step"
+    unstable: int = -1
+    eigenvalue: complex = complex("nan")
+    mode: Vector = field(default_factory=lambda: np.empty(0))
+    ending: str | None = None
+    spectrum: Spectrum | None = None
+
+    @property
+    def frequency(self) -> float:
+        """Of a Hopf point; zero for any other."""
+        return self.eigenvalue.imag if self.kind == "hopf" else 0.0
+
+
+def limit_marks(limits: Limits, unpack: Callable[[Vector], tuple[Vector, Values]]) -> list[Sign]:
+    """`limits` as marks on a track."""
+
+    def margin(reason: str, station: Station) -> float:
+        return limits[reason](*unpack(station.y))
+
+    return [Sign(reason, partial(margin, reason)) for reason in limits]
+
+
+def branch(track: SteadyStates, start: Station, options: BranchOptions) -> Iterator[Point]:
+    """The points from `start` on, in order, until an end or a limit is reached."""
+    return _Tracer(track, options).trace(start)
+
+
+class _Tracer:
+    def __init__(self, track: SteadyStates, options: BranchOptions) -> None:
+        self._track, self._options = track, options
+        (self._axis,) = track.axes
+        self._spectra: list[tuple[Station, Spectrum]] = []
+        self._exact = {self._axis.coordinate(v): v for v in (*options.at, *options.ends.values())}
+        # An end that is also asked for is one mark, so that rounding cannot order the two.
+        names = dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+        levels = [Level(name, -1, self._axis.coordinate(v)) for v, name in names.items()]
+        self._marks: list[Sign | Level] = [*levels, *limit_marks(options.limits, track.unpack)]
+        self._endings = {*options.ends, *options.limits}
+
+    def trace(self, start: Station) -> Iterator[Point]:
+        yield self._point("step", start)
+        steps = self._options.steps
+        for points in follow(self._track, start, steps, self._survey, self._is_ambiguous):
+            yield from points
+            if points[-1].ending:
+                return
+
+    def _survey(self, segment: Segment) -> list[Point]:
+        stops = segment.crossings(self._marks, self._folds(segment))
+        last = next((k for k, (name, _) in enumerate(stops) if name in self._endings), None)
+        if last is not None:  # beyond a limit the model, and so its spectrum, means nothing
+            stops, segment = stops[: last + 1], Segment(self._track, segment.start, stops[last][1])
+        elif not stops or stops[-1][1].y[-1] != segment.end.y[-1]:
+            stops.append(("step", segment.end))
+        stops = sorted(stops + self._others(segment), key=lambda stop: segment.progress(stop[1]))
+        points = [self._point(name, station, segment) for name, station in stops]
+        self._spectra = [known for known in self._spectra if known[0] is segment.end]
+        return points
+
+    def _spectrum(self, station: Station) -> Spectrum:
+        for known, result in self._spectra:
+            if known is station:
+                return result
+        x, values = self._track.unpack(station.y)
+        result = spectrum(self._track.problem, x, values, self._options.stability)
+        self._spectra.append((station, result))
+        return result
+
+    def _counts(self, segment: Segment) -> list[int]:
+        return sorted(self._spectrum(end).unstable for end in (segment.start, segment.end))
+
+    def _is_ambiguous(self, segment: Segment) -> bool:
+        """Whether the step may hold more than one special point."""
+        if segment.may_hide_turns(-1):
+            return True
+        if self._options.stability is None or any(
+            mark.name in self._endings and segment.crosses(mark) for mark in self._marks
+        ):
+            return False
+        fewer, more = self._counts(segment)
+        return more - fewer not in ((1,) if segment.turns_back(-1) else (0, 2))
+
+    def _folds(self, segment: Segment) -> list[tuple[str, Station]]:
+        if not segment.turns_back(-1):
+            return []
+        return [("fold", segment.locate(Sign("fold", lambda station: station.tangent[-1])))]
+
+    def _others(self, segment: Segment) -> list[tuple[str, Station]]:
+        """The change of stability that no fold explains, if there is one."""
+        if self._options.stability is None:
+            return []
+        fewer, more = self._counts(segment)
+        if more - fewer <= segment.turns_back(-1):
+            return []
+
+        def critical(station: Station) -> complex:
+            eigenvalues = self._spectrum(station).eigenvalues
+            return complex(eigenvalues[fewer]) if fewer < len(eigenvalues) else -1.0
+
+        station = segment.locate(Sign("", lambda station: critical(station).real))
+        value = critical(station)
+        return [("hopf" if abs(value.real) < 1e-4 * abs(value.imag) else "crossing", station)]
+
+    def _point(self, name: str, station: Station, segment: Segment | None = None) -> Point:
+        x, coordinate = station.y[:-1], station.y[-1]
+        value = self._exact.get(coordinate, self._axis.value(coordinate))
+        ending = name if name in self._endings else None
+        kind = "at" if value in self._options.at else "step"
+        kind = name if name in (*EVENTS, "at") else kind
+        if self._options.stability is None:
+            return Point(x, value, kind, ending=ending)
+        result = self._spectrum(station)
+        unstable, index = result.unstable, 0
+        if segment and kind in EVENTS:
+            # The sign of the critical growth rate is rounding error; it does not count.
+            unstable, index = self._counts(segment)[0], int(abs(result.eigenvalues.real).argmin())
+        eigenvalue, mode = result.eigenvalues[index], result.modes[index]
+        return Point(x, value, kind, unstable, eigenvalue, mode, ending, result)

@@ -1,0 +1,126 @@
+"""One step of a track, and the points within it where something happens."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from continuation.numerics.roots import zero_on_unit_interval
+from continuation.problem import SolverError, Vector
+from continuation.steady.tracks import Station, Track
+
+
+@dataclass(frozen=True)
+class Sign:
+    """Marks where a function of the point changes sign."""
+
+    name: str
+    function: Callable[[Station], float]
+
+
+@dataclass(frozen=True)
+class Level:
+    """Marks where y[index] takes a value."""
+
+    name: str
+    index: int
+    value: float
+
+    def function(self, station: Station) -> float:
+        return float(station.y[self.index] - self.value)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The arc between two stations."""
+
+    track: Track
+    start: Station
+    end: Station
+
+    def turn(self) -> float:
+        """The angle from tangent to chord to tangent. A jump to another branch makes it large."""
+        chord = self.end.y - self.start.y
+        length = self.track.norm(chord)
+        cosines = (self.track.dot(chord, end.tangent) / length for end in (self.start, self.end))
+        return sum(math.acos(max(-1.0, min(1.0, cosine))) for cosine in cosines)
+
+    def turns_back(self, index: int) -> bool:
+        """Whether y[index] has an extremum within the arc."""
+        return bool(self.start.tangent[index] * self.end.tangent[index] < 0)
+
+    def may_hide_turns(self, index: int) -> bool:
+        """Whether the slope of y[index] dips so near zero that two extrema could be inside."""
+        first, last = self.start.tangent[index], self.end.tangent[index]
+        chord = self.end.y - self.start.y
+        # The slope of the Hermite cubic is first + (last − first) t + bulge t (1 − t).
+        bulge = 6 * (chord[index] / self.track.norm(chord) - (first + last) / 2)
+        if first * last <= 0 or bulge * first >= 0 or abs(last - first) >= abs(bulge):
+            return False
+        t = (1 + (last - first) / bulge) / 2
+        lowest = (first + (last - first) * t + bulge * t * (1 - t)) * math.copysign(1, first)
+        return bool(lowest < 0.5 * min(abs(first), abs(last)))
+
+    def crosses(self, mark: Sign | Level) -> bool:
+        before, after = mark.function(self.start), mark.function(self.end)
+        return before != 0 and (after == 0 or (before < 0) != (after < 0))
+
+    def locate(self, mark: Sign | Level) -> Station:
+        """The point of the arc where a mark that it crosses lies, to solver tolerance."""
+        if isinstance(mark, Level) and (station := self._at_level(mark)):
+            return station
+        normal = self.track.weights * (self.end.y - self.start.y)
+        stations = {0.0: self.start, 1.0: self.end}
+
+        def at(t: float) -> Station:
+            if t not in stations:
+                near = min(stations, key=lambda known: abs(known - t))
+                miss = stations[near].y - self._cubic(near)
+                stations[t] = self.track.station(self._cubic(t) + miss, normal)
+            return stations[t]
+
+        tolerance = min(1e-2, self.track.sharpness / self.track.norm(self.end.y - self.start.y))
+        return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance))
+
+    def crossings(
+        self, marks: Iterable[Sign | Level], known: Iterable[tuple[str, Station]] = ()
+    ) -> list[tuple[str, Station]]:
+        """The `known` points and all marks crossed, in order.
+
+        Marks are sought between the known points, so one that is passed on both sides of a
+        known turning point is found twice.
+        """
+        found = sorted(known, key=lambda named: self.progress(named[1]))
+        corners = [self.start, *(station for _, station in found), self.end]
+        parts = [Segment(self.track, a, b) for a, b in pairwise(corners)]
+        for mark in marks:
+            found += [(mark.name, part.locate(mark)) for part in parts if part.crosses(mark)]
+        return sorted(found, key=lambda named: self.progress(named[1]))
+
+    def progress(self, station: Station) -> float:
+        """How far along the chord a point is, from 0 to 1."""
+        chord = self.end.y - self.start.y
+        return self.track.dot(station.y - self.start.y, chord) / self.track.dot(chord, chord)
+
+    def _at_level(self, level: Level) -> Station | None:
+        """One solve with the unknown held, which only fails very near a turning point."""
+        t = zero_on_unit_interval(lambda t: self._cubic(t)[level.index] - level.value)
+        guess = self._cubic(t)
+        guess[level.index] = level.value
+        try:
+            station = self.track.station_holding(guess, level.index)
+        except SolverError:
+            return None
+        chord = self.end.y - self.start.y
+        is_near = self.track.norm(station.y - guess) < 0.1 * self.track.norm(chord)
+        if not (is_near and -1e-9 <= self.progress(station) <= 1 + 1e-9):
+            return None
+        return station if self.track.dot(station.tangent, chord) > 0 else station.reversed()
+
+    def _cubic(self, t: float) -> Vector:
+        a, b = self.start, self.end
+        slopes = self.track.norm(b.y - a.y) * ((1 - t) * a.tangent - t * b.tangent)
+        blend = t * t * (3 - 2 * t)
+        return (1 - blend) * a.y + blend * b.y + t * (1 - t) * slopes

@@ -1,0 +1,108 @@
+"""Curves H(y) = 0, with one unknown more than equations, and the steady states as one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from continuation.numerics.matrices import unit_vector, with_rows
+from continuation.problem import Backend, Matrix, Problem, Root, Values, Vector
+from continuation.steady.axis import Axis
+
+
+@dataclass(frozen=True)
+class Station:
+    """A point of a track, its unit tangent, and the Newton iterations that it cost."""
+
+    y: Vector
+    tangent: Vector
+    iterations: int = 0
+
+    def reversed(self) -> Station:
+        return Station(self.y, -self.tangent, self.iterations)
+
+
+class Track(ABC):
+    """What pseudo-arclength continuation follows."""
+
+    weights: Vector
+    sharpness = 1e-10
+    """The arclength to which special points are located."""
+
+    @abstractmethod
+    def solve(self, guess: Vector, normal: Vector) -> Root:
+        """Solve H(y) = 0 together with normal·(y − guess) = 0, which is the last row."""
+
+    def rebase(self, station: Station) -> Station:
+        """Adapt whatever the equations take from the last point, before the next step."""
+        return station
+
+    def dot(self, a: Vector, b: Vector) -> float:
+        return float(np.sum(self.weights * a * b))
+
+    def norm(self, y: Vector) -> float:
+        return self.dot(y, y) ** 0.5
+
+    def station(self, guess: Vector, normal: Vector) -> Station:
+        """Where the track meets the plane through `guess`; the tangent is on `normal`'s side."""
+        root = self.solve(guess, normal)
+        tangent = root.factors.solve(unit_vector(len(guess), -1))
+        return Station(root.x, tangent / self.norm(tangent), root.iterations)
+
+    def station_holding(self, guess: Vector, index: int) -> Station:
+        """The point that shares y[index] with `guess`, headed the way y[index] grows."""
+        station = self.station(guess, unit_vector(len(guess), index))
+        station.y[index] = guess[index]
+        return station
+
+
+class SparseTrack(Track):
+    """A track whose Jacobian is one sparse matrix."""
+
+    backend: Backend
+
+    @abstractmethod
+    def residual(self, y: Vector) -> Vector:
+        """H."""
+
+    @abstractmethod
+    def jacobian(self, y: Vector) -> Matrix:
+        """∂H/∂y."""
+
+    def solve(self, guess: Vector, normal: Vector) -> Root:
+        return self.backend.newton(
+            lambda y: np.append(self.residual(y), normal @ (y - guess)),
+            lambda y: with_rows(self.backend, self.jacobian(y), normal),
+            guess,
+        )
+
+
+class SteadyStates(SparseTrack):
+    """F(x, λ) = 0 in y = (x, a coordinate for each axis). With one axis this is a track."""
+
+    def __init__(self, problem: Problem, axes: Sequence[Axis], values: Values | None = None):
+        self.problem, self.axes, self.backend = problem, tuple(axes), problem.backend
+        self.size = len(problem.weights)
+        self.weights = np.append(problem.weights, np.ones(len(axes)))
+        self._fixed = dict(values or {})
+
+    def pack(self, x: Vector, *values: float) -> Vector:
+        return np.append(x, [axis.coordinate(v) for axis, v in zip(self.axes, values, strict=True)])
+
+    def unpack(self, y: Vector) -> tuple[Vector, dict[str, float]]:
+        free = {axis.name: axis.value(y[self.size + k]) for k, axis in enumerate(self.axes)}
+        return y[: self.size], self._fixed | free
+
+    def residual(self, y: Vector) -> Vector:
+        return self.problem.residual(*self.unpack(y))
+
+    def jacobian(self, y: Vector, rate: Vector | None = None) -> Matrix:
+        names = [axis.name for axis in self.axes]
+        matrix = self.problem.jacobian(*self.unpack(y), rate, parameters=names)
+        slopes = [axis.slope(y[self.size + k]) for k, axis in enumerate(self.axes)]
+        scale = np.append(np.ones(self.size), slopes)
+        return coo_array((matrix.data * scale[matrix.col], matrix.coords), shape=matrix.shape)

@@ -1,0 +1,1 @@
+"""The variables of stored results, and what follows from them without a solver."""

@@ -1,0 +1,139 @@
+"""Choosing a discretisation and building it. Firedrake is imported here, and only if needed."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Protocol
+
+import fd_reference.upwind
+import fem.upwind
+from continuation.problem import Problem, Vector
+from fd_reference.problem import StaggeredProblem, check_modelled
+from icefold.inputs import functions
+from icefold.inputs.case import Case
+from icefold.install.build import has_firedrake
+from icefold.solving.parallel import Alone
+from marine_ice.errors import InputError
+from marine_ice.glacier import Glacier
+from marine_ice.laws import Law
+from meshes import Layout, graded
+
+INSTALL_HINT = "run `icefold install-firedrake` to get it"
+
+
+class Discretisation(Problem, Protocol):
+    """A problem for `continuation` whose state is an ice sheet."""
+
+    glacier: Glacier
+    layout: Layout
+    sample_points: Vector
+    """The z at which its fields are most accurate."""
+
+    def outflow(self, x: Vector) -> Any:
+        """The flux in m²/yr through the grounding line."""
+
+
+def choose(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+    """The case with its method settled and checked, and what the user should know of that."""
+    notes = []
+    if case.settings.method is None:
+        case = case.set(method="fem" if has_firedrake() else "fd")
+        if case.settings.method == "fd":
+            notes.append(f"no Firedrake, so this uses the reference scheme (fd); {INSTALL_HINT}")
+    settings = case.settings
+    if settings.method == "fd":
+        check_modelled(case.glacier, varied)
+        if settings.petsc:
+            raise InputError("the fd scheme runs on SciPy and takes no PETSc options")
+    elif not has_firedrake():
+        raise InputError(f"the fem method needs Firedrake with SLEPc; {INSTALL_HINT}")
+    elif settings.closure == "paper":
+        raise InputError(
+            "the closure 'paper' is a row of the fd scheme; fem has seafloor, interior"
+        )
+    flux_of(case), petsc_options(case)
+    return case, notes
+
+
+def flux_of(case: Case) -> Law:
+    fluxes: dict[str, Any] = {"fem": fem.upwind.FLUXES, "fd": fd_reference.upwind.FLUXES}
+    known = fluxes[case.settings.method or "fem"]
+    given = case.settings.upwind or next(iter(known))
+    return functions.resolve(f"upwind flux for {case.settings.method}", given, known)
+
+
+def closure_of(case: Case) -> str:
+    """The printed closure goes with the printed scheme; all else floats off the sea floor."""
+    as_printed = flux_of(case) is fd_reference.upwind.paper
+    return case.settings.closure or ("paper" if as_printed else "seafloor")
+
+
+def petsc_options(case: Case) -> dict[str, str | None]:
+    options: dict[str, str | None] = {}
+    name = None
+    try:
+        words = shlex.split(case.settings.petsc)
+    except ValueError as error:
+        raise InputError(f"cannot read the PETSc options: {error}") from None
+    for word in words:
+        if word.startswith("-") and word[1:2].isalpha():
+            options[name := word[1:]] = None
+        elif name is None:
+            raise InputError(f"PETSc options are written -name [value], which {word!r} is not")
+        else:
+            options[name], name = word, None
+    return options
+
+
+@contextmanager
+def blaming_options(case: Case) -> Iterator[None]:
+    """PETSc checks an option only when a solver comes to use it."""
+    try:
+        yield
+    except Exception as error:
+        inner = error.__cause__ if isinstance(error, SystemError) else error  # as slepc4py wraps it
+        if not (case.settings.petsc and type(inner).__module__.startswith("petsc4py")):
+            raise
+        cause = re.sub(r"^\[\d+\] ", "", str(inner).splitlines()[-1])
+        raise InputError(f"PETSc fails with the options {case.settings.petsc!r}: {cause}") from None
+
+
+def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisation:
+    """The discretisation of a case whose method has been chosen."""
+    settings, glacier = case.settings, replace(case.glacier, closure=closure_of(case))
+    if settings.method == "fd":
+        return StaggeredProblem(glacier, cells, flux_of(case))
+    if cells < 2 * comm.size:
+        raise InputError(f"{cells} cells are too few for {comm.size} ranks")
+    load_firedrake()
+    from mpi4py import MPI
+
+    from fem.problem import FiniteElementProblem
+
+    return FiniteElementProblem(
+        glacier,
+        graded(cells, settings.grading, even_share),
+        settings.degree,
+        flux_of(case),
+        comm=MPI.COMM_SELF if isinstance(comm, Alone) else comm,
+        petsc_options=petsc_options(case),
+    )
+
+
+def load_firedrake() -> None:
+    """All the ranks of a launch must do this together."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # PETSc would take the arguments for its own, and report a closed pipe as a crash.
+    arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
+    try:
+        import fem.problem  # noqa: F401
+    except Exception as error:
+        raise InputError(f"Firedrake fails to load: {functions.describe(error)}") from error
+    finally:
+        sys.argv = arguments

@@ -1,0 +1,117 @@
+"""A case on a mesh: the problem to solve, where it holds, and how fast to step through it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from continuation.problem import Limits, Values, Vector
+from continuation.steady.arclength import StepOptions
+from continuation.steady.axis import Axis
+from continuation.steady.stability import Spectrum
+from icefold.inputs.case import Case
+from icefold.solving import methods
+from marine_ice import parameters, scales
+from marine_ice.profiles import Table, detail_length
+
+SEA_LEVEL = "the grounding line nears sea level"
+DIVIDE = "the grounding line nears the ice divide"
+STAGNANT = "the ice all but stops flowing out through the grounding line"
+_LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
+_MOST_CELLS_UNASKED = 1024
+
+
+class Model:
+    """`cells` overrides the case's own number."""
+
+    def __init__(self, case: Case, comm: Any, cells: int | None = None) -> None:
+        self.case, self.comm, self.notes = case, comm, []
+        settings, length = case.settings, case.glacier.length
+        self.detail = min(
+            detail_length(profile, length) for profile in case.glacier.profiles.values()
+        )
+        # The graded mesh alone follows a bed of few bends. A rougher one needs cells throughout.
+        bends = math.ceil(length / self.detail)
+        even = min(bends, _MOST_CELLS_UNASKED) if bends > 32 else 0
+        if bends > _MOST_CELLS_UNASKED / 2:
+            self.notes.append(
+                f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
+                "consider smoothing, as in --set smoothing=2km"
+            )
+        own = settings.fem_cells + even if settings.method == "fem" else settings.fd_cells
+        self.cells = cells or settings.cells or own
+        self.problem = methods.build(case, self.cells, even / (settings.fem_cells + even), comm)
+        self.glacier, self.layout = self.problem.glacier, self.problem.layout
+        self.x_g_index = self.layout.size - 1
+        self.problem.weights[self.x_g_index] = max(1.0, 4 * scales.LENGTH / length) ** 2
+        self.nearest_to_divide = min(0.01 * length, 1e4)
+        self.deepest = float(self.depth(np.linspace(0, length, 2001), {}).max())
+
+    def refined(self) -> Model:
+        return Model(self.case, self.comm, 2 * self.cells)
+
+    def depth(self, x: Vector, values: Values) -> Vector:
+        """Of the sea, in metres."""
+        site = self.glacier.site(x, values)
+        return np.asarray(self.glacier.sea_floor(site) + site.sea_level)
+
+    def min_depth(self, usual: float = 10.0) -> float:
+        given = self.case.settings.min_depth
+        return (
+            min(usual, self.deepest / 4)
+            if given is None
+            else self.case.measure("min_depth", given, "m")
+        )
+
+    def limits(self, usual_min_depth: float = 10.0) -> Limits:
+        """Where the model ends."""
+        x_g, length = self.layout.length, self.glacier.length
+        speeds = self.layout.slices["u"]
+        shallowest = self.min_depth(usual_min_depth)
+        ending = [
+            n for n, p in self.glacier.profiles.items() if isinstance(p, Table) and p.end == length
+        ]
+        end = f"the {ending[0]} table" if ending else "the flowline"
+        return {
+            SEA_LEVEL: lambda x, values: float(self.depth(np.array(x_g(x)), values)) - shallowest,
+            DIVIDE: lambda x, _: x_g(x) - self.nearest_to_divide,
+            f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),
+            STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),
+            "the ice thins to nothing": lambda x, _: float(x[self.layout.slices["h"]].min()),
+        }
+
+    def steps(self, coarser: float = 1.0) -> StepOptions:
+        """No step carries the grounding line over a whole bump of the bed."""
+        factor = self.case.settings.step * coarser
+        return StepOptions(
+            first=0.1 * factor,
+            longest=0.6 * factor,
+            shortest=1e-7 * factor,
+            max_turn=0.4,
+            max_change={self.x_g_index: factor * self.detail / scales.LENGTH},
+            max_steps=self.case.settings.max_steps,
+        )
+
+    def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
+        """The first eigenvalue whose mode moves the grounding line, and that mode.
+
+        fd's slowest mode can be a ripple at the divide, which says nothing about the sheet.
+        """
+        sizes = np.abs(spectrum.modes)
+        moves = sizes[:, self.x_g_index] > 0.05 * sizes[:, self.layout.slices["h"]].max(axis=1)
+        return spectrum.eigenvalues[moves.argmax()], spectrum.modes[moves.argmax()]
+
+    def describe(self, x: Vector, values: Values) -> str:
+        """Where a state is, for a message."""
+        named = [f"{name} = {v:.6g} {self.case.unit(name)}".strip() for name, v in values.items()]
+        return ", ".join([*named, f"x_g = {self.layout.length(x) / 1e3:.6g} km"])
+
+
+def axis_for(name: str, *values: float) -> Axis:
+    """Logarithmic for a positive parameter; otherwise in units that suit the `values` met."""
+    if parameters.describe(name).positive:
+        return Axis(name, logarithmic=True)
+    usual = {"E": 200.0, "sea_level": 50.0}.get(name, 0.0)
+    return Axis(name, unit=max(usual, *(abs(value) / 5 for value in values)) or 1.0)

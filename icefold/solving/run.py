@@ -1,0 +1,254 @@
+"""Carrying out a study: reporting progress, and saving its rows as they come."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import xarray as xr
+
+from continuation.problem import SolverError
+from icefold.datasets.variables import Row, to_dataset
+from icefold.inputs.case import Case
+from icefold.inputs.record import from_record, to_record
+from icefold.results import folder
+from icefold.results.base import Result
+from icefold.results.folder import Claim, StorageError
+from icefold.solving import methods, parallel
+from icefold.solving.model import Model
+from icefold.solving.rows import surroundings
+from icefold.version import __version__
+from marine_ice import parameters
+
+Kind = TypeVar("Kind", bound=Result)
+CaseLike = Case | str | os.PathLike[str]
+_SAVE_INTERVAL = 2.0  # s, and at least ten times as long as the last save took
+
+
+class GaveUpError(SolverError):
+    """A solver gave up part-way. `result` holds what was computed until then."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The keywords that every study takes beside the keys of its case.
+
+    `out` is a folder to save to, or True for a new one under results/; without it nothing is
+    written. `progress` is called with a line of text now and then.
+    """
+
+    out: str | os.PathLike[str] | bool | None = None
+    overwrite: bool = False
+    progress: Callable[[str], None] | None = None
+    comm: Any = None
+
+
+def split_options(case: CaseLike, keywords: Mapping[str, Any]) -> tuple[Case, RunOptions]:
+    own = {option.name for option in fields(RunOptions)}
+    changes = {key: value for key, value in keywords.items() if key not in own}
+    return Case.load(case, **changes), RunOptions(**{k: keywords[k] for k in own & set(keywords)})
+
+
+def stored_in(path: Path, kind: type[Kind]) -> Kind | None:
+    """What a run has saved in its folder so far."""
+    file = path / f"{kind.study}.nc"
+    return kind(folder.read_dataset(file), path) if file.exists() else None
+
+
+@dataclass
+class Run(Generic[Kind]):
+    """A study's state. Its computation appends to `rows` and sets `ending`."""
+
+    kind: type[Kind]
+    case: Case
+    arguments: dict[str, Any]
+    options: RunOptions
+    notes: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    is_resumed: bool = False
+    stored: xr.Dataset | None = None
+    """What an earlier attempt saved, if this run resumes one."""
+
+    def __post_init__(self) -> None:
+        self.comm = self.options.comm or parallel.world()
+        self.folder: Path | None = None
+        self.ending = ""
+        self.shared = xr.Dataset()
+        """Variables and attributes that do not belong to a row."""
+        self._described: dict[str, dict[str, str]] = {}
+        self._model: Model | None = None
+        self._claim: Claim | None = None
+        self._next_save: float | None = None
+        self._record = to_record(self.case)
+
+    @classmethod
+    def prepare(
+        cls,
+        kind: type[Kind],
+        case: Case,
+        arguments: dict[str, Any],
+        options: RunOptions,
+        varied: Sequence[str] = (),
+    ) -> Run[Kind]:
+        """Settle the method and take the folder, before anything slow begins."""
+        case, notes = methods.choose(case, varied)
+        run = cls(kind, case, arguments, options, notes)
+        if options.out:
+            request = {"study": kind.study, "arguments": arguments, "case": run._record}
+            run.take(options.out, request)
+        return run
+
+    @classmethod
+    def reopen(
+        cls, path: Path, kind: type[Kind], options: RunOptions, functions: Mapping[str, Any]
+    ) -> Run[Kind]:
+        """The unfinished run that is stored in `path`."""
+        request = folder.read_request(path)
+        case, _ = methods.choose(from_record(request["case"], functions))
+        run = cls(kind, case, request["arguments"], options, is_resumed=True)
+        if (saved := stored_in(path, kind)) and saved.to_xarray().sizes.get("point"):
+            run.stored = saved.to_xarray()
+        run.take(path, None)
+        return run
+
+    def take(self, out: str | os.PathLike[str] | bool, request: dict[str, Any] | None) -> None:
+        """Claim a folder, for a new `request` or for the one that it holds."""
+
+        def claim() -> Path:
+            name = self.case.name + ("" if self.kind.study == "branch" else f"-{self.kind.study}")
+            path = folder.fresh(name) if isinstance(out, bool) else Path(out)
+            self._claim = Claim(path)
+            if request:
+                self._claim.begin(request, overwrite=self.options.overwrite)
+            return path
+
+        self.folder = parallel.on_leader(self.comm, claim)
+
+    def model(self, cells: int | None = None) -> Model:
+        """The case on its mesh, which the stored states will refer to."""
+        if self.case.settings.method == "fem":
+            self.say("setting up the equations; the first time, this compiles them")
+        self._model = Model(self.case, self.comm, cells)
+        self.shared = surroundings(self._model)
+        self.note(*self._model.notes)
+        for note in self._model.notes:  # of a slow run, so of no use at its end alone
+            self.say(f"note: {note}")
+        return self._model
+
+    def describe(self, name: str, *variables: str) -> None:
+        """Say that `variables` are values of the parameter `name`."""
+        entry = parameters.describe(name)
+        attributes = {"symbol": name, "units": self.case.unit(name) or "1"}
+        self._described |= dict.fromkeys(variables[1:], attributes)
+        scale = "log" if entry.positive else "linear"
+        self._described[variables[0]] = attributes | {"long_name": entry.meaning, "scale": scale}
+
+    def say(self, message: str) -> None:
+        if self.options.progress and self.comm.rank == 0:
+            self.options.progress(message)
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note not in self.notes]
+
+    def execute(self, computation: Callable[[Run[Kind]], Iterator[str]]) -> Kind:
+        """Run `computation`, which yields where it is whenever its rows are fit to be saved."""
+        place = ""
+        try:
+            try:
+                with methods.blaming_options(self.case):
+                    for place in computation(self):
+                        self.say(place)
+                        if self.folder:
+                            parallel.on_leader(self.comm, self._save_if_due)
+            except SolverError as error:
+                self.ending = f"gave up after {place}: {error}" if place else str(error)
+                raise GaveUpError(self.ending, self._finish("failed")) from error
+            except (Exception, KeyboardInterrupt) as error:
+                self.ending = f"stopped after {place}" if place else "stopped"
+                if self.comm.rank == 0 and not isinstance(error, StorageError):
+                    with suppress(StorageError):
+                        self._save_if_any("interrupted")
+                raise
+            return self._finish("complete")
+        finally:
+            if self._claim:
+                self._claim.release()
+
+    def _result(self, status: str) -> Kind:
+        dataset = to_dataset(self.rows, self._described)
+        dataset.update(self.shared)
+        dataset.attrs = {
+            "format_version": folder.FORMAT_VERSION,
+            "icefold_version": __version__,
+            "study": self.kind.study,
+            "title": self.case.name,
+            "method": self.case.settings.method,
+            **self.shared.attrs,
+            "status": status,
+            "ending": self.ending,
+            "notes": json.dumps(self.notes),
+            "arguments": json.dumps(self.arguments),
+            "case": json.dumps(self._record),
+        }
+        return self.kind(dataset, self.folder, self.case)
+
+    def _save(self, result: Kind) -> None:
+        if self.folder:
+            path = self.folder / f"{self.kind.study}.nc"
+            if (
+                self.stored is not None
+                and len(self.rows) < self.stored.sizes["point"]
+                and result.status != "complete"
+            ):
+                return  # a resumed run that has not caught up must not replace what was saved
+            folder.write_whole(path.with_suffix(".csv"), result.to_csv().encode())
+            folder.write_dataset(path, result.to_xarray())
+
+    def _save_if_any(self, status: str) -> None:
+        if self.rows:
+            self._save(self._result(status))
+
+    def _save_if_due(self) -> None:
+        now = time.monotonic()
+        if self.rows and self._next_save is None:
+            self._next_save = now + _SAVE_INTERVAL
+        if self._next_save is not None and now >= self._next_save:
+            self._save_if_any("running")
+            took = time.monotonic() - now
+            self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
+
+    def _is_empty(self) -> bool:
+        """A sweep has its cases' folders, and a resumed run what was saved before."""
+        return not (self.rows or self.is_resumed or self.kind.study == "sweep")
+
+    def _finish(self, status: str) -> Kind:
+        unused = self._model.problem.backend.unused_options() if self._model else []
+        self.note(*(f"no solver read the PETSc option -{name}" for name in unused))
+        result = self._result(status)
+
+        if status == "failed" and self._is_empty():  # leave the folder free for the next try
+            parallel.on_leader(self.comm, lambda: self._claim.withdraw() if self._claim else None)
+            result.folder = None
+            return result
+
+        def save() -> None:
+            # The dataset goes last but is never skipped: its status says whether all is done.
+            try:
+                if self.folder and self.rows:
+                    options = self.arguments.get("plot", {})
+                    result.plot(self.folder / f"{self.kind.study}.png", **options)
+            finally:
+                self._save(result)
+
+        parallel.on_leader(self.comm, save)
+        return result

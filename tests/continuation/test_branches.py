@@ -1,0 +1,156 @@
+"""Branches, their special points, and curves of those, on systems with known answers."""
+
+import numpy as np
+import pytest
+import toys
+from pytest import approx
+from scipy.sparse import coo_array
+
+from continuation.problem import SolverError, TimeOptions
+from continuation.singular.equations import singular_states
+from continuation.singular.locus import CLOSED, locus
+from continuation.steady.arclength import StepOptions
+from continuation.steady.axis import Axis
+from continuation.steady.branch import BranchOptions
+from continuation.steady.stability import StabilityOptions, spectrum
+from continuation.steady.tracks import SteadyStates
+
+
+def test_folds_and_every_crossing(backend):
+    _, points = toys.cusp(backend).trace("a", -1, 1, [-1.3], at=[0.0])
+    folds = toys.events(points)
+    assert [p.value for p in folds] == approx([2 / 27**0.5, -2 / 27**0.5], abs=1e-10)
+    assert [p.eigenvalue for p in folds] == approx([0, 0], abs=1e-8)
+    crossings = [p for p in points if p.kind == "at"]
+    assert [p.x[0] for p in crossings] == approx([-1, 0, 1], abs=1e-9)
+    assert [p.eigenvalue for p in crossings] == approx([-2, 1, -2])
+    assert [p.unstable for p in crossings] == [0, 1, 0]
+    assert (points[-1].value, points[-1].ending) == (1, "end")
+
+
+@pytest.mark.parametrize("b", [1e-2, 1e-3, 1e-4])
+def test_two_folds_within_one_step_are_found(backend, b):
+    _, points = toys.cusp(backend, b).trace("a", -1, 1, [-1])
+    assert [p.x[0] for p in toys.events(points)] == approx([-((b / 3) ** 0.5), (b / 3) ** 0.5])
+
+
+def test_steps_do_not_jump_to_a_branch_close_by(backend):
+    hyperbola = toys.Toy(backend, 1, lambda x, a: [a**2 + 1e-4 - x**2], a=0.0)
+    _, points = hyperbola.trace("a", -1, 1, [1])
+    assert points[-1].x[0] == approx(1, abs=1e-3)
+
+
+def test_hopf_point(backend):
+    _, points = toys.brusselator(backend).trace("b", 1, 3, [1, 1])
+    (hopf,) = toys.events(points)
+    assert (hopf.kind, hopf.value, hopf.frequency) == ("hopf", approx(2, abs=1e-9), approx(1))
+    assert (points[0].unstable, points[-1].unstable) == (0, 2)
+
+
+def test_a_change_of_stability_without_a_fold_has_its_event(backend):
+    transcritical = toys.Toy(backend, 1, lambda x, a: [a * x - x**2], a=0.0)
+    (event,) = toys.events(transcritical.trace("a", -0.77, 1, [0])[1])
+    assert (event.kind, event.value) == ("crossing", approx(0, abs=1e-8))
+
+
+def test_a_fast_growing_mode_is_seen_beside_a_slow_cluster(backend):
+    rates = np.append([30.0, 0.28, 5e-4], -0.007 - 1e-5 * np.arange(150) ** 2)
+    toy = toys.Toy(backend, len(rates), lambda *x: rates * np.array(x))
+    found = spectrum(toy, np.zeros(len(rates) + 1), {})
+    assert found.eigenvalues[: found.unstable] == approx(rates[:3], rel=1e-6)
+
+
+def test_a_limit_ends_the_branch(backend):
+    _, points = toys.cusp(backend).trace(
+        "a", -1, 1, [-1.3], limits={"wall": lambda x, _: 0.1 - x[0]}
+    )
+    assert (points[-1].ending, points[-1].x[0]) == ("wall", approx(0.1))
+
+
+def test_newton_without_a_root_raises(backend):
+    with pytest.raises(SolverError):
+        toys.Toy(backend, 1, lambda x, a: [x**2 + a], a=1.0).trace("a", 1, 2, [0.3])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: StepOptions(first=1, longest=0.5),
+        lambda: StabilityOptions(shifts=(1.0, 0.1)),
+        lambda: TimeOptions(order=6),
+    ],
+)
+def test_options_are_checked_when_made(make):
+    with pytest.raises(ValueError):
+        make()
+
+
+def test_a_singular_matrix_is_a_solver_error(backend):
+    singular = coo_array(np.ones((2, 2)))
+    with pytest.raises(SolverError):
+        backend.newton(lambda x: x - [1, 2], lambda _: singular, np.zeros(2))
+    with pytest.raises(SolverError):
+        backend.factorise(singular).solve(np.array([1.0, 2.0]))
+    root = backend.newton(lambda x: x - [1, 2], lambda _: coo_array(np.eye(2)), np.zeros(2))
+    assert root.x == approx([1, 2])
+
+
+def follow_in(toy, track, event, second, start, ends, direction):
+    states = SteadyStates(toy, [*track.axes, Axis(second)])
+    y = states.pack(event.x, event.value, start)
+    system, guess = singular_states(states, y, event.mode, event.frequency)
+    first = system.station_holding(guess, states.size + 1)
+    options = BranchOptions({str(end): end for end in ends})
+    return list(locus(system, first if direction > 0 else first.reversed(), options))
+
+
+def test_fold_curve_turns_in_a_cusp(backend):
+    toy = toys.cusp(backend)
+    track, points = toy.trace("a", -1, 1, [-1.3])
+    points = follow_in(toy, track, toys.events(points)[0], "b", 1, [2], -1)
+    assert [27 * p.first**2 for p in points] == approx([4 * p.second**3 for p in points], abs=1e-8)
+    (cusp,) = toys.events(points)
+    assert (cusp.kind, cusp.first, cusp.second) == (
+        "cusp",
+        approx(0, abs=1e-9),
+        approx(0, abs=1e-9),
+    )
+    assert points[-1].first == approx(-((32 / 27) ** 0.5))
+
+
+def test_hopf_curve(backend):
+    toy = toys.brusselator(backend)
+    track, points = toy.trace("b", 1, 3, [1, 1])
+    points = follow_in(toy, track, toys.events(points)[0], "a", 1, [2], 1)
+    assert [p.first for p in points] == approx([1 + p.second**2 for p in points], rel=1e-9)
+    assert [p.frequency for p in points] == approx([p.second for p in points], rel=1e-8)
+
+
+def test_bogdanov_takens_point_ends_the_hopf_curve_and_marks_the_fold_curve(backend):
+    toy = toys.bogdanov_takens(backend)
+    track, points = toy.trace("a", -0.5, 1, [-0.37, 0], limits={"far": lambda x, _: 0.9 - x[0]})
+    hopf, fold = toys.events(points)
+    hopfs, folds = (follow_in(toy, track, event, "b", -1, [1], 1) for event in (hopf, fold))
+    assert hopfs[-1].ending == "bogdanov-takens"
+    assert folds[-1].second == 1
+    for points in (hopfs, folds):
+        (point,) = toys.events(points)
+        assert point.kind == "bogdanov-takens"
+        assert (point.first, point.second) == approx((0, 0), abs=1e-7)
+
+
+def test_hopf_curve_ends_well_whichever_unknown_leads_its_mode(backend):
+    for b in np.linspace(-4, -0.25, 16):
+        toy = toys.bogdanov_takens(backend, b)
+        track, points = toy.trace("a", -0.01, 0.01, [0, 0])
+        last = follow_in(toy, track, toys.events(points)[0], "b", b, [1], 1)[-1]
+        assert last.ending == "bogdanov-takens"
+        assert (last.first, last.second) == approx((0, 0), abs=1e-10)
+
+
+def test_closed_curve_is_followed_once(backend):
+    sphere = toys.Toy(backend, 1, lambda x, a, b: [1 - a**2 - b**2 - x**2], a=0.0, b=0.0)
+    track, points = sphere.trace("a", 0, 2, [1], limits={"far": lambda x, _: x[0] + 0.5})
+    points = follow_in(sphere, track, toys.events(points)[0], "b", 0, [-2, 2], 1)
+    assert points[-1].ending == CLOSED
+    assert np.unwrap([np.arctan2(p.second, p.first) for p in points])[-1] == approx(2 * np.pi)

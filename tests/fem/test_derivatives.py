@@ -1,0 +1,54 @@
+"""Jacobians and mass matrices against differences, away from any steady state."""
+
+import numpy as np
+import pytest
+from helpers import model_of
+
+from icefold.solving.steady import steady_state
+
+fem = pytest.mark.fem
+WIDENING = {"polynomial": [5e4, 3e4], "scale": "1000 km"}
+CASES = [
+    ("mulder-folds", {"method": "fd"}),
+    ("mulder-folds", {"method": "fd", "upwind": "second-order"}),
+    *(("mulder-hopf", {"method": "fd", "closure": c}) for c in ("paper", "seafloor", "interior")),
+    ("mulder-hopf", {"method": "fd", "upwind": "second-order"}),
+    pytest.param("mulder-folds", {}, marks=fem),
+    pytest.param("mulder-folds", {"width": WIDENING, "lateral_drag": True}, marks=fem),
+    pytest.param("mulder-folds", {"sliding": "smooth-coulomb"}, marks=fem),
+    pytest.param("mulder-hopf", {"closure": "seafloor", "E": 900}, marks=fem),
+    pytest.param("mulder-hopf", {"closure": "interior", "E": 900}, marks=fem),
+]
+
+
+def assert_is_slope(derivative, function, step=1e-7):
+    difference = (function(step) - function(-step)) / (2 * step)
+    assert derivative == pytest.approx(
+        difference, rel=1e-5, abs=1e-6 * max(abs(difference).max(), 1)
+    )
+
+
+@pytest.mark.parametrize(("case", "keys"), CASES)
+def test_derivatives(case, keys):
+    model = model_of(case, cells=300 if keys.get("method") == "fd" else 24, **keys)
+    problem, random = model.problem, np.random.default_rng(1)
+    x = steady_state(model, {})
+    x *= 1 + 1e-3 * random.uniform(-1, 1, len(x))
+    rate, towards = 1e-2 * random.uniform(0.5, 1, len(x)), x * random.uniform(-1, 1, len(x))
+
+    jacobian, mass = problem.jacobian(x, {}, rate), problem.mass(x, {}, rate)
+    assert_is_slope(jacobian @ towards, lambda s: problem.residual(x + s * towards, {}, rate))
+    assert_is_slope(-mass @ towards, lambda s: problem.residual(x, {}, rate + s * towards), 1e-5)
+    shifted = problem.jacobian(x, {}, rate, shift=3.0)
+    assert np.allclose(shifted.toarray(), (jacobian - 3 * mass).toarray(), rtol=1e-9, atol=1e-12)
+
+    names = ["A", "C", "m", "n", "rho_i", "a_scale", "bed_scale", "sea_level", "E", "tau_a"]
+    columns = problem.jacobian(x, {}, rate, parameters=names).toarray()[:, len(x) :]
+    for name, column in zip(names, columns.T, strict=True):
+        value = model.glacier.values[name]
+        size = value or 100.0
+
+        def residual(s, name=name, value=value, size=size):
+            return problem.residual(x, {name: value + s * size}, rate)
+
+        assert_is_slope(size * column, residual)
