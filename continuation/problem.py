@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
-from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from continuation.sparse import Matrix as Matrix
+from continuation.sparse import Vector as Vector
 
-Vector: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = coo_array
 Values: TypeAlias = Mapping[str, float]
 Limits: TypeAlias = Mapping[str, Callable[[Vector, Values], float]]
 """Where a model holds: the reason to stop, and a margin that is positive until then."""

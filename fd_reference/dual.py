@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from scipy.sparse import coo_array
 
+from continuation.problem import Matrix
 from marine_ice.laws import Field
 from meshes.nodes import Array
 
@@ -111,7 +111,7 @@ def _concatenate(parts: Sequence[Field]) -> Dual:
     return Dual(value, list(zip(columns, slopes, strict=True)))
 
 
-def jacobian(blocks: Sequence[Field], columns: int) -> coo_array:
+def jacobian(blocks: Sequence[Field], columns: int) -> Matrix:
     """The derivative of `blocks`, stacked."""
     parts, rows = [], 0
     for block in blocks:
@@ -121,4 +121,4 @@ def jacobian(blocks: Sequence[Field], columns: int) -> coo_array:
             parts.append((row[kept] + rows, column[kept], entry[kept]))
         rows += len(block)
     row, column, entry = map(np.concatenate, zip(*parts, strict=True))
-    return coo_array((entry, (row, column)), shape=(rows, columns))
+    return Matrix(entry, row, column, (rows, columns))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import petsctools
 from firedrake.assemble import get_assembler
 from pyop2.compilation import set_default_compiler
@@ -19,7 +20,7 @@ set_default_compiler(petsctools.get_petscvariables()["CC"])
 
 
 class Assembler:
-    """Calling it gives a number, a Cofunction or a matrix; the last two are reused.
+    """Calling it gives a number, this rank's entries of a vector, or a PETSc matrix that is reused.
 
     On a few hundred cells, PyOP2's bookkeeping around a kernel takes ten times as long as the
     kernel. One process has no halos to exchange, so there the kernels are called directly.
@@ -39,7 +40,9 @@ class Assembler:
             result = self._assembler.assemble(tensor=self._tensor)
             if self._kernels is None:
                 self._bind_kernels()
-            return result
+            if self._rank == 1:
+                return np.concatenate([part.data_ro for part in result.dat])
+            return result.petscmat if self._rank else result
         if self._rank == 2:
             self._tensor.petscmat.zeroEntries()
         for array in self._arrays:
@@ -48,7 +51,10 @@ class Assembler:
             kernel()
         if self._rank == 2:
             self._tensor.petscmat.assemble()
-        return self._tensor if self._rank else sum(array[0] for array in self._arrays)
+            return self._tensor.petscmat
+        if self._rank == 1:
+            return np.concatenate(self._arrays)
+        return sum(array[0] for array in self._arrays)
 
     def _bind_kernels(self) -> None:
         self._kernels = []
@@ -58,7 +64,8 @@ class Assembler:
             from pyop2.global_kernel import compile_global_kernel
 
             loops = self._assembler.parloops(self._tensor)
-            outputs = [loop.arguments[0].data for loop in loops] if self._rank < 2 else []
+            outputs = [loop.arguments[0].data for loop in loops] if self._rank == 0 else []
+            outputs = list(self._tensor.dat) if self._rank == 1 else outputs
             self._arrays = [output.data for output in outputs]
             self._kernels = [
                 partial(

@@ -19,7 +19,10 @@ X_G, X_G_RATE = "x_g", "dx_g/dt"
 
 
 class Coefficients:
-    """The state, its rate, the parameters and the profiles, at one point of evaluation."""
+    """The state, its rate, the parameters and the profiles, at one point of evaluation.
+
+    Every rank knows all of them, so it writes its halo too, straight into the arrays.
+    """
 
     def __init__(self, glacier: Glacier, space: Space) -> None:
         self._glacier, self._space = glacier, space
@@ -32,26 +35,52 @@ class Coefficients:
             name: (fd.Function(space.profiles), fd.Function(space.profiles))
             for name in sorted(glacier.profiles)
         }
-        self._sampled_at: float | None = None
+        self._numbers = {name: k for k, name in enumerate(self._names)}
+        self._field_arrays = [
+            [part.data_with_halos for part in function.dat] for function in (self.state, self.rate)
+        ]
+        self._profile_arrays = {
+            name: [function.dat.data_with_halos for function in pair]
+            for name, pair in self._profiles.items()
+        }
+        self._x_g_array, self._scalar_array, self._direction_array, self._share_array = (
+            one.dat.data for one in (self.x_g, self._scalars, self._direction, self._value_share)
+        )
+        self._edges: Vector | None = None
+
+    def use(self, glacier: Glacier, edges: Vector) -> None:
+        """Take the values and profiles of a glacier with the same laws, and another mesh."""
+        if glacier is not self._glacier or edges is not self._edges:
+            self._glacier, self._edges = glacier, edges
+            self._reach = self._space.move(edges) * scales.LENGTH
+            self._own = np.array([0, 0, *(glacier.values[name] for name in self._names[2:])])
+            self._sampled_at = np.nan
 
     def load(self, x: Vector, values: Values, rate: Vector | None) -> None:
-        rate = np.zeros_like(x) if rate is None else rate
-        self._space.fill(self.state, x)
-        self._space.fill(self.rate, rate)
-        self.x_g.dat.data_wo[:] = x[-1]
-        scalars = {**self._glacier.values, **values, X_G: x[-1], X_G_RATE: rate[-1]}
-        self._scalars.dat.data_wo[:] = [scalars[name] for name in self._names]
+        for whole, arrays in zip((x, rate), self._field_arrays, strict=True):
+            for array, held in zip(arrays, self._space.held, strict=True):
+                array[:] = 0.0 if whole is None else whole[held]
+        self._x_g_array[:] = x[-1]
+        self._scalar_array[:] = self._own
+        self._scalar_array[:2] = x[-1], 0.0 if rate is None else rate[-1]
+        for name, value in values.items():
+            self._scalar_array[self._numbers[name]] = value
         if x[-1] != self._sampled_at:
-            self._sampled_at, z = x[-1], self._space.profile_z
-            for name, (value, by_x_g) in self._profiles.items():
-                profile, positions = self._glacier.profiles[name], z * (x[-1] * scales.LENGTH)
-                value.dat.data_wo_with_halos[:] = profile(positions)
-                by_x_g.dat.data_wo_with_halos[:] = profile.slope(positions) * z * scales.LENGTH
+            self._sampled_at, positions = np.nan, self._reach * x[-1]
+            for name, (value_array, by_x_g) in self._profile_arrays.items():
+                profile = self._glacier.profiles[name]
+                value_array[:], by_x_g[:] = (
+                    profile(positions),
+                    profile.slope(positions) * self._reach,
+                )
+            self._sampled_at = x[-1]
 
     def aim(self, direction: Mapping[str, float] | None) -> None:
         """Make `value_or_slope` forms give their derivative along these scalars, or their value."""
-        self._value_share.dat.data_wo[:] = direction is None
-        self._direction.dat.data_wo[:] = [(direction or {}).get(name, 0.0) for name in self._names]
+        self._share_array[:] = direction is None
+        self._direction_array[:] = 0.0
+        for name, size in (direction or {}).items():
+            self._direction_array[self._numbers[name]] = size
 
     def value_or_slope(self, form: Field) -> Field:
         """One form, and so one compilation, for `form` and its derivative by any scalar."""
@@ -68,7 +97,7 @@ class Coefficients:
         """The state and its rate, in physical units."""
 
         def physical(function: Field, x_g: Field, per: float) -> Fields:
-            parts = zip(self._space.layout.nodes, ufl.split(function), strict=True)
+            parts = zip(self._space.fields, ufl.split(function), strict=True)
             scaled = {name: scales.FIELDS[name] / per * part for name, part in parts}
             return Fields(**scaled, x_g=scales.LENGTH / per * x_g)
 

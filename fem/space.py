@@ -17,15 +17,15 @@ from meshes import CellNodes, Layout
 class Space:
     """u in CG_(p+1), the other fields in DG_p, and x_g in the Real space.
 
-    Whole vectors list each field's nodes by increasing z, however the mesh is distributed.
+    Whole vectors list each field's nodes by increasing z, however the mesh is distributed. The
+    mesh is made uniform, and `move` puts its vertices elsewhere.
     """
 
-    def __init__(self, edges: Vector, degree: int, fields: Sequence[str], comm: Any) -> None:
-        self.comm = comm
-        cells = len(edges) - 1
+    def __init__(self, cells: int, degree: int, fields: Sequence[str], comm: Any) -> None:
         mesh = self.mesh = fd.UnitIntervalMesh(cells, comm=comm)
-        vertices = mesh.coordinates.dat.data_with_halos
-        vertices[:] = edges[np.rint(vertices * cells).astype(int)]
+        self._vertices = mesh.coordinates.dat.data_with_halos
+        self._vertex_numbers = np.rint(self._vertices * cells).astype(int)
+        self._vertices[:] = self._vertex_numbers / cells
         quadrature = {"domain": mesh, "degree": 2 * degree + 8}
         self.domain = Domain(
             mesh, fd.dx(**quadrature), fd.dS(domain=mesh, degree=0), fd.ds(2, domain=mesh, degree=0)
@@ -33,39 +33,39 @@ class Space:
 
         broken, continuous = fd.FunctionSpace(mesh, "DG", degree), self._continuous(degree + 1)
         spaces = {name: continuous if name == "u" else broken for name in fields}
-        self.mixed = fd.MixedFunctionSpace(list(spaces.values()))
+        self.fields, self.mixed = list(fields), fd.MixedFunctionSpace(list(spaces.values()))
         self.real = fd.FunctionSpace(mesh, "R", 0)
         # A degree above u's, so that interpolating the bed costs no order.
         self.profiles = self._continuous(degree + 2)
-        self.profile_z = self._node_positions(self.profiles)
+        self._profile_nodes = self._node_positions(self.profiles)
 
-        owned = {
-            name: self._node_positions(space)[: space.dof_dset.size]
-            for name, space in spaces.items()
-        }
-        nodes = {
-            name: CellNodes(
-                edges, np.sort(np.concatenate(comm.allgather(z))), continuous=name == "u"
-            )
-            for name, z in owned.items()
-        }
-        self.layout = Layout(nodes, scales.FIELDS, scales.LENGTH)
-        self._owned = [
-            self.layout.slices[name].start + np.searchsorted(nodes[name].z, z)
-            for name, z in owned.items()
-        ]
-        self.rows = np.concatenate(self._owned)
+        self._nodes: dict[str, Vector] = {}
+        self.held: list[Vector] = []
+        """For each field, where this rank's nodes and then its halo are in a whole vector."""
+        owned = []
+        for name, space in spaces.items():
+            z, start = self._node_positions(space), sum(map(len, self._nodes.values()))
+            whole = np.sort(np.concatenate(comm.allgather(z[: space.dof_dset.size])))
+            self._nodes[name] = whole
+            self.held.append(start + np.searchsorted(whole, z - 1e-3 / cells))
+            owned.append(self.held[-1][: space.dof_dset.size])
+        self.rows = np.concatenate(owned)
         """Where this rank's matrix rows go in a whole vector."""
         self.columns = np.concatenate(comm.allgather(self.rows))
         """Where PETSc's global matrix columns go."""
 
-    def fill(self, function: Any, whole: Vector) -> None:
-        for part, owned in zip(function.dat, self._owned, strict=True):
-            part.data_wo[:] = whole[owned]
+    def layout(self, edges: Vector) -> Layout:
+        """Of a whole vector, once the mesh has moved to `edges`."""
+        nodes = {
+            name: CellNodes(edges, _moved(z, edges), continuous=name == "u")
+            for name, z in self._nodes.items()
+        }
+        return Layout(nodes, scales.FIELDS, scales.LENGTH)
 
-    def owned_values(self, cofunction: Any) -> Vector:
-        """This rank's entries, in the order of `rows`."""
-        return np.concatenate([part.data_ro for part in cofunction.dat])
+    def move(self, edges: Vector) -> Vector:
+        """Put the vertices at `edges`. Returns z at this rank's nodes of the profiles."""
+        self._vertices[:] = edges[self._vertex_numbers]
+        return _moved(self._profile_nodes, edges)
 
     def _continuous(self, degree: int) -> Any:
         return fd.FunctionSpace(self.mesh, "CG", degree)
@@ -82,3 +82,7 @@ class Space:
         t = np.array(local)
         z[space.cell_node_map().values_with_halo] = ends[:, :1] * (1 - t) + ends[:, 1:] * t
         return z
+
+
+def _moved(z: Vector, edges: Vector) -> Vector:
+    return np.interp(z, np.arange(len(edges)) / (len(edges) - 1), edges)

@@ -49,6 +49,16 @@ class Glacier:
     moving_bed: bool = False
     closure: str = "seafloor"
 
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        return self.sliding, self.accumulation
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """All that shapes its equations: glaciers of one kind differ only in numbers."""
+        switches = self.lateral_drag, self.moving_bed, self.closure
+        return *self.laws, *switches, frozenset(self.values), frozenset(self.profiles)
+
     def site(
         self,
         x: Field,

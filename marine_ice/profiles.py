@@ -78,7 +78,8 @@ class Table:
 
     def __call__(self, x: Array) -> Array:
         inside = np.clip(x, self.x[0], self.end)
-        return np.asarray(self._spline(inside) + (x - inside) * self._spline(inside, 1))
+        beyond = (x - inside) * self._spline(inside, 1) if np.any(x != inside) else 0.0
+        return np.asarray(self._spline(inside) + beyond)
 
     def slope(self, x: Array) -> Array:
         return np.asarray(self._spline(np.clip(x, self.x[0], self.end), 1))

@@ -1,8 +1,8 @@
 """Small systems with known answers, as problems for `continuation`."""
 
 import numpy as np
-from scipy.sparse import coo_array
 
+from continuation.sparse import Matrix
 from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions, branch
 from continuation.steady.tracks import SteadyStates
@@ -29,10 +29,10 @@ class Toy:
         columns += [self.residual(x, values | {name: values[name] + step}) for name in parameters]
         matrix = np.array(columns).T.imag / step.imag
         matrix[:, : len(x)] -= shift * np.diag(self.weights)
-        return coo_array(matrix)
+        return Matrix.from_dense(matrix)
 
     def mass(self, x, values, rate=None):
-        return coo_array(np.diag(self.weights))
+        return Matrix.from_dense(np.diag(self.weights))
 
     def trace(self, name, start, stop, x, **options):
         """The track of steady states, and its points from the state near `x`."""

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy.sparse import coo_array
 
+from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import finite
-from continuation.problem import Matrix, SolverError, Vector
+from continuation.problem import Factors, Matrix, SolverError, Vector
 
 # UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
 # KLU would not do: it raises an error on a singular matrix, and these two report it.
@@ -54,28 +55,62 @@ class Operator:
 
     def fill(self, share: Matrix) -> Any:
         """Set the matrix to the sum of all ranks' shares."""
-        same = self._pattern is not None and all(map(np.array_equal, self._pattern, share.coords))
+        places = share.row, share.col
+        same = self._pattern is not None and all(map(np.array_equal, self._pattern, places))
         flags = np.array([same, np.isfinite(share.data).all()], dtype=np.int8)
-        self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MIN)
+        if self._comm.size > 1:
+            self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MIN)
         if not flags[1]:
             raise SolverError("the Jacobian has entries that are not finite")
         if not flags[0]:
             if self._forget and self._pattern is not None:
                 self._forget()
-            self._pattern = share.coords
-            self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in share.coords))
+            self._pattern = places
+            self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in places))
         self.mat.setValuesCOO(share.data)
         return self.mat
 
     def fill_identity(self) -> None:
         """Something harmless to factorise, when there is no Jacobian to be had."""
         owned = np.arange(*self.mat.getOwnershipRange())
-        self.fill(coo_array((np.ones(len(owned)), (owned, owned)), shape=self.mat.getSize()))
+        self.fill(Matrix(np.ones(len(owned)), owned, owned, self.mat.getSize()))
 
 
-def use_direct_solver(ksp: Any, size: int) -> None:
+class _BandedPreconditioner:
+    """`continuation.numerics.banded` as a PETSc preconditioner that solves exactly."""
+
+    def __init__(self, factorise: Factoriser) -> None:
+        self._factorise = factorise
+        self._factors: Factors | None = None
+        self._starts = self._rows = np.empty(0)
+
+    def setUp(self, pc: Any) -> None:
+        matrix = pc.getOperators()[1]
+        starts, columns, entries = matrix.getValuesCSR()
+        if not np.array_equal(starts, self._starts):
+            self._starts, self._rows = (
+                starts,
+                np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
+            )
+        self._factors = None
+        with suppress(SolverError):
+            self._factors = self._factorise(Matrix(entries, self._rows, columns, matrix.getSize()))
+
+    def apply(self, _: Any, right_side: Any, solution: Any) -> None:
+        # An exception must not cross PETSc. It takes values that are not finite for a failure.
+        result: Any = np.nan
+        with suppress(SolverError):
+            result = self._factors.solve(right_side.array_r) if self._factors else np.nan
+        solution.array_w[:] = result
+
+
+def use_direct_solver(ksp: Any, size: int, banded: Factoriser | None) -> None:
     """Make LU with pivoting the default: the systems have zeros on their diagonals."""
     ksp.setType("preonly")
+    if banded:
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(_BandedPreconditioner(banded))
+        return
     ksp.getPC().setType("lu")
     is_small = ksp.comm.size == 1 and size <= _LARGEST_FOR_UMFPACK
     has_umfpack = PETSc.Sys.hasExternalPackage("umfpack")

@@ -18,7 +18,10 @@ from continuation.backends.petsc_algebra import (
     use_direct_solver,
 )
 from continuation.backends.petsc_nonlinear import NewtonSolver, TimeStepper
+from continuation.numerics.banded import Factoriser
+from continuation.numerics.matrices import join
 from continuation.problem import (
+    Factors,
     ImplicitSystem,
     Matrix,
     RitzPairs,
@@ -33,6 +36,9 @@ _MUMPS = {
     "mat_mumps_icntl_14": "400",  # room for the fill that pivoting on a bordered matrix brings
 }
 _DEFAULT_OPTIONS = _MUMPS | {f"st_{name}": value for name, value in _MUMPS.items()}
+_LINEAR = ("pc_", "ksp_", "mat_", "st_")
+# The run has its own end, and steps onto it.
+_OVERRULED = ("ts_max_time", "ts_exact_final_time", "ts_init_time")
 _backend_numbers = itertools.count()
 
 
@@ -49,11 +55,19 @@ class PetscBackend:
             database.setValue(self._prefix + name, value or None)
         database.setValue("options_left", 0)
         self._given = list(options or {})
+        # Options for the linear solvers are meant for PETSc's own.
+        is_tuned = any(name.startswith(_LINEAR) for name in (*inherited, *self._given))
+        self._banded = None if comm.size > 1 or is_tuned else Factoriser()
+        self._collect_garbage()
         self._newton_solvers: dict[int, NewtonSolver] = {}
         self._eigensolvers: dict[tuple[int, int], tuple[Any, Operator, Operator]] = {}
 
     def unused_options(self) -> list[str]:
-        return [name for name in self._given if not PETSc.Options().used(self._prefix + name)]
+        return [
+            name
+            for name in self._given
+            if name in _OVERRULED or not PETSc.Options().used(self._prefix + name)
+        ]
 
     def total(self, share: Vector) -> Vector:
         if self.comm.size == 1:
@@ -62,12 +76,13 @@ class PetscBackend:
         self.comm.Allreduce(share, whole)
         return whole
 
-    def factorise(self, matrix: Matrix) -> LinearSolver:
-        if self.comm.size > 1:  # in parallel, petsc4py only frees objects when told to
-            PETSc.garbage_cleanup(self.comm)
+    def factorise(self, matrix: Matrix) -> Factors:
+        if self._banded:
+            return self._banded(matrix)
+        self._collect_garbage()
         ksp = self._create(PETSc.KSP)
         ksp.setOperators(Operator(matrix.shape[0], self.comm).fill(matrix))
-        use_direct_solver(ksp, matrix.shape[0])
+        use_direct_solver(ksp, matrix.shape[0], None)
         ksp.setFromOptions()
         return LinearSolver(ksp, self.comm)
 
@@ -79,14 +94,17 @@ class PetscBackend:
     ) -> Root:
         size = len(guess)
         if size not in self._newton_solvers:
-            self._newton_solvers[size] = NewtonSolver(self._create(PETSc.SNES), size, self.comm)
+            self._newton_solvers[size] = NewtonSolver(
+                self._create(PETSc.SNES), size, self.comm, self._banded
+            )
         return self._newton_solvers[size].solve(residual, jacobian, guess)
 
     def ritz_pairs(
         self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
     ) -> RitzPairs:
         eps, left, right = self._eigensolver(len(start), dimension)
-        eps.setOperators(left.fill(jacobian), right.fill(mass))
+        covering = join(jacobian.shape, (0, 0, jacobian), (0, 0, 0.0 * mass))
+        eps.setOperators(left.fill(covering), right.fill(mass))
         eps.setTarget(shift)
         eps.getST().setShift(shift)
         real, imaginary = left.mat.createVecs()
@@ -111,7 +129,14 @@ class PetscBackend:
     def stepper(
         self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
     ) -> TimeStepper:
-        return TimeStepper(self._create(PETSc.TS), self.comm, system, time, x, options)
+        self._collect_garbage()
+        ts = self._create(PETSc.TS)
+        return TimeStepper(ts, self.comm, self._banded, system, time, x, options)
+
+    def _collect_garbage(self) -> None:
+        """In parallel, petsc4py frees objects only when all ranks tell it to."""
+        if self.comm.size > 1:
+            PETSc.garbage_cleanup(self.comm)
 
     def _create(self, kind: Any) -> Any:
         solver = kind().create(self.comm)
@@ -128,7 +153,8 @@ class PetscBackend:
             eps.setTolerances(1e300)
             eps.setPurify(False)
             eps.getST().setType("sinvert")
-            use_direct_solver(eps.getST().getKSP(), size)
+            eps.getST().setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            use_direct_solver(eps.getST().getKSP(), size, self._banded)
             eps.setFromOptions()
             left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
             self._eigensolvers[size, dimension] = eps, left, right

@@ -18,6 +18,7 @@ from continuation.backends.petsc_algebra import (
     scatter,
     use_direct_solver,
 )
+from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import MAX_ITERATIONS, TOLERANCE, Progress, finite
 from continuation.problem import ImplicitSystem, Matrix, Root, SolverError, TimeOptions, Vector
 
@@ -43,15 +44,17 @@ class _Iteration:
     and the iteration is ended in the regular way.
     """
 
-    def __init__(self, snes: Any, size: int, comm: Any) -> None:
+    def __init__(self, snes: Any, size: int, comm: Any, banded: Factoriser | None) -> None:
         self._snes, self._comm = snes, comm
         self.operator = Operator(size, comm, snes.getKSP().getPC().reset)
         self.failure: BaseException | None = None
         snes.setType("newtonls")
         snes.getLineSearch().setType("none")
         snes.setTolerances(stol=TOLERANCE, max_it=MAX_ITERATIONS)
+        # A small residual ends the iteration only if the user asks for that.
+        snes.setTolerances(rtol=0.0, atol=0.0)
         snes.setConvergenceTest(self._judge)
-        use_direct_solver(snes.getKSP(), size)
+        use_direct_solver(snes.getKSP(), size, banded)
 
     def residual(self, function: Callable[..., Vector], result: Any, *vectors: Any) -> None:
         try:
@@ -79,8 +82,10 @@ class _Iteration:
 
     def _judge(self, snes: Any, iteration: int, norms: Any) -> int:
         x = gather(snes.getSolution(), self._comm)
+        relative, absolute, stride, _ = snes.getTolerances()
         if iteration == 0:
-            self._progress = Progress(x, snes.getTolerances()[2])
+            self._enough = max(absolute, relative * norms[2])
+            self._progress = Progress(x, stride)
             if isinstance(self.failure, SolverError):  # left from an attempt at a longer step
                 self.failure = None
         try:
@@ -89,15 +94,17 @@ class _Iteration:
             self._keep(error)
         if self.failure:
             return int(_Reason.DIVERGED_DTOL)
+        if iteration > 0 and norms[2] < self._enough:
+            return int(_Reason.CONVERGED_FNORM_ABS)
         return int(_Reason.CONVERGED_SNORM_RELATIVE if done else _Reason.ITERATING)
 
 
 class NewtonSolver:
     """A SNES for systems of one size."""
 
-    def __init__(self, snes: Any, size: int, comm: Any) -> None:
+    def __init__(self, snes: Any, size: int, comm: Any, banded: Factoriser | None) -> None:
         self._snes, self._comm = snes, comm
-        self._iteration = _Iteration(snes, size, comm)
+        self._iteration = _Iteration(snes, size, comm, banded)
         self._x, self._defect = self._iteration.operator.mat.createVecs()
         snes.setFromOptions()
 
@@ -126,13 +133,14 @@ class TimeStepper:
         self,
         ts: Any,
         comm: Any,
+        banded: Factoriser | None,
         system: ImplicitSystem,
         time: float,
         x: Vector,
         options: TimeOptions,
     ) -> None:
         self._ts, self._comm = ts, comm
-        iteration = self._iteration = _Iteration(ts.getSNES(), len(x), comm)
+        iteration = self._iteration = _Iteration(ts.getSNES(), len(x), comm, banded)
         self._x, defect = iteration.operator.mat.createVecs()
 
         def residual(_: Any, t: float, state: Any, rate: Any, result: Any) -> None:
@@ -145,10 +153,7 @@ class TimeStepper:
         ts.setEquationType(PETSc.TS.EquationType.DAE_IMPLICIT_INDEX2)
         ts.setIFunction(residual, defect)
         ts.setIJacobian(jacobian, iteration.operator.mat)
-        absolute = self._x.duplicate()
-        # A negative absolute tolerance leaves an unknown out of the error norm.
-        scatter(np.where(system.controlled, options.tolerance, -1.0), absolute)
-        ts.setTolerances(options.tolerance, absolute)
+        ts.setTolerances(options.tolerance, options.tolerance)
         ts.setTime(time)
         ts.setTimeStep(options.fixed_step or options.first_step)
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
@@ -165,11 +170,22 @@ class TimeStepper:
         ts.setFromOptions()
         for name in own:
             del database[name]
+        # A negative absolute tolerance leaves an unknown out of the error norm.
+        (relative, given), absolute = ts.getTolerances(), self._x.duplicate()
+        scatter(np.where(system.controlled, given, -1.0), absolute)
+        ts.setTolerances(relative, absolute)
         scatter(x, self._x)
         ts.setSolution(self._x)
+        self._monitor()
+
+    def _monitor(self) -> None:
+        """Only TSSolve calls the monitors by itself."""
+        self._ts.monitor(self._ts.getStepNumber(), self._ts.getTime(), self._x)
 
     def advance(self, until: float, longest: float) -> tuple[float, Vector]:
         ts = self._ts
+        if ts.getStepNumber() >= ts.getMaxSteps() >= 0:
+            raise SolverError(f"TS took the {ts.getMaxSteps()} steps that -ts_max_steps allows")
         now = ts.getTime()
         step = min(ts.getTimeStep(), longest)
         ts.setMaxTime(until)
@@ -179,6 +195,7 @@ class TimeStepper:
         if (code := ts.getConvergedReason()) < 0:
             name = reason_name(PETSc.TS.ConvergedReason, code)
             self._iteration.raise_failure(f"no time step was short enough: TS gave {name}")
+        self._monitor()
         time = ts.getTime()
         if time - now <= 1e-14 * abs(time):
             raise SolverError("the time step fell to rounding error")

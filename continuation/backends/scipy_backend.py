@@ -5,46 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import splu
 
+from continuation.numerics.banded import Factoriser
 from continuation.numerics.bdf import BackwardDifferences
 from continuation.numerics.krylov import arnoldi
 from continuation.numerics.matrices import join
-from continuation.numerics.newton import finite, newton
+from continuation.numerics.newton import newton
 from continuation.problem import (
+    Factors,
     ImplicitSystem,
     Matrix,
     RitzPairs,
     Root,
-    SolverError,
     TimeOptions,
     Vector,
 )
-
-_DENSE_ROW = 200
-
-
-class _SuperLU:
-    def __init__(self, matrix: Matrix) -> None:
-        size = matrix.shape[0]
-        with np.errstate(divide="ignore"):
-            scale = 1 / np.bincount(matrix.row, np.abs(finite(matrix.data)), size)
-        if not np.isfinite(scale).all():
-            raise SolverError("the matrix is singular")
-        # A dense row that is taken as a pivot early fills the factors. Small ones go last.
-        scale[np.bincount(matrix.row, minlength=size) > _DENSE_ROW] *= 1e-12
-        self._scale = scale
-        scaled = coo_array((matrix.data * scale[matrix.row], matrix.coords), shape=matrix.shape)
-        try:
-            self._factors = splu(scaled.tocsc())
-        except RuntimeError:
-            raise SolverError("the matrix is singular") from None
-
-    def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
-        if transpose:
-            return finite(self._scale * self._factors.solve(right_side, "T"))
-        return finite(self._factors.solve(self._scale * right_side))
 
 
 class ScipyBackend:
@@ -52,14 +27,17 @@ class ScipyBackend:
 
     is_leader = True
 
+    def __init__(self) -> None:
+        self._factorise = Factoriser()
+
     def unused_options(self) -> list[str]:
         return []
 
     def total(self, share: Vector) -> Vector:
         return share
 
-    def factorise(self, matrix: Matrix) -> _SuperLU:
-        return _SuperLU(matrix)
+    def factorise(self, matrix: Matrix) -> Factors:
+        return self._factorise(matrix)
 
     def newton(
         self,
@@ -67,12 +45,12 @@ class ScipyBackend:
         jacobian: Callable[[Vector], Matrix],
         guess: Vector,
     ) -> Root:
-        return newton(residual, lambda x: _SuperLU(jacobian(x)), guess)
+        return newton(residual, lambda x: self.factorise(jacobian(x)), guess)
 
     def ritz_pairs(
         self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
     ) -> RitzPairs:
-        factors = _SuperLU(join(jacobian.shape, (0, 0, jacobian), (0, 0, -shift * mass)))
+        factors = self.factorise(join(jacobian.shape, (0, 0, jacobian), (0, 0, -shift * mass)))
         rows = mass.tocsr()
         inverted = arnoldi(lambda vector: factors.solve(rows @ vector), start, dimension)
         with np.errstate(all="ignore"):

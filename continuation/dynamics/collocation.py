@@ -13,13 +13,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from continuation.numerics.krylov import arnoldi
 from continuation.numerics.matrices import columns, join
 from continuation.numerics.newton import finite, newton
-from continuation.problem import Root, SolverError, Vector
+from continuation.problem import Matrix, Root, SolverError, Vector
 from continuation.steady.tracks import Station, SteadyStates, Track
 
 _NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -155,7 +154,7 @@ class _Linearised:
             own.append((i * n, i * n, columns(wide, 0, n)))
             own += [(i * n, j * n, -_SLOPES[i, j + 1] / duration * mass) for j in range(3)]
             coupling.append((i * n, 0, -_SLOPES[i, 0] / duration * mass))
-            coupling.append((i * n, n, coo_array((mass @ rate)[:, None])))
+            coupling.append((i * n, n, Matrix.from_dense((mass @ rate)[:, None])))
             coupling.append((i * n, n + 1, columns(wide, n, n + 1)))
         factors = self._backend.factorise(join((3 * n, 3 * n), *own))
         return factors, join((3 * n, n + 2), *coupling).tocsr()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from continuation.problem import Backend, Matrix, Vector
 
@@ -13,13 +12,15 @@ def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
     rows = np.concatenate([block.row + row for row, _, block in blocks])
     columns = np.concatenate([block.col + column for _, column, block in blocks])
     data = np.concatenate([block.data for _, _, block in blocks])
-    return coo_array((data, (rows, columns)), shape=shape)
+    return Matrix(data, rows, columns, shape)
 
 
 def share_of(backend: Backend, dense: Vector) -> Matrix:
     """This rank's share of rows that every rank knows."""
-    rows = np.atleast_2d(dense)
-    return coo_array(rows) if backend.is_leader else coo_array(rows.shape)
+    whole = Matrix.from_dense(np.atleast_2d(dense))
+    if backend.is_leader:
+        return whole
+    return Matrix(whole.data[:0], whole.row[:0], whole.col[:0], whole.shape)
 
 
 def with_rows(backend: Backend, matrix: Matrix, rows: Vector) -> Matrix:
@@ -46,5 +47,5 @@ def unit_vector(size: int, index: int) -> Vector:
 def columns(matrix: Matrix, start: int, stop: int) -> Matrix:
     """matrix[:, start:stop]."""
     kept = (start <= matrix.col) & (matrix.col < stop)
-    entries = matrix.data[kept], (matrix.row[kept], matrix.col[kept] - start)
-    return coo_array(entries, shape=(matrix.shape[0], stop - start))
+    shape = matrix.shape[0], stop - start
+    return Matrix(matrix.data[kept], matrix.row[kept], matrix.col[kept] - start, shape)

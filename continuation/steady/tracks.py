@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from continuation.numerics.matrices import unit_vector, with_rows
 from continuation.problem import Backend, Matrix, Problem, Root, Values, Vector
@@ -105,4 +104,4 @@ class SteadyStates(SparseTrack):
         matrix = self.problem.jacobian(*self.unpack(y), rate, parameters=names)
         slopes = [axis.slope(y[self.size + k]) for k, axis in enumerate(self.axes)]
         scale = np.append(np.ones(self.size), slopes)
-        return coo_array((matrix.data * scale[matrix.col], matrix.coords), shape=matrix.shape)
+        return Matrix(matrix.data * scale[matrix.col], matrix.row, matrix.col, matrix.shape)

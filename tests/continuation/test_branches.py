@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import toys
 from pytest import approx
-from scipy.sparse import coo_array
 
 from continuation.problem import SolverError, TimeOptions
 from continuation.singular.equations import singular_states
 from continuation.singular.locus import CLOSED, locus
+from continuation.sparse import Matrix
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions
@@ -86,12 +86,12 @@ def test_options_are_checked_when_made(make):
 
 
 def test_a_singular_matrix_is_a_solver_error(backend):
-    singular = coo_array(np.ones((2, 2)))
+    singular = Matrix.from_dense(np.ones((2, 2)))
     with pytest.raises(SolverError):
         backend.newton(lambda x: x - [1, 2], lambda _: singular, np.zeros(2))
     with pytest.raises(SolverError):
         backend.factorise(singular).solve(np.array([1.0, 2.0]))
-    root = backend.newton(lambda x: x - [1, 2], lambda _: coo_array(np.eye(2)), np.zeros(2))
+    root = backend.newton(lambda x: x - [1, 2], lambda _: Matrix.from_dense(np.eye(2)), np.zeros(2))
     assert root.x == approx([1, 2])
 
 

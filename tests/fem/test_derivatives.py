@@ -40,7 +40,9 @@ def test_derivatives(case, keys):
     assert_is_slope(jacobian @ towards, lambda s: problem.residual(x + s * towards, {}, rate))
     assert_is_slope(-mass @ towards, lambda s: problem.residual(x, {}, rate + s * towards), 1e-5)
     shifted = problem.jacobian(x, {}, rate, shift=3.0)
-    assert np.allclose(shifted.toarray(), (jacobian - 3 * mass).toarray(), rtol=1e-9, atol=1e-12)
+    assert np.allclose(
+        shifted.toarray(), jacobian.toarray() - 3 * mass.toarray(), rtol=1e-9, atol=1e-12
+    )
 
     names = ["A", "C", "m", "n", "rho_i", "a_scale", "bed_scale", "sea_level", "E", "tau_a"]
     columns = problem.jacobian(x, {}, rate, parameters=names).toarray()[:, len(x) :]

@@ -1,0 +1,116 @@
+"""LU factors of a matrix that is a band but for a few dense rows and columns.
+
+A problem in one dimension gives such matrices. LAPACK factorises the band, and the border is
+eliminated around it, in a tenth of the time that a general sparse solver takes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetri
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from continuation.numerics.newton import finite
+from continuation.numerics.superlu import SuperLU
+from continuation.problem import Factors, Matrix, SolverError, Vector
+
+_WIDEST = 200  # of a band or a border that is worth the name
+_MOST_CANCELLATION = 1e7
+_PATTERNS_KEPT = 12
+
+
+class _Pattern:
+    """An order of the unknowns with the border last, and where each entry then goes."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.row, self.col, self.size = matrix.row, matrix.col, matrix.shape[0]
+        links = csr_array((np.ones(len(self.row)), (self.row, self.col)), shape=matrix.shape)
+        counts = np.diff((links := links + links.T).indptr)
+        is_dense = counts > min(self.size / 4, 6 * np.median(counts))
+        core = np.flatnonzero(~is_dense)
+        if len(core):
+            core = core[reverse_cuthill_mckee(links[core][:, core], symmetric_mode=True)]
+        self.order, n = np.append(core, np.flatnonzero(is_dense)), len(core)
+        self.rank = np.argsort(self.order)
+        i, j = self.rank[self.row], self.rank[self.col]
+        is_core = (i < n) & (j < n)
+        self.below, self.above = (int(d[is_core].max(initial=0)) for d in (i - j, j - i))
+        self.core, self.border = n, self.size - n
+        self.is_banded = n > 0 and max(self.below, self.above, self.border) <= _WIDEST
+        # One buffer: LAPACK's band by columns, the border's columns, and its whole rows.
+        height = 2 * self.below + self.above + 1
+        self.ends = np.cumsum([n * height, n * self.border, self.border * self.size])
+        self.places = np.select(
+            [is_core, i < n],
+            [j * height + self.below + self.above + i - j, self.ends[0] + (j - n) * n + i],
+            self.ends[1] + (i - n) * self.size + j,
+        )
+
+    def fits(self, matrix: Matrix) -> bool:
+        is_alike = matrix.shape[0] == self.size and len(matrix.row) == len(self.row)
+        return is_alike and all(
+            a is b or np.array_equal(a, b)
+            for a, b in ((self.col, matrix.col), (self.row, matrix.row))
+        )
+
+
+class _BandedLU:
+    """[[A, B], [C, D]] with a banded A, which must itself be far from singular."""
+
+    def __init__(self, pattern: _Pattern, data: Vector) -> None:
+        self._pattern, n = pattern, pattern.core
+        sums = np.bincount(pattern.row, np.abs(data), pattern.size)
+        if not sums.all():
+            raise SolverError("the matrix is singular")
+        self._scale = 1 / sums[pattern.order]
+        entries = np.bincount(pattern.places, data / sums[pattern.row], pattern.ends[-1])
+        band, self._B, rows = np.split(entries, pattern.ends[:-1])
+        self._B, rows = self._B.reshape(-1, n).T, rows.reshape(-1, pattern.size)
+        self._C = rows[:, :n]
+        self._band, self._pivots, failed = dgbtrf(
+            band.reshape(n, -1).T, pattern.below, pattern.above, overwrite_ab=True
+        )
+        self._response, self._inverse = self._B, np.empty((0, 0))
+        if pattern.border and not failed:
+            self._response = self._solve_core(self._B)
+            *factors, failed = dgetrf(rows[:, n:] - self._C @ self._response)
+            self._inverse, _ = dgetri(*factors)
+        if failed or not np.abs(self._response).max(initial=0) < _MOST_CANCELLATION:
+            raise SolverError("the band is singular")
+
+    def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
+        n, x = self._pattern.core, right_side[self._pattern.order]
+        if transpose:
+            x[n:] = (x[n:] - x[:n] @ self._response) @ self._inverse
+            x[:n] = self._solve_core(x[:n] - x[n:] @ self._C, transpose=True)
+            x *= self._scale
+        else:
+            x *= self._scale
+            inner = self._solve_core(x[:n])
+            x[n:] = self._inverse @ (x[n:] - self._C @ inner)
+            x[:n] = inner - self._response @ x[n:]
+        return finite(x[self._pattern.rank])
+
+    def _solve_core(self, right_side: Vector, transpose: bool = False) -> Vector:
+        below, above = self._pattern.below, self._pattern.above
+        return dgbtrs(self._band, below, above, right_side, self._pivots, transpose)[0]
+
+
+class Factoriser:
+    """Factorises matrices, and remembers the patterns of the last few."""
+
+    def __init__(self) -> None:
+        self._patterns: list[_Pattern] = []
+
+    def __call__(self, matrix: Matrix) -> Factors:
+        pattern = next((known for known in self._patterns if known.fits(matrix)), None)
+        if pattern is None:
+            pattern = _Pattern(matrix)
+            self._patterns = [pattern, *self._patterns[: _PATTERNS_KEPT - 1]]
+        if pattern.is_banded:
+            try:
+                return _BandedLU(pattern, finite(matrix.data))
+            except SolverError:
+                pass  # the whole may be regular where its band is not
+        return SuperLU(matrix)
