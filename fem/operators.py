@@ -19,7 +19,7 @@ from marine_ice import laws, scales
 from marine_ice.glacier import Glacier
 from marine_ice.laws import Field
 
-_KEPT, _MOST_CELLS_KEPT = 8, 2048
+_KEPT, _MOST_CELLS_KEPT = 12, 4096
 _kept: dict[tuple[Any, ...], Operators] = {}
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from types import SimpleNamespace
 
 import numpy as np
 
 from marine_ice import laws
 from marine_ice.laws import Field, Law
-from marine_ice.profiles import Profile
+from marine_ice.profiles import Profile, detail_length
 
 VARYING = ("bed", "width", "a", "C", "A")
 LOCAL_NAMES = ("x", "h", "s", "b")
@@ -59,6 +59,28 @@ class Glacier:
         switches = self.lateral_drag, self.moving_bed, self.closure
         return *self.laws, *switches, frozenset(self.values), frozenset(self.profiles)
 
+    @property
+    def has_fixed_snowfall(self) -> bool:
+        """Whether the accumulation is the same whatever the ice does."""
+        return not {"h", "s", "b"} & set(arguments(self.accumulation))
+
+    @property
+    def feels_water_pressure(self) -> bool:
+        return "N" in arguments(self.sliding)
+
+    @cached_property
+    def detail(self) -> float:
+        """The length of the shortest bends in its profiles."""
+        return min(detail_length(profile, self.length) for profile in self.profiles.values())
+
+    def uses(self, name: str) -> bool:
+        """Whether the parameter `name` has a say in the grounding line."""
+        used = {"A", "n", "buttressing", "sea_level", "rho_i", "rho_w", "g", "year"}
+        used |= {"a_scale", "bed_scale", *(name for law in self.laws for name in arguments(law))}
+        used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
+        used |= {"width"} if self.lateral_drag else set()
+        return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)
+
     def site(
         self,
         x: Field,
@@ -97,7 +119,7 @@ class Glacier:
     def drag(self, site: Site, h: Field, u: Field, b: Field, N: Field = None) -> Field:
         """The drag in Pa of bed and sides, for the velocity `u` in m/yr."""
         speed = laws.magnitude(u, 1e-12)
-        if N is None and "N" in arguments(self.sliding):
+        if N is None and self.feels_water_pressure:
             N = self.effective_pressure(site, h, b)
         local = {"u": speed / site.year, "h": h, "b": b, "s": h - b, "N": N}
         drag = _apply(self.sliding, site, **local)

@@ -34,13 +34,41 @@ def grounding_flux(glacier: Glacier, site: Site) -> Field:
     (2015). For other laws it is an estimate.
     """
     h, b = glacier.flotation_thickness(site), glacier.sea_floor(site)
+    work, N, flux = _work(site, h), _layer_pressure(site, h), 100 * h
+    for _ in range(45):  # halves the error of ln q or better, for any drag up to u²
+        before, flux = flux, np.sqrt(flux * work / glacier.drag(site, h, flux / h, b, N))
+        if not np.any(np.abs(flux - before) > 1e-12 * flux):
+            break
+    return flux
+
+
+def _work(site: Site, h: Field) -> Field:
     weight = site.rho_i * site.g
     stress = weight * h * site.buttressing * (1 - site.rho_i / site.rho_w) / 4
-    work = site.year * site.A * stress**site.n * weight * h**3
-    flux = 100 * h
-    for _ in range(45):  # halves the error of ln q or better, for any drag up to u²
-        flux = np.sqrt(flux * work / glacier.drag(site, h, flux / h, b, _layer_pressure(site, h)))
-    return flux
+    return site.year * site.A * stress**site.n * weight * h**3
+
+
+def usual_softness(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
+    """The A_scale that lets 0.3 m/yr of snow out: near a steady one, whatever A and n are."""
+    flux, factor = 0.3 * x_g, np.ones_like(x_g)
+    with np.errstate(all="ignore"):
+        for _ in range(6 if glacier.lateral_drag else 1):  # the side drag depends on A too
+            site = glacier.site(x_g, {**values, "A_scale": factor})
+            h, b = glacier.flotation_thickness(site), glacier.sea_floor(site)
+            drag = glacier.drag(site, h, flux / h, b, _layer_pressure(site, h))
+            power = site.n / (site.n + 1) if glacier.lateral_drag else 1.0
+            factor = factor * (flux * drag / _work(site, h)) ** power
+    return factor
+
+
+def excess(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
+    """`Interior.excess`. With fixed snowfall it needs no ice sheet, and is far quicker."""
+    if not glacier.has_fixed_snowfall:
+        return interior(glacier, x_g, values).excess
+    with np.errstate(all="ignore"):
+        front, site = glacier.site(x_g, values), glacier.site(_Z[:, None] * x_g, values)
+        gain = site.width * glacier.mass_balance(site, 0.0, 0.0) + np.zeros_like(site.x)
+        return front.width * grounding_flux(glacier, front) + np.trapezoid(gain, site.x, axis=0)
 
 
 def resting_thickness(glacier: Glacier, site: Site, surface: Field) -> Field:
@@ -121,7 +149,7 @@ def balancing_value(
 
     with np.errstate(all="ignore"):
         for _ in range(25):
-            here, ahead = (interior(glacier, x_g, {name: moved(s)}).excess for s in (0.0, 1e-6))
+            here, ahead = (excess(glacier, x_g, {name: moved(s)}) for s in (0.0, 1e-6))
             step = np.clip(-1e-6 * here / (ahead - here), -0.5, 0.5)
             value = moved(step)
             if not (np.abs(step) > 1e-8).any():

@@ -2,6 +2,16 @@
 
 from meshes.layout import Layout
 from meshes.nodes import CellNodes, GridNodes, Nodes
-from meshes.points import graded, staggered, uniform
+from meshes.points import bisected, equidistributed, graded, staggered, uniform
 
-__all__ = ["CellNodes", "GridNodes", "Layout", "Nodes", "graded", "staggered", "uniform"]
+__all__ = [
+    "CellNodes",
+    "GridNodes",
+    "Layout",
+    "Nodes",
+    "bisected",
+    "equidistributed",
+    "graded",
+    "staggered",
+    "uniform",
+]

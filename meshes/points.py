@@ -41,3 +41,22 @@ def staggered(points: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         raise ValueError(f"a staggered grid needs at least three points, not {points}")
     index = np.arange(points)
     return index / (points - 0.5), (index + 0.5) / (points - 0.5)
+
+
+def bisected(edges: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The same mesh with each cell halved."""
+    return np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
+
+
+def equidistributed(
+    edges: NDArray[np.float64], needs: NDArray[np.float64], cells: int
+) -> NDArray[np.float64]:
+    """The edges of so many `cells`, shared out in proportion to what each old cell `needs`."""
+    widths = np.diff(edges)
+    density = np.log(needs / widths)
+    # Neighbours of very different size would cost accuracy.
+    density = np.maximum(
+        density, np.convolve(np.pad(density, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    )
+    count = np.append(0.0, np.cumsum(np.exp(density) * widths))
+    return np.interp(np.linspace(0, count[-1], cells + 1), count, edges)

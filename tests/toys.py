@@ -39,7 +39,7 @@ class Toy:
         track = SteadyStates(self, [Axis(name)])
         first = track.station_holding(track.pack(self.state(*x), start), -1)
         first = first if stop > start else first.reversed()
-        return track, list(branch(track, first, BranchOptions({"end": stop}, **options)))
+        return track, list(branch(track, first, BranchOptions({stop: "end"}, **options)))
 
 
 def cusp(backend, b=1.0):

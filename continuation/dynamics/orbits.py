@@ -72,7 +72,7 @@ def orbits(
     track = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
     here = _first_orbit(track, hopf, mesh.first_amplitude)
     marks, exact = _marks(track, options, here, mesh)
-    endings = {*options.ends, *options.limits, SHRUNK, ENDLESS}
+    endings = {*options.ends.values(), *options.limits, SHRUNK, ENDLESS}
     steps = replace(options.steps, first=min(2 * mesh.first_amplitude, options.steps.longest))
 
     def orbit(name: str, station: Station) -> Orbit:
@@ -144,7 +144,7 @@ def _marks(
 
         return Sign(reason, margin)
 
-    names = dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+    names = dict.fromkeys(options.at, "at") | dict(options.ends)
     marks: list[Sign | Level] = [
         *(Level(name, -1, axis.coordinate(value)) for value, name in names.items()),
         *map(limit, options.limits),

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from continuation.numerics.bdf import implicit_step
@@ -26,10 +26,14 @@ _AT_REST = 1e-7  # a step that moves the state less than this shows only the sol
 
 @dataclass(frozen=True)
 class Leg:
-    """A stretch of time without jumps in the parameters. Steps land on all of `stops`."""
+    """A stretch of time without jumps in the parameters. Steps land on all of `stops`.
+
+    At those that are `kinks` the integrator starts afresh: its past says nothing of what follows.
+    """
 
     values: Callable[[float], Values]
     stops: Sequence[float]
+    kinks: Collection[float] = ()
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,14 @@ def integrate(
             raise SolverError(f"after the jump, {passed[0]}")
         yield now
         system = _system(problem, leg.values)
-        stepper = problem.backend.stepper(system, now.time, now.x, options)
         recent = deque([now], maxlen=3)
-        for stop in leg.stops:
+        for stop in (stop for stop in leg.stops if stop > start.time):
+            if len(recent) == 1 or now.time in leg.kinks:
+                last = now.time - recent[-2].time if len(recent) > 1 else 0.0
+                first = min(max(options.first_step, last / 50), (stop - now.time) / 50)
+                afresh = replace(options, first_step=first)
+                stepper = problem.backend.stepper(system, now.time, now.x, afresh)
+                recent = deque([now], maxlen=3)
             while now.time < stop:
                 time, x = stepper.advance(stop, _longest_step(problem, recent, options))
                 now = _within(limits or {}, now, Instant(time, x, leg.values(time)), leg)

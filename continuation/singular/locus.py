@@ -45,12 +45,12 @@ def locus(
     index = states.size + 1
     # Passing the starting value exactly is what shows a closed track.
     names = dict.fromkeys([second.value(start.y[index]), *via], "step")
-    names |= dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+    names |= dict.fromkeys(options.at, "at") | dict(options.ends)
     exact = {second.coordinate(value): value for value in names}
     marks: list[Sign | Level] = [Level(names[v], index, c) for c, v in exact.items()]
     marks += limit_marks(options.limits, states.unpack)
     is_hopf = isinstance(track, HopfPoints)
-    endings = {*options.ends, *options.limits, *([BOGDANOV_TAKENS] if is_hopf else [])}
+    endings = {*options.ends.values(), *options.limits, *([BOGDANOV_TAKENS] if is_hopf else [])}
 
     def point(name: str, station: Station) -> LocusPoint:
         x, values = states.unpack(station.y)

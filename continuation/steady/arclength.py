@@ -14,7 +14,7 @@ from continuation.steady.segment import Segment
 from continuation.steady.tracks import Station, Track
 
 Found = TypeVar("Found")
-_FINEST_DETAIL = 1e-4  # of the longest step: below this a veto no longer shortens a step
+_FINEST_DETAIL = 1e-4  # of the longest step: below this no turn or veto shortens a step
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,12 @@ def follow(
                 there = track.station(guess, track.weights * here.tangent)
                 segment = Segment(track, here, there)
                 turn = segment.turn()
-                if turn > options.max_turn:
+                is_fine = length <= _FINEST_DETAIL * options.longest
+                # A kink in the equations is a corner of the track, which no step makes gentler.
+                is_corner = is_fine and track.norm(there.y - here.y) < 30 * length
+                if turn > options.max_turn and not is_corner:
                     raise SolverError("the branch turns too sharply to follow")
-                if not (veto and length > _FINEST_DETAIL * options.longest and veto(segment)):
+                if is_fine or not (veto and veto(segment)):
                     found = survey(segment)
                     break
             except SolverError as error:
@@ -75,6 +78,9 @@ def follow(
                     raise SolverError(f"no step was short enough: {error}") from error
             length /= 2
         yield found
+        if turn > options.max_turn:
+            here, bend = there, np.zeros_like(bend)
+            continue
         bend = (there.tangent - here.tangent) / length
         effort = 2.0 if there.iterations <= 3 else 1.4 if there.iterations <= 5 else 0.8
         growth = min(effort, 0.6 * options.max_turn / max(turn, 1e-12))

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from continuation.problem import Limits, Values, Vector
+from continuation.problem import Limits, SolverError, Values, Vector
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.segment import Level, Segment, Sign
 from continuation.steady.stability import Spectrum, StabilityOptions, spectrum
-from continuation.steady.tracks import Station, SteadyStates
+from continuation.steady.tracks import Station, SteadyStates, Track
 
 EVENTS = ("fold", "hopf", "crossing")
 """A crossing is a change of stability that is neither of the others."""
 
 
+CLOSED = "the branch is closed"
+_SAME = 1e-6  # two states nearer than this are one
+_AT_A_FOLD = 1e-5  # the parameter's share of the tangent
+
+
 @dataclass(frozen=True)
 class BranchOptions:
-    """Where to stop, where to solve exactly, and how. `stability=None` skips the eigenvalues."""
+    """Where to stop, where to solve exactly, and how. `stability=None` skips the eigenvalues.
 
-    ends: dict[str, float] = field(default_factory=dict)
+    `ends` gives, for each value at which to stop, the reason to give.
+    """
+
+    ends: Mapping[float, str] = field(default_factory=dict)
     at: Sequence[float] = ()
     limits: Limits = field(default_factory=dict)
     steps: StepOptions = field(default_factory=StepOptions)
@@ -61,22 +69,43 @@ def limit_marks(limits: Limits, unpack: Callable[[Vector], tuple[Vector, Values]
     return [Sign(reason, partial(margin, reason)) for reason in limits]
 
 
-def branch(track: SteadyStates, start: Station, options: BranchOptions) -> Iterator[Point]:
-    """The points from `start` on, in order, until an end or a limit is reached."""
-    return _Tracer(track, options).trace(start)
+def branch(
+    track: SteadyStates, start: Station, options: BranchOptions, home: Vector | None = None
+) -> Iterator[Point]:
+    """The points from `start` on, in order, until an end or a limit is reached.
+
+    A branch that comes back to `home`, which is the start unless given, ends there.
+    """
+    return _Tracer(track, options, start.y if home is None else home).trace(start)
+
+
+def passes_through(track: Track, a: Vector, b: Vector, y: Vector) -> Station | None:
+    """The station at `y`, if that lies on the arc from the state `a` to the next, `b`."""
+    chord = b - a
+    length = track.norm(chord)
+    progress = track.dot(y - a, chord) / length**2 if length else -1.0
+    foot = a + progress * chord
+    if not -_SAME <= progress <= 1 + _SAME or track.norm(y - foot) > 0.2 * length + _SAME:
+        return None
+    try:
+        station = track.station(foot, track.weights * chord)
+    except SolverError:
+        return None
+    return station if track.norm(station.y - y) < _SAME else None
 
 
 class _Tracer:
-    def __init__(self, track: SteadyStates, options: BranchOptions) -> None:
-        self._track, self._options = track, options
+    def __init__(self, track: SteadyStates, options: BranchOptions, home: Vector) -> None:
+        self._track, self._options, self._home = track, options, home
         (self._axis,) = track.axes
         self._spectra: list[tuple[Station, Spectrum]] = []
-        self._exact = {self._axis.coordinate(v): v for v in (*options.at, *options.ends.values())}
+        self._fastest_growth = np.inf
+        self._exact = {self._axis.coordinate(v): v for v in (*options.at, *options.ends)}
         # An end that is also asked for is one mark, so that rounding cannot order the two.
-        names = dict.fromkeys(options.at, "at") | {v: name for name, v in options.ends.items()}
+        names = {**dict.fromkeys(options.at, "at"), **options.ends}
         levels = [Level(name, -1, self._axis.coordinate(v)) for v, name in names.items()]
         self._marks: list[Sign | Level] = [*levels, *limit_marks(options.limits, track.unpack)]
-        self._endings = {*options.ends, *options.limits}
+        self._endings = {*options.ends.values(), *options.limits, CLOSED}
 
     def trace(self, start: Station) -> Iterator[Point]:
         yield self._point("step", start)
@@ -87,27 +116,46 @@ class _Tracer:
                 return
 
     def _survey(self, segment: Segment) -> list[Point]:
+        if self._track.norm(segment.start.y - self._home) > _SAME and (
+            home := passes_through(self._track, segment.start.y, segment.end.y, self._home)
+        ):
+            segment = Segment(self._track, segment.start, Station(self._home, home.tangent))
         stops = segment.crossings(self._marks, self._folds(segment))
+        if segment.end.y is self._home:  # what lies there was met on setting out
+            stops = [stop for stop in stops if self._track.norm(stop[1].y - self._home) > _SAME]
+            stops.append((CLOSED, segment.end))
         last = next((k for k, (name, _) in enumerate(stops) if name in self._endings), None)
         if last is not None:  # beyond a limit the model, and so its spectrum, means nothing
             stops, segment = stops[: last + 1], Segment(self._track, segment.start, stops[last][1])
         elif not stops or stops[-1][1].y[-1] != segment.end.y[-1]:
             stops.append(("step", segment.end))
-        stops = sorted(stops + self._others(segment), key=lambda stop: segment.progress(stop[1]))
+        stops = sorted(self._others(segment) + stops, key=lambda stop: segment.progress(stop[1]))
         points = [self._point(name, station, segment) for name, station in stops]
         self._spectra = [known for known in self._spectra if known[0] is segment.end]
         return points
 
-    def _spectrum(self, station: Station) -> Spectrum:
+    def _spectrum(self, station: Station, *, thorough: bool = False) -> Spectrum:
         for known, result in self._spectra:
             if known is station:
                 return result
+        options = self._options.stability or StabilityOptions()
         x, values = self._track.unpack(station.y)
-        result = spectrum(self._track.problem, x, values, self._options.stability)
+        expected = np.inf if thorough else self._fastest_growth
+        try:
+            result = spectrum(self._track.problem, x, values, options.reaching(expected))
+        except SolverError:
+            if expected == np.inf:
+                raise
+            return self._spectrum(station, thorough=True)
+        before = self._spectra[0][1].unstable if self._spectra else 0
+        if result.unstable < before and expected < np.inf:  # a mode may have outrun the shifts
+            return self._spectrum(station, thorough=True)
+        self._fastest_growth = np.abs(result.eigenvalues[: max(1, result.unstable)]).max()
         self._spectra.append((station, result))
         return result
 
     def _counts(self, segment: Segment) -> list[int]:
+        """Of the growing modes at its ends, the smaller first."""
         return sorted(self._spectrum(end).unstable for end in (segment.start, segment.end))
 
     def _is_ambiguous(self, segment: Segment) -> bool:
@@ -140,13 +188,16 @@ class _Tracer:
 
         station = segment.locate(Sign("", lambda station: critical(station).real))
         value = critical(station)
-        return [("hopf" if abs(value.real) < 1e-4 * abs(value.imag) else "crossing", station)]
+        if abs(value.real) < 0.1 * abs(value.imag):
+            return [("hopf", station)]
+        # A step that begins or ends on a fold has rounding error for a growth rate there.
+        return [] if abs(station.tangent[-1]) < _AT_A_FOLD else [("crossing", station)]
 
     def _point(self, name: str, station: Station, segment: Segment | None = None) -> Point:
         x, coordinate = station.y[:-1], station.y[-1]
         value = self._exact.get(coordinate, self._axis.value(coordinate))
         ending = name if name in self._endings else None
-        kind = "at" if value in self._options.at else "step"
+        kind = "at" if value in self._options.at and name != CLOSED else "step"
         kind = name if name in (*EVENTS, "at") else kind
         if self._options.stability is None:
             return Point(x, value, kind, ending=ending)

@@ -9,7 +9,7 @@ the work. No eigenvalue in a stable cluster has to converge.
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,8 +26,8 @@ _MAX_DIMENSION = 400
 class StabilityOptions:
     """The shifts, and the Krylov dimension to try first. Rates above `fastest` are not seen."""
 
-    shifts: tuple[float, ...] = (0.01, 1.0)
-    fastest: float = 300.0
+    shifts: tuple[float, ...] = (0.01, 1.0, 100.0, 1e4)
+    fastest: float = 3e6
     dimension: int = 24
 
     def __post_init__(self) -> None:
@@ -35,6 +35,13 @@ class StabilityOptions:
             raise ValueError("shifts must be positive, increasing and below `fastest`")
         if self.dimension < 2:
             raise ValueError("the Krylov dimension must be at least 2")
+
+    def reaching(self, rate: float) -> StabilityOptions:
+        """Without the shifts beyond the second that modes as fast as `rate` do not need."""
+        kept = max(2, 1 + sum(shift < 0.1 * rate for shift in self.shifts))
+        if kept >= len(self.shifts):
+            return self
+        return replace(self, shifts=self.shifts[:kept], fastest=3 * self.shifts[kept])
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,9 @@ def spectrum(
             best = max(best, pairs.values[rightmost].real.max(initial=-np.inf))
             leading = best if dimension < _CLUSTER_DIMENSION else np.inf
             settled = (_is_settled(pairs, k, shift, leading) for k in rightmost)
-            if dimension >= len(x) or all(settled):
+            # Where transport rules, a small space may hold no eigenvalue at all.
+            is_blank = best == -np.inf and shift > options.shifts[0] and leading < np.inf
+            if dimension >= len(x) or (all(settled) and not is_blank):
                 break
             dimension *= 2
             if dimension > _MAX_DIMENSION:

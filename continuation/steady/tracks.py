@@ -87,14 +87,14 @@ class SteadyStates(SparseTrack):
         self.problem, self.axes, self.backend = problem, tuple(axes), problem.backend
         self.size = len(problem.weights)
         self.weights = np.append(problem.weights, np.ones(len(axes)))
-        self._fixed = dict(values or {})
+        self.fixed = dict(values or {})
 
     def pack(self, x: Vector, *values: float) -> Vector:
         return np.append(x, [axis.coordinate(v) for axis, v in zip(self.axes, values, strict=True)])
 
     def unpack(self, y: Vector) -> tuple[Vector, dict[str, float]]:
         free = {axis.name: axis.value(y[self.size + k]) for k, axis in enumerate(self.axes)}
-        return y[: self.size], self._fixed | free
+        return y[: self.size], self.fixed | free
 
     def residual(self, y: Vector) -> Vector:
         return self.problem.residual(*self.unpack(y))
@@ -105,3 +105,17 @@ class SteadyStates(SparseTrack):
         slopes = [axis.slope(y[self.size + k]) for k, axis in enumerate(self.axes)]
         scale = np.append(np.ones(self.size), slopes)
         return Matrix(matrix.data * scale[matrix.col], matrix.row, matrix.col, matrix.shape)
+
+
+class Section(SparseTrack):
+    """The steady states in two parameters that have one value of y[index]."""
+
+    def __init__(self, states: SteadyStates, index: int, value: float) -> None:
+        self.backend, self.weights = states.backend, states.weights
+        self._states, self._index, self._value = states, index, value
+
+    def residual(self, y: Vector) -> Vector:
+        return np.append(self._states.residual(y), y[self._index] - self._value)
+
+    def jacobian(self, y: Vector) -> Matrix:
+        return with_rows(self.backend, self._states.jacobian(y), unit_vector(len(y), self._index))

@@ -49,6 +49,7 @@ along_branch = _together(
     click.option("--from", "from_", metavar="X", help="Its first value."),
     click.option("--to", metavar="Y", help="Its last value."),
     click.option("--whole-bed", is_flag=True, default=None, help="Cover the usable bed instead."),
+    click.option("--all", is_flag=True, default=None, help="Trace every piece within the range."),
 )
 common = _together(
     click.argument("case"),
@@ -56,7 +57,11 @@ common = _together(
     click.option("--cells", type=int, metavar="N", help="Mesh cells; for fd, the paper's N."),
     click.option("--degree", type=int, metavar="P", help="Polynomial degree for fem, 0 to 4."),
     keyed("--set", "changes", "KEY=VALUE", "Change a key of the case. May be repeated."),
-    click.option("--state", metavar="WHICH", help="Start on the smallest, largest or k-th state."),
+    click.option(
+        "--state",
+        metavar="WHICH",
+        help="Start on the smallest, largest or k-th state, or the nearest as in 411km.",
+    ),
     click.option("--step", type=float, metavar="FACTOR", help="Scale the continuation steps."),
     click.option("--petsc", metavar="OPTIONS", help='PETSc options, as in "-snes_monitor".'),
     output,

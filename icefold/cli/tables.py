@@ -13,6 +13,7 @@ from icefold.results.base import Result
 # key: (heading, factor, format). {parameter} and {second} are a symbol with its unit.
 _COLUMNS = {
     "case": ("case", 1, "{}"),
+    "piece": ("piece", 1, "{}"),
     "curve": ("curve", 1, "{}"),
     "curve_type": ("of", 1, "{}"),
     "type": ("type", 1, "{}"),
@@ -29,6 +30,12 @@ _COLUMNS = {
     "parameter": ("{parameter}", 1, "{:.8g}"),
     "parameter_error": ("±", 1, "{:.0e}"),
     "x_g_m": ("x_g (km)", 1e-3, "{:.3f}"),
+    "tips": ("passing it means", 1, "{}"),
+    "states": ("states", 1, "{}"),
+    "x_g_min_m": ("x_g (km) from", 1e-3, "{:.1f}"),
+    "x_g_max_m": ("to", 1e-3, "{:.1f}"),
+    "parameter_min": ("{parameter} from", 1, "{:.5g}"),
+    "parameter_max": ("to", 1, "{:.5g}"),
     "amplitude_m": ("amplitude (km)", 1e-3, "{:.3f}"),
     "period_yr": ("period (kyr)", 1e-3, "{:.3f}"),
     "unstable": ("growing modes", 1, "{}"),
@@ -51,10 +58,12 @@ def tables(result: Any) -> Iterator[str | Table]:
             symbol, unit = (dataset[name].attrs.get(key, "1") for key in ("symbol", "units"))
             labels[name] = symbol if unit == "1" else f"{symbol} ({unit})"
         size = f", {summary['unknowns']} unknowns" if "unknowns" in summary else ""
-        ending = f": {result.ending}" if result.status == "complete" else ""
+        count = len(summary.get("pieces", ()))
+        ending = f": {count} pieces" if count > 1 else f": {result.ending}"
+        ending = ending if result.status == "complete" else ""
         yield f"{dataset.attrs['title']} ({summary['method']}{size}){ending}"
-        if result.study == "branch" and result.status == "complete" and not summary["events"]:
-            yield "No fold or Hopf point on this branch."
+        if result.study == "branch":
+            yield from _verdicts(summary, labels)
     if (lyapunov := summary.get("lyapunov")) is not None:
         verdict = "supercritical" if lyapunov < 0 else "subcritical"
         yield f"First Lyapunov coefficient {lyapunov:.4g}: the Hopf point is {verdict}."
@@ -72,8 +81,32 @@ def tables(result: Any) -> Iterator[str | Table]:
         yield f"Saved in {summary['out']}"
 
 
+def _verdicts(summary: Mapping[str, Any], labels: Mapping[str, str]) -> Iterator[str | Table]:
+    """Where a diagram's pieces end, and where they are stable."""
+    pieces, stretches = summary["pieces"], summary["stretches"]
+    if len(pieces) > 1 or summary["gaps"]:
+        lines = [(p, f"piece {p['piece']}: [{p['beginning']}] to [{p['ending']}]") for p in pieces]
+        lines += [(gap, f"no grounding line: {gap['reason']}") for gap in summary["gaps"]]
+        for part, line in sorted(lines, key=lambda pair: pair[0]["x_g_min_m"]):
+            yield f"  {part['x_g_min_m'] / 1e3:7.1f} to {part['x_g_max_m'] / 1e3:6.1f} km  {line}"
+    if summary["status"] != "complete":
+        return
+    subject = "this branch" if len(pieces) == 1 else "these pieces"
+    if not summary["events"]:
+        yield f"No fold or Hopf point on {subject}."
+    if len({stretch["stable"] for stretch in stretches}) == 1:
+        yield f"Every state on {subject} is {'stable' if stretches[0]['stable'] else 'unstable'}."
+    else:
+        rows = [row | {"states": "stable" if row["stable"] else "unstable"} for row in stretches]
+        yield _table(rows, labels)
+
+
 def _table(rows: Sequence[Mapping[str, Any]], labels: Mapping[str, str]) -> Table:
     keys = [key for key in _COLUMNS if any(_cell(key, row.get(key)) for row in rows)]
+    if all(row.get("piece", 1) == 1 for row in rows):
+        keys = [key for key in keys if key != "piece"]
+    if "amplitude_m" in keys:  # which says the same
+        keys = [key for key in keys if key not in ("x_g_min_m", "x_g_max_m")]
     table = Table(box=box.SIMPLE_HEAD)
     for key in keys:
         heading, _, style = _COLUMNS[key]

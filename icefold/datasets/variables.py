@@ -37,6 +37,7 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "T": ("z_h", "N/m", "membrane force"),
     "w": ("z_h", "m", "deflection of the bed under its load"),
     "bed": ("z_h", "m", "bed elevation"),
+    "piece": (None, "1", "number of the piece of the diagram"),
     "curve": (None, "1", "number of the curve"),
     "curve_type": (None, "", "fold or hopf"),
     "side": (None, "1", "+1 if more states, or oscillation, lie at larger parameter; else -1"),

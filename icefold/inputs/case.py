@@ -38,6 +38,7 @@ class Case:
         self.values = {key: parameter.default for key, parameter in PARAMETERS.items()}
         self.values |= checks.own_parameters(sliding, accumulation)
         self._read_values()
+        self._check_state()
         profiles = {key: self._profile(key) for key in VARYING if isinstance(keys.get(key), dict)}
         if "bed" not in profiles:
             raise InputError("the case needs a bed: a table, a polynomial or a function")
@@ -99,6 +100,13 @@ class Case:
             raise unknown("parameter", name, self.values)
         return name
 
+    def check_used(self, name: str) -> None:
+        """Refuse to continue in a parameter that would change nothing."""
+        if not self.glacier.uses(name):
+            others = [key for key in self.values if self.glacier.uses(key)]
+            others = [key for key in others if key not in self.glacier.profiles]
+            raise InputError(f"this case does not use {name}; vary one of {', '.join(others)}")
+
     def value(self, name: str, given: object) -> float:
         """`given` as a value that the parameter `name` may take."""
         number = self.measure(name, given, self.unit(name))
@@ -107,6 +115,21 @@ class Case:
 
     def __repr__(self) -> str:
         return f"Case({self.name!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.name, self.keys, self._tables)  # laws are found in their files again
+
+    def _check_state(self) -> None:
+        state = self.settings.state
+        if isinstance(state, int) and state < 1:
+            raise InputError(f"states are numbered from 1, not {state}")
+        if isinstance(state, str) and state not in ("smallest", "largest"):
+            if not (units.is_quantity(state) and state.strip()[-1].isalpha()):
+                raise InputError(
+                    "state must be smallest, largest, a number from 1, or a grounding line "
+                    f"as in 411km, not {state!r:.60}"
+                )
+            self.measure("state", state, "m")
 
     def _read_values(self) -> None:
         known = [*self.values, *Settings.model_fields, "bed", "forcing"]

@@ -44,10 +44,16 @@ class Forcing:
     def jumps(self) -> Array:
         return np.asarray(self.times[1:][np.diff(self.times) == 0])
 
+    def kinks(self) -> Array:
+        """The years in which its slope changes."""
+        with np.errstate(all="ignore"):
+            slopes = np.pad(np.diff(self.values) / np.diff(self.times), 1)
+            return self.times[~np.isclose(slopes[1:], slopes[:-1], rtol=1e-9, atol=0)]
+
     def landmarks(self, years: float) -> Array:
         """Years that no time step may pass over."""
         waves = np.arange(0, years, self.period / 8) if self.amplitude else np.empty(0)
-        return np.append(self.times, waves)
+        return np.append(self.kinks(), waves)
 
     def extremes(self) -> tuple[float, float]:
         swing = abs(self.amplitude)

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from icefold.inputs import fields, forcing, functions
 from icefold.inputs.settings import Settings
 from marine_ice.errors import InputError
@@ -13,7 +15,16 @@ from marine_ice.glacier import VARYING
 from marine_ice.parameters import PARAMETERS
 
 _ALIASES = {"from": "from_", "parameter": "param", "theta_b": "buttressing"}
+Several = Any
+"""A number or text with a unit, or any collection of those."""
 FUNCTION_KEYS = ("sliding", "accumulation", "upwind")
+
+
+def several(given: Several) -> list[Any]:
+    """One value or many, as a list. Text is one value, and so is an array without dimensions."""
+    if getattr(given, "ndim", None) == 0 or isinstance(given, str) or not np.iterable(given):
+        given = [given]
+    return [item.item() if getattr(item, "ndim", None) == 0 else item for item in given]
 
 
 def canonical(key: str) -> str:

@@ -36,9 +36,11 @@ class Settings(BaseModel):
     from_: Quantity | None = None
     to: Quantity | None = None
     whole_bed: bool = False
-    state: Literal["smallest", "largest"] | int = "smallest"
+    all: bool = False
+    state: int | str = Field("smallest", union_mode="left_to_right")
     # evolution
     years: Quantity | None = None
+    settled_below: Quantity | None = None
     time_tol: float = Field(1e-6, ge=1e-12, le=0.1)
     time_order: int = Field(4, ge=1, le=5)
     # numerics

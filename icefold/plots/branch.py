@@ -9,23 +9,30 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from continuation.steady.branch import CLOSED
+from continuation.steady.pieces import GAVE_UP
+from icefold.datasets.pieces import indices, pieces
 from icefold.plots import style
 
 _MOST_PROFILES = 8
 
 
 def draw(branch: xr.Dataset, theory: Any = None) -> Figure:
-    margins = {"left": 0.075, "right": 0.98, "bottom": 0.125, "top": 0.9, "wspace": 0.22}
+    is_busy = np.count_nonzero(branch["kind"].values != "step") > 10
+    height, ratios = (7.0, (1, 1)) if is_busy else (4.2, (2, 3))
+    margins = {"left": 0.075, "right": 0.98, "wspace": 0.22}
+    margins |= {"bottom": (0.85 if is_busy else 0.525) / height, "top": 1 - 0.42 / height}
     figure, (left, right) = style.panels(
-        style.title_of(branch), 1, 2, (10, 4.2), width_ratios=(2, 3), **margins
+        style.title_of(branch), 1, 2, (10, height), width_ratios=ratios, **margins
     )
     diagram(left, branch)
     if theory is not None:
-        left.plot(
-            theory, branch["x_g"] / 1e3, ":", color=style.THEORY, label="boundary-layer theory"
-        )
-    left.margins(0.08)
-    style.legend(left)
+        for rows in indices(branch["piece"].values):
+            line = theory[rows], branch["x_g"].values[rows] / 1e3
+            left.plot(*line, ":", color=style.THEORY, label="boundary-layer theory")
+    left.margins(0.08, 0.03 if is_busy else 0.08)
+    below = {"loc": "upper left", "bbox_to_anchor": (0, -0.08), "ncols": 6}
+    style.legend(left, **(below if is_busy else {}))
     shown = dict(zip("abcdefgh", _worth_showing(branch), strict=False))
     for letter, index in shown.items():
         place = float(branch["parameter"][index]), float(branch["x_g"][index]) / 1e3
@@ -44,12 +51,26 @@ def diagram(axes: Axes, branch: xr.Dataset) -> None:
         branch["x_g"].values / 1e3,
         branch["kind"].values,
     )
-    style.by_stability(axes, parameter, x_g, branch["unstable"].values)
+    style.by_stability(axes, parameter, x_g, branch["unstable"].values, piece=branch["piece"])
+    limits = _limits_met(branch)
+    if limits:
+        cross: dict[str, Any] = {"color": style.FAINT, "markersize": 5, "zorder": 4}
+        axes.plot(parameter[limits], x_g[limits], "x", label="limit of the model", **cross)
     for kind in style.MARKERS:
         if (found := kinds == kind).any():
             style.mark(axes, kind, parameter[found], x_g[found], 6 if found.sum() < 10 else 3.5)
     style.parameter_axis(axes, branch["parameter"])
     axes.set_ylabel(style.X_G)
+
+
+def _limits_met(branch: xr.Dataset) -> list[int]:
+    """The ends of pieces that are no ends of the range."""
+    symbol, found = branch["parameter"].attrs["symbol"], []
+    for piece, rows in zip(pieces(branch), indices(branch["piece"].values), strict=True):
+        for reason, row in ((piece["beginning"], rows[0]), (piece["ending"], rows[-1])):
+            if reason and symbol not in reason.split() and not reason.startswith((CLOSED, GAVE_UP)):
+                found.append(int(row))
+    return found
 
 
 def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
@@ -111,4 +132,4 @@ def _worth_showing(branch: xr.Dataset) -> list[int]:
     for index in [*special, 0, len(x_g) - 1, *between]:
         if all(abs(x_g[index] - x_g[other]) > gap for other in chosen):
             chosen.append(index)
-    return sorted(chosen[:_MOST_PROFILES])
+    return sorted(chosen[:_MOST_PROFILES], key=lambda index: x_g[index])

@@ -27,9 +27,8 @@ def draw(history: xr.Dataset) -> Figure:
 def _path(axes: Axes, history: xr.Dataset) -> None:
     steady, x_g = history["steady_parameter"], history["x_g"].values / 1e3
     forced = history[f"forcing_{steady.attrs['symbol']}"]
-    style.by_stability(
-        axes, steady.values, history["steady_x_g"].values / 1e3, history["steady_unstable"].values
-    )
+    states = steady.values, history["steady_x_g"].values / 1e3, history["steady_unstable"].values
+    style.by_stability(axes, *states, piece=history["steady_piece"])
     axes.plot(forced, x_g, color="black", linewidth=0.9, label="path")
     axes.plot(forced[0], x_g[0], "o", color="black", markerfacecolor="white", label="start")
     axes.plot(forced[-1], x_g[-1], "o", color="black", markersize=3.5, label="end")

@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from icefold.datasets.pieces import indices
+
 STABLE, UNSTABLE, THEORY, FAINT = "#0b4f8a", "#d55e00", "#009e73", "#8a8a8a"
 CYCLE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MARKERS = {"fold": "o", "hopf": "s", "crossing": "D", "cusp": "v", "bogdanov-takens": "^"}
@@ -20,7 +22,7 @@ NAMES = {
     "cycle-fold": "fold of cycles",
 }
 X_G = "grounding line position (km)"
-_PIECES = 8  # of the line between two computed points
+_PARTS = 8  # of the line between two computed points
 _SUPERSCRIPTS = str.maketrans("-0123456789/", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᐟ")
 
 
@@ -95,19 +97,34 @@ def legend(axes: Axes, **placement: Any) -> None:
 
 
 def by_stability(
-    axes: Axes, x: Any, y: Any, unstable: Any, colour: str | None = None, name: str = ""
+    axes: Axes,
+    x: Any,
+    y: Any,
+    unstable: Any,
+    colour: str | None = None,
+    name: str = "",
+    piece: Any = None,
 ) -> None:
-    """A line that is solid where stable and dashed where not. Events count as the stabler side."""
+    """A line for each `piece`, solid where stable and dashed where not."""
+    width = 1.8 if np.count_nonzero(np.diff(unstable)) < 12 else 1.2
+    for rows in indices(np.ones(len(x)) if piece is None else np.asarray(piece)):
+        _line(axes, x[rows], y[rows], unstable[rows], colour, name, width)
+
+
+def _line(
+    axes: Axes, x: Any, y: Any, unstable: Any, colour: str | None, name: str, width: float
+) -> None:
+    """Events count as the stabler side."""
     if len(x) < 2:
         return
-    is_unstable = np.repeat(np.maximum(unstable[1:], unstable[:-1]) > 0, _PIECES)
+    is_unstable = np.repeat(np.maximum(unstable[1:], unstable[:-1]) > 0, _PARTS)
     x, y = _rounded(np.asarray(x), np.asarray(y))
     for run in np.split(np.arange(len(x) - 1), np.flatnonzero(np.diff(is_unstable)) + 1):
         if len(run):
             part, grows = slice(run[0], run[-1] + 2), is_unstable[run[0]]
             label = f"{'unstable' if grows else 'stable'} {name}".strip()
             style, own = ("--", UNSTABLE) if grows else ("-", STABLE)
-            axes.plot(x[part], y[part], style, color=colour or own, linewidth=1.8, label=label)
+            axes.plot(x[part], y[part], style, color=colour or own, linewidth=width, label=label)
 
 
 def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
@@ -122,7 +139,7 @@ def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
     share = np.pad(lengths[1:] / (lengths[1:] + lengths[:-1]), 1)
     bound = 3 * np.minimum(abs(before), abs(after)) * (before * after > 0)
     slopes = np.clip(share * before + (1 - share) * after, -bound, bound)
-    t = np.arange(_PIECES)[:, None, None] / _PIECES
+    t = np.arange(_PARTS)[:, None, None] / _PARTS
     bulge = t * (1 - t) * lengths * ((1 - t) * slopes[:, :-1] - t * slopes[:, 1:])
     between = points[:, :-1] + t * t * (3 - 2 * t) * changes + bulge
     x, y = np.hstack([between.transpose(1, 2, 0).reshape(2, -1), points[:, -1:]])

@@ -22,7 +22,7 @@ def draw(sweep: xr.Dataset) -> Figure:
             matplotlib.colormaps["viridis"](0.9 * (number - 1) / len(labels))
         )
         x, y, drawn = one["parameter"].values, one["x_g"].values / 1e3, len(axes.lines)
-        style.by_stability(axes, x, y, one["unstable"].values, colour)
+        style.by_stability(axes, x, y, one["unstable"].values, colour, piece=one["piece"])
         for line in axes.lines[drawn:]:
             line.set_label("_")
         if (number - 1) % -(-len(labels) // _MOST_LABELS) == 0:

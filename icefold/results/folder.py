@@ -12,9 +12,10 @@ from typing import Any
 
 import xarray as xr
 
+from icefold.results import netcdf
+from icefold.results.netcdf import FORMAT_VERSION
 from marine_ice.errors import InputError
 
-FORMAT_VERSION = 1
 REQUEST = "run.json"
 STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep")
 _OWN_FILES = (
@@ -46,7 +47,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
     # Made in memory, because HDF5 does not recover from a full disk.
-    write_whole(path, bytes(dataset.to_netcdf(engine="h5netcdf")))
+    write_whole(path, bytes(netcdf.encoded(dataset).to_netcdf(engine="h5netcdf")))
 
 
 def read_dataset(path: Path) -> xr.Dataset:
@@ -55,7 +56,7 @@ def read_dataset(path: Path) -> xr.Dataset:
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read as a result: {error}") from None
     _check_version(path, dataset.attrs.get("format_version"))
-    return dataset
+    return netcdf.decoded(dataset)
 
 
 def read_request(folder: Path) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def read_request(folder: Path) -> dict[str, Any]:
 def _check_version(path: Path, version: object) -> None:
     if version is None:
         raise InputError(f"{path} is not an icefold result")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} has format version {version}, which needs a newer icefold")
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from continuation.steady.branch import EVENTS
-from icefold.datasets import mechanism
+from icefold.datasets import mechanism, pieces
 from icefold.datasets.variables import to_rows
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
@@ -27,8 +28,24 @@ class Branch(Result):
 
     study = "branch"
     _event_kinds = EVENTS
-    _event_columns = ("parameter", "x_g", "period", "parameter_error", "x_g_error")
-    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error")
+    _event_columns = ("parameter", "x_g", "period", "parameter_error", "x_g_error", "piece")
+    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error", "piece")
+
+    @property
+    def pieces(self) -> list[SimpleNamespace]:
+        """From the divide to the sea, with the attributes that `summary` has as keys."""
+        return [SimpleNamespace(**row) for row in pieces.pieces(self._dataset)]
+
+    def summary(self) -> dict[str, Any]:
+        summary = super().summary()
+        for event in summary["events"]:
+            if event["type"] == "fold":
+                event["tips"] = pieces.tips(self._dataset, event["index"])
+        return summary | {
+            "pieces": pieces.pieces(self._dataset),
+            "stretches": list(pieces.stretches(self._dataset)),
+            "gaps": json.loads(self._dataset.attrs.get("gaps", "[]")),
+        }
 
     def mechanism(self, index: int, frame: Literal["x", "z"] = "x") -> xr.Dataset:
         """The mode of the point `index`, and what drives it, at fixed x or at fixed z = x/x_g."""

@@ -18,11 +18,11 @@ from fd_reference.problem import StaggeredProblem, check_modelled
 from icefold.inputs import functions
 from icefold.inputs.case import Case
 from icefold.install.build import has_firedrake
-from icefold.solving.parallel import Alone
+from icefold.solving.parallel import Alone, world
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
 from marine_ice.laws import Law
-from meshes import Layout, graded
+from meshes import Layout
 
 INSTALL_HINT = "run `icefold install-firedrake` to get it"
 
@@ -104,21 +104,21 @@ def blaming_options(case: Case) -> Iterator[None]:
         raise InputError(f"PETSc fails with the options {case.settings.petsc!r}: {cause}") from None
 
 
-def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisation:
-    """The discretisation of a case whose method has been chosen."""
+def build(case: Case, mesh: int | Vector, comm: Any) -> Discretisation:
+    """The discretisation of a case whose method has been chosen: fd's N, or fem's edges."""
     settings, glacier = case.settings, replace(case.glacier, closure=closure_of(case))
-    if settings.method == "fd":
-        return StaggeredProblem(glacier, cells, flux_of(case))
-    if cells < 2 * comm.size:
+    if isinstance(mesh, int):
+        return StaggeredProblem(glacier, mesh, flux_of(case))
+    if (cells := len(mesh) - 1) < 2 * comm.size:
         raise InputError(f"{cells} cells are too few for {comm.size} ranks")
-    load_firedrake()
+    load_firedrake(comm)
     from mpi4py import MPI
 
     from fem.problem import FiniteElementProblem
 
     return FiniteElementProblem(
         glacier,
-        graded(cells, settings.grading, even_share),
+        mesh,
         settings.degree,
         flux_of(case),
         comm=MPI.COMM_SELF if isinstance(comm, Alone) else comm,
@@ -126,14 +126,26 @@ def build(case: Case, cells: int, even_share: float, comm: Any) -> Discretisatio
     )
 
 
-def load_firedrake() -> None:
-    """All the ranks of a launch must do this together."""
+def load_firedrake(comm: Any = None) -> None:
+    """All the ranks of `comm` must do this together. By default that is all there are."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # PETSc would take the arguments for its own, and report a closed pipe as a crash.
     arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
     try:
+        if comm is not None and world().size > 1:
+            _start_petsc_among(comm)
         import fem.problem  # noqa: F401
     except Exception as error:
         raise InputError(f"Firedrake fails to load: {functions.describe(error)}") from error
     finally:
         sys.argv = arguments
+
+
+def _start_petsc_among(comm: Any) -> None:
+    """Starting PETSc and Firedrake waits for every rank of the launch, unless each starts alone."""
+    have_started = comm.allgather("petsc4py.PETSc" in sys.modules)
+    if not have_started[comm.rank] and (comm.size < world().size or any(have_started)):
+        import petsc4py
+        from mpi4py import MPI
+
+        petsc4py.init(sys.argv, comm=MPI.COMM_SELF)

@@ -13,25 +13,28 @@ from continuation.steady.axis import Axis
 from continuation.steady.stability import Spectrum
 from icefold.inputs.case import Case
 from icefold.solving import methods
+from icefold.solving.grounding import Grounding
 from marine_ice import parameters, scales
-from marine_ice.profiles import Table, detail_length
+from marine_ice.profiles import Table
+from meshes import CellNodes, bisected, equidistributed, graded
 
 SEA_LEVEL = "the grounding line nears sea level"
 DIVIDE = "the grounding line nears the ice divide"
 STAGNANT = "the ice all but stops flowing out through the grounding line"
+TANGENT = "the ice meets flotation tangentially"
+AFLOAT = "the ice goes afloat inland of the grounding line"
 _LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
 _MOST_CELLS_UNASKED = 1024
+_BUMP = 2.0  # times the detail
 
 
 class Model:
-    """`cells` overrides the case's own number."""
+    """On the case's own mesh, unless `mesh` gives a number of cells or, for fem, their edges."""
 
-    def __init__(self, case: Case, comm: Any, cells: int | None = None) -> None:
+    def __init__(self, case: Case, comm: Any, mesh: int | Vector | None = None) -> None:
         self.case, self.comm, self.notes = case, comm, []
         settings, length = case.settings, case.glacier.length
-        self.detail = min(
-            detail_length(profile, length) for profile in case.glacier.profiles.values()
-        )
+        self.detail = case.glacier.detail
         # The graded mesh alone follows a bed of few bends. A rougher one needs cells throughout.
         bends = math.ceil(length / self.detail)
         even = min(bends, _MOST_CELLS_UNASKED) if bends > 32 else 0
@@ -40,17 +43,47 @@ class Model:
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
                 "consider smoothing, as in --set smoothing=2km"
             )
-        own = settings.fem_cells + even if settings.method == "fem" else settings.fd_cells
-        self.cells = cells or settings.cells or own
-        self.problem = methods.build(case, self.cells, even / (settings.fem_cells + even), comm)
+        is_fem, graded_cells = settings.method == "fem", settings.fem_cells
+        self.usual_cells = graded_cells + even if is_fem else settings.fd_cells
+        mesh = settings.cells if mesh is None else mesh
+        self.may_adapt = is_fem and settings.cells is None and settings.degree >= 2
+        if mesh is None and self.may_adapt:  # a cell of degree 2 spans two such bends
+            even = 8 * math.ceil(even / 16)
+            mesh = graded_cells + even
+        mesh = self.usual_cells if mesh is None else mesh
+        self.cells = mesh if isinstance(mesh, int) else len(mesh) - 1
+        if is_fem and isinstance(mesh, int):
+            mesh = graded(mesh, settings.grading, even / (graded_cells + even))
+        self.problem = methods.build(case, mesh, comm)
         self.glacier, self.layout = self.problem.glacier, self.problem.layout
         self.x_g_index = self.layout.size - 1
-        self.problem.weights[self.x_g_index] = max(1.0, 4 * scales.LENGTH / length) ** 2
+        # On a rough bed a fold would be a hairpin, unless a bump is as long as it is high.
+        stride = min(scales.LENGTH, length / 4, _BUMP * self.detail if even else math.inf)
+        self.problem.weights[self.x_g_index] = (scales.LENGTH / stride) ** 2
+        self._grounding = Grounding(self.problem)
+        self.is_rough = even > 0
         self.nearest_to_divide = min(0.01 * length, 1e4)
         self.deepest = float(self.depth(np.linspace(0, length, 2001), {}).max())
 
+    def twice_as_fine(self) -> int | Vector:
+        is_fem = self.case.settings.method == "fem"
+        return bisected(self.problem.sample_points) if is_fem else 2 * self.cells
+
     def refined(self) -> Model:
-        return Model(self.case, self.comm, 2 * self.cells)
+        return Model(self.case, self.comm, self.twice_as_fine())
+
+    def adapted(self, x: Vector, cells: int) -> Model:
+        """With so many `cells`, placed where the state `x` jumps most between the present ones."""
+        edges, needs = self.problem.sample_points, np.zeros(self.cells)
+        for name, nodes in self.layout.nodes.items():
+            if name != "u" and isinstance(nodes, CellNodes):
+                field = x[self.layout.slices[name]]
+                jumps = np.pad(np.abs(nodes.jumps(field)), 1, "edge") / np.abs(field).max()
+                needs += jumps[1:] + jumps[:-1]
+        needs **= 1 / (self.case.settings.degree + 1)
+        return Model(
+            self.case, self.comm, equidistributed(edges, needs + 0.1 * needs.mean(), cells)
+        )
 
     def depth(self, x: Vector, values: Values) -> Vector:
         """Of the sea, in metres."""
@@ -67,6 +100,10 @@ class Model:
 
     def limits(self, usual_min_depth: float = 10.0) -> Limits:
         """Where the model ends."""
+        return {**self.bounds(usual_min_depth), **self.grounding()}
+
+    def bounds(self, usual_min_depth: float = 10.0) -> Limits:
+        """The limits beyond which the equations have no solution worth the name."""
         x_g, length = self.layout.length, self.glacier.length
         speeds = self.layout.slices["u"]
         shallowest = self.min_depth(usual_min_depth)
@@ -81,6 +118,10 @@ class Model:
             STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),
             "the ice thins to nothing": lambda x, _: float(x[self.layout.slices["h"]].min()),
         }
+
+    def grounding(self) -> Limits:
+        """The limits beyond which there are solutions, but they ground ice that would float."""
+        return {TANGENT: self._grounding.at_the_front, AFLOAT: self._grounding.inland}
 
     def steps(self, coarser: float = 1.0) -> StepOptions:
         """No step carries the grounding line over a whole bump of the bed."""
@@ -107,6 +148,11 @@ class Model:
         """Where a state is, for a message."""
         named = [f"{name} = {v:.6g} {self.case.unit(name)}".strip() for name, v in values.items()]
         return ", ".join([*named, f"x_g = {self.layout.length(x) / 1e3:.6g} km"])
+
+
+def limit_passed(limits: Limits, x: Vector, values: Values) -> str | None:
+    """The first of `limits` that a state lies beyond."""
+    return next((reason for reason, margin in limits.items() if not margin(x, values) > 0), None)
 
 
 def axis_for(name: str, *values: float) -> Axis:

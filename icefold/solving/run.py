@@ -13,13 +13,14 @@ from typing import Any, Generic, TypeVar
 
 import xarray as xr
 
-from continuation.problem import SolverError
+from continuation.problem import SolverError, Vector
 from icefold.datasets.variables import Row, to_dataset
 from icefold.inputs.case import Case
 from icefold.inputs.record import from_record, to_record
 from icefold.results import folder
 from icefold.results.base import Result
 from icefold.results.folder import Claim, StorageError
+from icefold.results.netcdf import FORMAT_VERSION
 from icefold.solving import methods, parallel
 from icefold.solving.model import Model
 from icefold.solving.rows import surroundings
@@ -37,6 +38,9 @@ class GaveUpError(SolverError):
     def __init__(self, message: str, result: Result) -> None:
         super().__init__(message)
         self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.result)
 
 
 @dataclass(frozen=True)
@@ -134,11 +138,14 @@ class Run(Generic[Kind]):
 
         self.folder = parallel.on_leader(self.comm, claim)
 
-    def model(self, cells: int | None = None) -> Model:
+    def model(self, mesh: int | Vector | None = None) -> Model:
         """The case on its mesh, which the stored states will refer to."""
+        if self.stored is not None and "z_mesh" in self.stored:
+            is_fem = self.case.settings.method == "fem"
+            mesh = self.stored["z_mesh"].values if is_fem else int(self.stored.attrs["cells"])
         if self.case.settings.method == "fem":
             self.say("setting up the equations; the first time, this compiles them")
-        self._model = Model(self.case, self.comm, cells)
+        self._model = Model(self.case, self.comm, mesh)
         self.shared = surroundings(self._model)
         self.note(*self._model.notes)
         for note in self._model.notes:  # of a slow run, so of no use at its end alone
@@ -159,6 +166,11 @@ class Run(Generic[Kind]):
 
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
+
+    def note_missed(self, verdict: str, variable: str) -> None:
+        """Of each value of `variable` that was asked for and has no row."""
+        found, name = {row[variable] for row in self.rows}, self._described[variable]["symbol"]
+        self.note(*(f"{verdict} {name} = {v:g}" for v in self.arguments["at"] if v not in found))
 
     def execute(self, computation: Callable[[Run[Kind]], Iterator[str]]) -> Kind:
         """Run `computation`, which yields where it is whenever its rows are fit to be saved."""
@@ -188,7 +200,7 @@ class Run(Generic[Kind]):
         dataset = to_dataset(self.rows, self._described)
         dataset.update(self.shared)
         dataset.attrs = {
-            "format_version": folder.FORMAT_VERSION,
+            "format_version": FORMAT_VERSION,
             "icefold_version": __version__,
             "study": self.kind.study,
             "title": self.case.name,

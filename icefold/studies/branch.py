@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from continuation.problem import SolverError
 from continuation.steady.branch import EVENTS, Point
+from continuation.steady.pieces import GAVE_UP, Piece
 from icefold.datasets import states
 from icefold.datasets.variables import Row, to_rows
+from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Branch
 from icefold.solving import accuracy
 from icefold.solving.model import Model
@@ -22,7 +25,7 @@ _MOST_REFINED = {"fem": 4096, "fd": 250_000}
 
 
 def continue_branch(
-    case: CaseLike, *, at: Iterable[float | str] = (), schoof: bool = False, **options: Any
+    case: CaseLike, *, at: Several = (), schoof: bool = False, **options: Any
 ) -> Branch:
     """Trace the steady states of `case`, with their stability, folds and Hopf points.
 
@@ -32,75 +35,111 @@ def continue_branch(
     """
     case, run_options = split_options(case, options)
     name, _, _ = parameter_range(case)
-    arguments = {"at": [case.value(name, value) for value in at], "plot": {"schoof": schoof}}
+    arguments = {
+        "at": [case.value(name, value) for value in several(at)],
+        "plot": {"schoof": schoof},
+    }
     return Run.prepare(Branch, case, arguments, run_options, [name]).execute(compute)
 
 
 def compute(run: Run[Branch]) -> Iterator[str]:
     settings = run.case.settings
-    model = run.model(None if run.stored is None else int(run.stored.attrs["cells"]))
+    model = run.model()
     while True:
         tracer = Tracer(model, run.arguments["at"])
         run.describe(tracer.name, "parameter", "parameter_error")
-        try:
-            yield from _trace(run, tracer)
-        except SolverError:
-            _note_floating_ice(run)  # a likely cause: drag that depends on N has a kink there
-            raise
+        yield from _trace(run, tracer)
         error = accuracy.worst_error(run.rows, tracer.axis)
         if settings.tol is None or error <= settings.tol:
             break
         if 2 * model.cells > _MOST_REFINED[settings.method or ""]:
             raise SolverError(f"the error is still {error:.1e} on {model.cells} cells, above tol")
         run.rows, run.stored = [], None
-        model = run.model(2 * model.cells)
-    if error > max(accuracy.WARN_ABOVE, settings.tol or 0):
+        model = run.model(model.twice_as_fine())
+    special = [row for row in run.rows if row["kind"] in accuracy.SPECIAL and model.may_adapt]
+    if error <= max(accuracy.WARN_ABOVE, settings.tol or 0):
+        error = accuracy.worst_error(special, tracer.axis)
+    if error > max(accuracy.GOAL, settings.tol or 0):
         size = f"about {error:.1e}" if math.isfinite(error) else "too large to estimate"
         run.note(f"under-resolved: the relative error is {size}; raise --cells, or give --tol")
-    _note_floating_ice(run)
-    found = {row["parameter"] for row in run.rows if row["kind"] == "at"}
-    missed = [value for value in run.arguments["at"] if value not in found]
-    run.note(*(f"the branch does not pass {tracer.name} = {value:g}" for value in missed))
-
-
-def _note_floating_ice(run: Run[Branch]) -> None:
-    if afloat := [row["x_g"] / 1e3 for row in run.rows if row["afloat"] > 0]:
-        run.note(
-            "the model keeps ice grounded that is thin enough to float, in states with x_g "
-            f"between {min(afloat):.0f} and {max(afloat):.0f} km (see the column 'afloat')"
-        )
+    if others := tracer.other_states():
+        run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
+    run.note_missed("the branch does not pass", "parameter")
+    _sort_pieces(run, tracer)
 
 
 def _trace(run: Run[Branch], tracer: Tracer) -> Iterator[str]:
-    model, settings = tracer.model, run.case.settings
-    points = _resumed(run, tracer) or tracer.points()
-    run.note(*tracer.notes)
-    run.shared.attrs["whole_bed"] = int(tracer.is_whole_bed)
+    model, settings, pieces = tracer.model, run.case.settings, tracer.diagram.pieces
+    _resume(run, tracer)
     is_estimated = settings.method == "fem" or settings.tol is not None
     estimator = accuracy.Estimator(model, tracer.axis)
-    for point in points:
-        # The first point shows whether a branch without special points is resolved.
-        is_checked = is_estimated and (
-            point.kind != "step" or not (run.rows or tracer.is_whole_bed)
-        )
-        errors = estimator.errors(point) if is_checked else accuracy.NO_ESTIMATE
-        run.rows.append(point_row(model, tracer.name, point, errors))
-        run.ending = point.ending or ""
-        yield model.describe(point.x, {tracer.name: point.value})
+    try:
+        for point in tracer.points():
+            # The first point shows whether a branch without special points is resolved.
+            is_checked = point.kind != "step" or not (run.rows or tracer.is_whole_bed)
+            errors = accuracy.NO_ESTIMATE
+            if is_checked and is_estimated:
+                point, errors = estimator.checked(point)
+            run.rows.append(point_row(model, tracer.name, point, errors) | {"piece": len(pieces)})
+            _describe_pieces(run, tracer)
+            yield model.describe(point.x, {tracer.name: point.value})
+    finally:
+        run.note(*tracer.notes)
+        _describe_pieces(run, tracer)
 
 
-def _resumed(run: Run[Branch], tracer: Tracer) -> Iterator[Point] | None:
-    """The points after those stored. The last is computed again: it may lie on an end or event."""
-    rows = [] if run.stored is None else to_rows(run.stored)[:-1]
-    while rows and rows[-1]["kind"] != "step":
-        rows.pop()
-    if run.stored is None or len(rows) < 2:
-        return None
-    run.rows = rows
-    before, last = (
-        (states.state_of(tracer.model.layout, row), row["parameter"]) for row in rows[-2:]
-    )
-    return tracer.points_after(before, last, whole_bed=bool(run.stored.attrs["whole_bed"]))
+def _describe_pieces(run: Run[Branch], tracer: Tracer) -> None:
+    pieces = tracer.diagram.pieces
+    run.ending = pieces[-1].ending if pieces else ""
+    gaps = [
+        {"x_g_min_m": gap.inland, "x_g_max_m": gap.seaward, "reason": gap.reason}
+        for gap in tracer.gaps
+    ]
+    run.shared.attrs |= {
+        "whole_bed": int(tracer.is_whole_bed),
+        "pieces": json.dumps([{"beginning": p.beginning, "ending": p.ending} for p in pieces]),
+        "gaps": json.dumps(gaps),
+    }
+
+
+def _sort_pieces(run: Run[Branch], tracer: Tracer) -> None:
+    """Number and turn them from the divide to the sea, in whatever order they were found."""
+    pieces, x_g = tracer.diagram.pieces, tracer.model.layout.length
+    order = sorted(range(len(pieces)), key=lambda k: min(map(x_g, pieces[k].states)))
+    pieces[:] = [pieces[k] for k in order]
+    found, run.rows = run.rows, []
+    for number, (k, piece) in enumerate(zip(order, pieces, strict=True), 1):
+        rows = [row | {"piece": number} for row in found if row["piece"] == k + 1]
+        if tracer.wants_all and rows[0]["x_g"] > rows[-1]["x_g"]:
+            rows, piece.beginning, piece.ending = rows[::-1], piece.ending, piece.beginning
+        run.rows += rows
+    _describe_pieces(run, tracer)
+
+
+def _resume(run: Run[Branch], tracer: Tracer) -> None:
+    """Take over what was stored. An unfinished piece goes on from a point that is no event."""
+    if run.stored is None:
+        return
+    if run.stored.attrs["whole_bed"]:
+        tracer.cover_whole_bed()
+    stored, layout = to_rows(run.stored), tracer.model.layout
+    for number, ends in enumerate(json.loads(run.stored.attrs["pieces"]), 1):
+        rows = [row for row in stored if row["piece"] == number]
+        if ends["beginning"].startswith(GAVE_UP):
+            break
+        if ends["ending"].startswith(GAVE_UP):
+            ends["ending"] = ""
+        if not ends["ending"]:
+            rows = rows[:-1]  # the last may lie on an end
+            while rows and rows[-1]["kind"] != "step":
+                rows.pop()
+            if len(rows) < 2:
+                break
+        run.rows += rows
+        ys = [tracer.track.pack(states.state_of(layout, row), row["parameter"]) for row in rows]
+        tracer.diagram.pieces.append(Piece(ys, **ends))
+        if not ends["ending"]:
+            break
 
 
 def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -13,6 +13,7 @@ import fd_reference.upwind
 from continuation.problem import SolverError
 from icefold.datasets.variables import Row
 from icefold.inputs.case import Case
+from icefold.inputs.keys import Several, several
 from icefold.inputs.settings import MAX_CELLS
 from icefold.results.kinds import Convergence
 from icefold.solving import methods
@@ -31,7 +32,7 @@ def converge(
     *,
     event: int | str = 1,
     levels: int | None = None,
-    degrees: Iterable[int | str] | None = None,
+    degrees: Several = None,
     **options: Any,
 ) -> Convergence:
     """Locate one special point on `levels` meshes, each twice as fine as the last.
@@ -50,7 +51,9 @@ def converge(
     settled = methods.choose(case, [name])[0].settings.method
     series = []
     if settled == "fem":
-        given = degrees or ([case.settings.degree] if "degree" in case.keys else (1, 2))
+        given = several(() if degrees is None else degrees) or (
+            [case.settings.degree] if "degree" in case.keys else (1, 2)
+        )
         series = [["fem", case.set(degree=degree).settings.degree] for degree in given]
     if settled == "fd" or (case.settings.method is None and _suits_fd(case, name)):
         series.append(["fd", -1])
@@ -83,7 +86,7 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
         count, coarser = _LADDERS[method]
         if method == "fd" and methods.flux_of(case) is not fd_reference.upwind.paper:
             coarser = 8  # its grounding-line rows need a few points in the boundary layer
-        first = settings.cells or max(Model(case, run.comm).cells // coarser, 4)
+        first = settings.cells or max(Model(case, run.comm).usual_cells // coarser, 4)
         for level in range(run.arguments["levels"] or count):
             row = {"method": method, "degree": degree} | _locate(
                 run, Model(case, run.comm, first << level)

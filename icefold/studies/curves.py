@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.stability import spectrum
 from continuation.steady.tracks import SteadyStates
 from icefold.datasets.variables import Row
+from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Curves
 from icefold.solving.model import axis_for
 from icefold.solving.rows import state_row
@@ -29,7 +30,7 @@ def curve(
     second: str,
     span: tuple[float | str, float | str],
     *,
-    at: Iterable[float | str] = (),
+    at: Several = (),
     **options: Any,
 ) -> Curves:
     """Follow each fold and Hopf point of the case's branch as `second` runs through `span`.
@@ -41,8 +42,11 @@ def curve(
     first, second = parameter_range(case)[0], case.scalar(second)
     if first == second:
         raise InputError(f"the second parameter must differ from the first, {first}")
-    low, high = sorted(case.value(second, end) for end in span)
-    asked = [case.value(second, value) for value in at]
+    case.check_used(second)
+    if len(ends := several(span)) != 2:
+        raise InputError(f"the range of {second} needs two values, not {span!r:.60}")
+    low, high = sorted(case.value(second, end) for end in ends)
+    asked = [case.value(second, value) for value in several(at)]
     if low == high:
         raise InputError(f"the range of {second} is empty")
     if outside := [value for value in asked if not low <= value <= high]:
@@ -69,6 +73,7 @@ def compute(run: Run[Curves]) -> Iterator[str]:
         raise SolverError("; ".join(follower.failures))
     if not run.rows:
         run.note(f"no curve enters the range of {run.arguments['second']}")
+    run.note_missed("no curve reaches", "second")
 
 
 class _Follower:
@@ -120,13 +125,13 @@ class _Follower:
         points = locus(system, start, self._options(event), (*self._span, self._home))
         leads_away = self._home <= self._span[0] if direction < 0 else self._home >= self._span[1]
         if leads_away:
-            return iter([replace(next(points), ending=f"{self._axes[1].name} = {self._home:g}")])
+            return iter([replace(next(points), ending=f"{self._axes[1].name} = {self._home:.10g}")])
         return points
 
     def _options(self, event: Point) -> BranchOptions:
         (first, second), (low, high) = self._axes, self._span
         far = bounds(self._run.case, first, event.value, event.value, FAR)
-        (below, least), (above, most) = far.items()
+        (least, below), (most, above) = far.items()
         limits = {
             **self._model.limits(),
             below: lambda _, values: values[first.name] - least,
@@ -138,7 +143,7 @@ class _Follower:
         steps = self._model.steps()
         pace = {self._states.size + 1: max(width / 12, 0.02) * self._run.case.settings.step}
         return BranchOptions(
-            {f"{second.name} = {end:g}": end for end in ends},
+            {end: f"{second.name} = {end:.10g}" for end in ends},
             self._run.arguments["at"],
             limits,
             replace(steps, max_change={**steps.max_change, **pace}),

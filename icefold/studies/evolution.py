@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from continuation.dynamics.timestepping import Instant, Leg, integrate
-from continuation.problem import SolverError, TimeOptions, Values
-from continuation.steady.branch import BranchOptions, branch
+from continuation.dynamics.timestepping import Instant, integrate
+from continuation.problem import TimeOptions, Values
+from continuation.steady.branch import BranchOptions
+from continuation.steady.pieces import Diagram
 from continuation.steady.stability import spectrum
 from continuation.steady.tracks import SteadyStates
 from icefold.datasets import states
-from icefold.datasets.variables import to_rows
+from icefold.datasets.variables import to_dataset, to_rows
 from icefold.inputs.case import Case
-from icefold.inputs.keys import canonical
+from icefold.inputs.keys import Several, canonical, several
 from icefold.results.kinds import Evolution
 from icefold.solving import steady
 from icefold.solving.model import Model, axis_for
 from icefold.solving.rows import state_row
 from icefold.solving.run import CaseLike, Run, split_options
+from icefold.solving.schedule import ROUNDING, Schedule
+from icefold.solving.search import Search
 from icefold.solving.tracing import bounds
 from marine_ice import parameters, scales
 from marine_ice.errors import InputError
@@ -36,7 +36,7 @@ def evolve(
     *,
     start: Mapping[str, float | str] | None = None,
     kick: float | str | None = None,
-    at: Iterable[float | str] = (),
+    at: Several = (),
     **options: Any,
 ) -> Evolution:
     """Integrate in time from the steady state at the `start` values, with the case's own values.
@@ -49,8 +49,8 @@ def evolve(
     options |= {"state": start.pop("state")} if "state" in start else {}
     case, run_options = split_options(case, options)
     years = _duration(case)
-    asked = sorted({case.measure("at", year, "yr") for year in at})
-    if outside := [year for year in asked if not 0 <= year <= years]:
+    asked = sorted({case.measure("at", year, "yr") for year in several(at)})
+    if outside := [year for year in asked if not 0 <= year <= years * (1 + ROUNDING)]:
         raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}")
     arguments = {
         "years": years,
@@ -66,10 +66,10 @@ def _duration(case: Case) -> float:
     if case.settings.years is None:
         raise InputError("say how long to run, with --years")
     years = case.measure("years", case.settings.years, "yr")
-    if years <= 0:
-        raise InputError(f"years must be positive, not {years:g}")
+    if years < 1e-6:
+        raise InputError(f"years must be 1e-6 or more, not {years:g}")
     for name, forcing in case.forcings.items():
-        if forcing.end < years:
+        if forcing.end < years * (1 - ROUNDING):
             raise InputError(
                 f"the table that forces {name} ends in year {forcing.end:g}, before the run"
             )
@@ -85,8 +85,10 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         run.describe(name, f"forcing_{name}")
     at_first = {name: forcing(0.0, -1.0) for name, forcing in case.forcings.items()}
     before = at_first | arguments["start"]
-    now = _resumed(run, model, names) or _initial(model, before, arguments["kick"])
-    asked = {year / scales.TIME: year for year in arguments["at"]}
+    schedule = Schedule(case, names, arguments["years"], arguments["at"])
+    now = _resumed(run, model, names, schedule) or _initial(model, before, arguments["kick"])
+    asked = {schedule.time_of(year): year for year in arguments["at"]}
+    run.note(*(f"this case does not use {name}" for name in names if not case.glacier.uses(name)))
 
     def record(instant: Instant) -> None:
         is_repeat = bool(run.rows) and run.rows[-1]["year"] == instant.time * scales.TIME
@@ -97,7 +99,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         run.rows.append({"kind": kind, "year": year, "x_g": state["x_g"], **forced, **state})
         asked.pop(instant.time, None)
 
-    legs = _legs(case, names, now.time, arguments["years"], arguments["at"])
+    legs = schedule.legs(now.time)
     if run.rows:
         asked = {time: year for time, year in asked.items() if time > now.time}
     else:
@@ -110,6 +112,8 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         yield f"year {instant.time * scales.TIME:.6g}, {model.describe(instant.x, instant.values)}"
     if missed := sorted(asked.values()):
         run.note(f"the run ended before year {missed[0]:g}")
+    if case.settings.settled_below is not None:
+        _note_unsettled(run, schedule)
     if names:
         yield "tracing the steady states to plot the path over"
         _add_diagram(run, model, names)
@@ -123,7 +127,9 @@ def _initial(model: Model, values: Values, kick: float) -> Instant:
     return Instant(0.0, x, values)
 
 
-def _resumed(run: Run[Evolution], model: Model, names: list[str]) -> Instant | None:
+def _resumed(
+    run: Run[Evolution], model: Model, names: list[str], schedule: Schedule
+) -> Instant | None:
     """The last state stored but one, which cannot lie on a limit."""
     run.rows = [] if run.stored is None else to_rows(run.stored)[:-1]
     if len(run.rows) < 2:
@@ -131,31 +137,22 @@ def _resumed(run: Run[Evolution], model: Model, names: list[str]) -> Instant | N
         return None
     row = run.rows[-1]
     values = {name: float(row[f"forcing_{name}"]) for name in names}
-    return Instant(float(row["year"]) / scales.TIME, states.state_of(model.layout, row), values)
+    return Instant(schedule.time_of(float(row["year"])), states.state_of(model.layout, row), values)
 
 
-def _legs(case: Case, names: list[str], now: float, years: float, at: list[float]) -> list[Leg]:
-    """The time from `now`, cut where a forcing jumps."""
-
-    def values(since: float, time: float) -> Values:
-        forced = {name: f(time * scales.TIME, since) for name, f in case.forcings.items()}
-        return {name: case.values[name] for name in names} | forced
-
-    forcings = case.forcings.values()
-    jumps = {float(year) for forcing in forcings for year in forcing.jumps() if 0 < year < years}
-    landmarks = np.unique(np.concatenate([[years], at, *(f.landmarks(years) for f in forcings)]))
-    # Marks that differ by rounding alone would ask for a step of no length.
-    landmarks = landmarks[
-        np.isin(landmarks, [*at, *jumps]) | (np.diff(landmarks, append=np.inf) > 1e-6)
+def _note_unsettled(run: Run[Evolution], schedule: Schedule) -> None:
+    """Of the steps of the forcing at whose end the grounding line still moves."""
+    limit = run.case.measure("settled_below", run.case.settings.settled_below, "m/yr")
+    years, x_g = (np.array([row[name] for row in run.rows]) for name in ("year", "x_g"))
+    ends = [
+        k for k in np.searchsorted(years, schedule.step_ends() * (1 - ROUNDING)) if k < len(x_g)
     ]
-    return [
-        Leg(
-            partial(values, begin),
-            list(landmarks[(begin < landmarks) & (landmarks <= end)] / scales.TIME),
+    speeds = {years[k]: abs(x_g[k] - x_g[k - 1]) / (years[k] - years[k - 1]) for k in ends}
+    if moving := [f"{v:.2g} m/yr in year {year:g}" for year, v in speeds.items() if v > limit]:
+        run.note(
+            f"{len(moving)} of {len(speeds)} steps end unsteady, with x_g moving faster than "
+            f"{limit:g} m/yr: {', '.join(moving)}; continue gives the steady states"
         )
-        for begin, end in pairwise(sorted({0.0, *jumps, years}))
-        if end / scales.TIME > now
-    ]
 
 
 def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
@@ -164,26 +161,20 @@ def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
     name = next((name for name in names if np.ptp(met[name]) > 0), names[0])
     low, high, first = met[name].min(), met[name].max(), float(met[name][0])
     axis, values = axis_for(name, low, high), {other: float(met[other][-1]) for other in names}
-    curve = SteadyStates(model.problem, [axis], values)
     margin = 2.0 if parameters.describe(name).positive else 1.0
-    options = BranchOptions(
-        bounds(run.case, axis, low, high, margin), (), model.limits(), model.steps()
+    ends = bounds(run.case, axis, low, high, margin)
+    diagram = Diagram(
+        SteadyStates(model.problem, [axis], values),
+        BranchOptions(ends, (), model.limits(), model.steps()),
     )
-    halves: list[list[Any]] = [[], []]
-    try:
-        x = steady.steady_state(model, values | {name: first}, run.case.settings.state)
-        start = curve.station_holding(curve.pack(x, first), -1)
-        for half, station in zip(halves, (start.reversed(), start), strict=True):
-            half.extend(branch(curve, station, options))
-    except SolverError as error:
+    points = [(p, len(diagram.pieces)) for p in Search(model, diagram, first).points(quickly=True)]
+    for error in diagram.failures[:1]:
         run.note(f"the steady states in the figure are incomplete: {error}")
-    if points := halves[0][::-1] + halves[1][1:]:
-        columns = {
-            "steady_parameter": (
-                [p.value for p in points],
-                {"symbol": name, "units": run.case.unit(name) or "1"},
-            ),
-            "steady_x_g": ([model.layout.length(p.x) for p in points], {"units": "m"}),
-            "steady_unstable": ([p.unstable for p in points], {"units": "1"}),
-        }
-        run.shared.update({key: xr.Variable("steady", *column) for key, column in columns.items()})
+    rows = [
+        {"parameter": p.value, "x_g": model.layout.length(p.x), "unstable": p.unstable, "piece": k}
+        for p, k in points
+    ]
+    described = {"parameter": {"symbol": name, "units": run.case.unit(name) or "1"}}
+    for key, column in to_dataset(rows, described).items():
+        attributes = column.attrs | {"long_name": f"steady states: {column.attrs['long_name']}"}
+        run.shared[f"steady_{key}"] = "steady", column.values, attributes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from continuation.problem import SolverError
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import Point
 from icefold.datasets.variables import Row
+from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Orbits
 from icefold.solving.model import Model
 from icefold.solving.rows import state_row
@@ -27,9 +28,7 @@ from marine_ice.errors import InputError
 _KEPT_MULTIPLIERS = 4
 
 
-def orbits(
-    case: CaseLike, *, at: Iterable[float | str] = (), hopf: int = 1, **options: Any
-) -> Orbits:
+def orbits(case: CaseLike, *, at: Several = (), hopf: int = 1, **options: Any) -> Orbits:
     """Follow the periodic orbits from the Hopf point with the number `hopf` along the branch.
 
     `at` lists parameter values to solve at exactly. `options` are keys of the case and those of
@@ -39,7 +38,7 @@ def orbits(
     name = parameter_range(case)[0]
     if hopf < 1:
         raise InputError(f"Hopf points are numbered from 1, not {hopf}")
-    arguments = {"at": [case.value(name, value) for value in at], "hopf": hopf}
+    arguments = {"at": [case.value(name, value) for value in several(at)], "hopf": hopf}
     return Run.prepare(Orbits, case, arguments, run_options, [name]).execute(compute)
 
 
@@ -64,6 +63,7 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
             f"{name} = {orbit.value:.6g}, amplitude {row['amplitude'] / 1e3:.4g} km, "
             f"period {row['period'] / 1e3:.5g} kyr"
         )
+    run.note_missed("the cycles do not reach", "parameter")
 
 
 def _lyapunov(run: Run[Orbits], model: Model, name: str, hopf: Point) -> float:

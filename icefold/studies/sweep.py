@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from continuation.problem import SolverError
 from icefold.datasets.variables import Row, to_rows
 from icefold.inputs.case import Case
 from icefold.inputs.functions import describe
+from icefold.inputs.keys import Several, several
 from icefold.results.base import Result, plain
 from icefold.results.folder import REQUEST
 from icefold.results.kinds import Branch, Sweep
@@ -23,14 +24,14 @@ from icefold.studies import branch
 from marine_ice.errors import InputError
 
 _MOST_CASES = 10_000
-_KEPT = ("kind", "parameter", "x_g", "unstable")
+_KEPT = ("kind", "piece", "parameter", "x_g", "unstable")
 
 
 def sweep(
     case: CaseLike,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Several],
     *,
-    at: Iterable[float | str] = (),
+    at: Several = (),
     **options: Any,
 ) -> Sweep:
     """Trace the case's branch for every combination of the values in `vary`.
@@ -39,7 +40,7 @@ def sweep(
     kept, and `GaveUpError` is raised. `options` are keys of the case and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
-    lists = {key: [plain(value) for value in values] for key, values in vary.items()}
+    lists = {key: [plain(value) for value in several(values)] for key, values in vary.items()}
     if not 0 < math.prod(map(len, lists.values())) <= _MOST_CASES or not lists:
         raise InputError(f"a sweep takes from 1 to {_MOST_CASES:,} cases")
     if "param" in lists or any(callable(v) for values in lists.values() for v in values):
@@ -48,7 +49,7 @@ def sweep(
         dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())
     ]
     _check_some_can_run(case, changes)
-    arguments = {"changes": changes, "at": [plain(value) for value in at]}
+    arguments = {"changes": changes, "at": [plain(value) for value in several(at)]}
     return Run.prepare(Sweep, case, arguments, run_options).execute(compute)
 
 
@@ -70,7 +71,7 @@ def compute(run: Run[Sweep]) -> Iterator[str]:
     comm, changes = run.comm, run.arguments["changes"]
     run.describe(parameter_range(run.case)[0], "parameter")
     if any(change.get("method", run.case.settings.method) == "fem" for change in changes):
-        methods.load_firedrake()
+        methods.load_firedrake(comm)
     own = Alone() if comm.size == 1 else comm.Split(comm.rank)
     outcomes = []
     for k in range(comm.rank, len(changes), comm.size):

@@ -100,7 +100,7 @@ def follow_in(toy, track, event, second, start, ends, direction):
     y = states.pack(event.x, event.value, start)
     system, guess = singular_states(states, y, event.mode, event.frequency)
     first = system.station_holding(guess, states.size + 1)
-    options = BranchOptions({str(end): end for end in ends})
+    options = BranchOptions({end: str(end) for end in ends})
     return list(locus(system, first if direction > 0 else first.reversed(), options))
 
 

@@ -76,7 +76,7 @@ def test_lyapunov_coefficient_with_quadratic_terms(backend):
 
 def test_orbits_turn_stable_in_a_fold_of_cycles(backend):
     track, hopf = hopf_of(toys.bautin(backend, 1.0, -1.0), "mu", -0.3, 0.3, [0, 0])
-    options = BranchOptions({"end": 0.1}, at=[-0.16])
+    options = BranchOptions({0.1: "end"}, at=[-0.16])
     found = list(orbits(track, hopf, options, OrbitOptions(accuracy=1e-4)))
     (fold,) = toys.events(found)
     assert (fold.kind, fold.value) == ("cycle-fold", approx(-0.25, abs=1e-4))
@@ -95,14 +95,14 @@ def test_orbits_end_at_a_second_hopf_point(backend):
         return [growth * x - y, x + growth * y]
 
     track, hopf = hopf_of(toys.Toy(backend, 2, f, mu=0.0), "mu", -0.3, 0.3, [0, 0])
-    *_, last = orbits(track, hopf, BranchOptions({"end": 2.0}))
+    *_, last = orbits(track, hopf, BranchOptions({2.0: "end"}))
     assert (last.ending, last.value) == (SHRUNK, approx(1, abs=1e-3))
 
 
 def test_orbits_end_towards_a_homoclinic_orbit(backend):
     toy = toys.bogdanov_takens(backend)
     track, hopf = hopf_of(toy, "a", -0.1, 0.1, [-0.09, 0])
-    options = BranchOptions({"end": -1.0}, steps=StepOptions(longest=0.2))
+    options = BranchOptions({-1.0: "end"}, steps=StepOptions(longest=0.2))
     *_, last = orbits(track, hopf, options, OrbitOptions(longest_period=2.5))
     assert last.ending == ENDLESS
     assert last.value == approx(-6 / 25, rel=0.15)  # the asymptote for small b

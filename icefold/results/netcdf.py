@@ -1,0 +1,68 @@
+"""Results as NetCDF files that other tools read rightly, and files of earlier formats."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from icefold.datasets.variables import VARIABLES
+
+FORMAT_VERSION = 2
+_NAMED_YEARS = {"common_year": 365 * 86400.0, "Julian_year": 365.25 * 86400, "yr": 31556925.9747}
+
+
+def encoded(dataset: xr.Dataset) -> xr.Dataset:
+    """With units as UDUNITS reads them, and text attributes as characters, not NC_STRING."""
+    year = json.loads(dataset.attrs["case"])["keys"]["year"]
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        own = variable.attrs.get("units", "")
+        if (standard := _for_udunits(own, year)) != own:
+            variable.attrs |= {"units": standard, "icefold_units": own}
+        variable.attrs = _as_characters(variable.attrs)
+    dataset.attrs = _as_characters(dataset.attrs)
+    return dataset
+
+
+def decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """What was stored in any format, as the present one has it in memory."""
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = {name: _as_text(value) for name, value in holder.attrs.items()}
+        if "icefold_units" in holder.attrs:
+            holder.attrs["units"] = holder.attrs.pop("icefold_units")
+    return _from_format_1(dataset) if dataset.attrs["format_version"] == 1 else dataset
+
+
+def _from_format_1(dataset: xr.Dataset) -> xr.Dataset:
+    """Its diagrams were one piece."""
+    study = dataset.attrs["study"]
+    along, name = ("steady", "steady_piece") if study == "evolution" else ("point", "piece")
+    if study in ("branch", "sweep", "evolution") and along in dataset.sizes:
+        attributes = {"units": "1", "long_name": VARIABLES["piece"][2]}
+        dataset[name] = along, np.ones(dataset.sizes[along], dtype=int), attributes
+    if study == "branch":
+        ending = dataset.attrs["ending"] if dataset.attrs["status"] == "complete" else ""
+        dataset.attrs["pieces"] = json.dumps([{"beginning": "", "ending": ending}])
+    return dataset
+
+
+def _for_udunits(unit: str, year: float) -> str:
+    named = (name for name, s in _NAMED_YEARS.items() if math.isclose(s, year, rel_tol=1e-12))
+    unit = re.sub(r"\byr\b", next(named, f"({year:.12g} s)"), unit)
+    # It has no fractional powers, and takes m^1/3 for a third of a metre. This it refuses.
+    return re.sub(r"\^(-?\d+/\d+)", r"^(\1)", unit)
+
+
+def _as_characters(attributes: dict[Any, Any]) -> dict[Any, Any]:
+    return {k: np.bytes_(v.encode()) if isinstance(v, str) else v for k, v in attributes.items()}
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, str):  # h5netcdf reads characters as ASCII, and escapes the rest
+        return value.encode(errors="surrogateescape").decode(errors="replace")
+    return value.decode() if isinstance(value, bytes) else value

@@ -1,0 +1,49 @@
+"""How firmly a state is grounded: the model takes all ice inland of x_g to rest on the bed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from continuation.problem import Values, Vector
+from icefold.solving.methods import Discretisation
+
+# As the two slopes meet, the growth rate passes through infinity. This keeps short of that.
+_LEAST_ANGLE = 0.02  # of the slope of the flotation thickness
+# A law in N loses its grip before the ice lifts: on a plain that is this near to flotation.
+_PLAIN_HEIGHT, _PLAIN_SLOPE = 0.02, 1e-3
+
+
+class Grounding:
+    """Margins that are positive while the ice is grounded.
+
+    Both are slopes: of the thickness above flotation, looking inland from the grounding line.
+    """
+
+    def __init__(self, problem: Discretisation) -> None:
+        self._glacier, self._layout = problem.glacier, problem.layout
+        nodes, edge = self._layout.nodes["h"], problem.sample_points[-2]
+        has_slope = np.sum(nodes.z > edge) > 1
+        self._front = np.array([1 - 1e-3 * (1 - edge) if has_slope else edge, 1.0])
+        self._is_inland = nodes.z <= edge
+
+    def at_the_front(self, x: Vector, values: Values) -> float:
+        z = self._front
+        h, afloat = self._layout.evaluate(x, "h", z), self._flotation(x, values, z)
+        rise, needed = h[0] - h[1], afloat[0] - afloat[1]
+        return float(rise - needed - _LEAST_ANGLE * abs(needed)) / self._distances(x, z)[0]
+
+    def inland(self, x: Vector, values: Values) -> float:
+        z = self._layout.nodes["h"].z[self._is_inland]
+        h = x[self._layout.slices["h"]][self._is_inland] * self._layout.scales["h"]
+        afloat, distances = self._flotation(x, values, z), self._distances(x, z)
+        if self._glacier.feels_water_pressure:
+            afloat = afloat + np.minimum(_PLAIN_HEIGHT * afloat, _PLAIN_SLOPE * distances)
+        return float(np.min((h - afloat) / distances))
+
+    def _flotation(self, x: Vector, values: Values, z: Vector) -> Vector:
+        """Off the sea floor, which is where a moving bed settles once the ice has lifted."""
+        site = self._glacier.site(z * self._layout.length(x), values)
+        return self._glacier.flotation_thickness(site)
+
+    def _distances(self, x: Vector, z: Vector) -> Vector:
+        return (1 - z) * self._layout.length(x)

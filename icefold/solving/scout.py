@@ -1,0 +1,179 @@
+"""A walk along the bed, through the steady states for whatever A holds each x_g.
+
+In A the states lie side by side, one for each x_g, and so can be walked from the divide to the
+sea. The walk goes on where the ice would float, to find where it is grounded again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.problem import SolverError, Values, Vector
+from continuation.steady.branch import BranchOptions, Point, branch
+from continuation.steady.tracks import Station, SteadyStates
+from icefold.solving.guess import SOFTNESS, state_near
+from icefold.solving.model import Model
+from marine_ice import laws, theory
+
+_TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98])  # along what is left of a stretch
+
+
+def marine_stretches(model: Model, values: Values, min_depth: float) -> list[tuple[float, float]]:
+    """Where the sea is deep enough for a grounding line."""
+    x_g, is_marine = _positions(model, values, min_depth)
+    return [(x_g[a], x_g[b - 1]) for a, b in _runs(is_marine)]
+
+
+class Scout:
+    """Yields a point at each end of `span`, a range of A_scale, and may skip what is far outside.
+
+    Without a span it covers every marine stretch.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: Values,
+        span: tuple[float, float] | None,
+        usual_min_depth: float = 10.0,
+    ) -> None:
+        self._model, self._values, self._span = model, values, span
+        self._track = SteadyStates(model.problem, [SOFTNESS], values)
+        self._min_depth = model.min_depth(usual_min_depth)
+        steps = model.steps(2)
+        steps = replace(
+            steps,
+            shortest=1e-4 * steps.longest,
+            max_turn=0.8,
+            max_change=model.steps(1 if model.is_rough else 2).max_change,
+            max_steps=100_000,
+        )
+        self._options = BranchOptions({}, span or (), model.bounds(usual_min_depth), steps, None)
+        self._reached = 0.0
+        self._skip: Vector | None = None
+        self.unsolved: list[tuple[float, float]] = []
+        """Stretches on which the theory leaves room for states, and no solver found one."""
+
+    def points(self) -> Iterator[Point]:
+        """By increasing x_g. Their values are those of A_scale."""
+        for inland, seaward in self._windows():
+            while (first := max(inland, self._reached)) < seaward:
+                tries = first + (seaward - first) * _TRIES
+                start = state_near(self._model, self._values, tries, self._options.limits)
+                if start is None:
+                    self.unsolved.append((first, seaward))
+                    break
+                yield from self._behind(start, inland)
+                yield from self._ahead(start, seaward)
+                self._reached = max(self._reached, first) + self._model.detail / 3
+
+    def skip_to(self, x: Vector, softness: float) -> None:
+        """Go on from this steady state, if it lies further seaward."""
+        if self._model.layout.length(x) > self._reached:
+            self._skip = self._track.pack(x, softness)
+
+    def _behind(self, start: Station, inland: float) -> list[Point]:
+        points: list[Point] = []
+        if self._model.layout.length(start.y[:-1]) <= inland and not self._is_nearing(start, -1):
+            return points
+        for point, is_leaving in self._walk(start.reversed()):
+            x_g = self._model.layout.length(point.x)
+            if x_g <= self._reached:
+                break
+            points.append(point)
+            if is_leaving and (x_g < inland or self._is_hopeless(point)):
+                break
+        return points[:0:-1]
+
+    def _ahead(self, start: Station, seaward: float) -> Iterator[Point]:
+        index, walk = self._model.x_g_index, self._walk(start)
+        while step := next(walk, None):
+            point, is_leaving = step
+            self._reached = max(self._reached, x_g := self._model.layout.length(point.x))
+            yield point
+            if self._skip is not None:
+                y, self._skip = self._skip, None
+                self._reached = max(self._reached, self._model.layout.length(y[:-1]))
+                if self._reached >= seaward:
+                    return
+                with suppress(SolverError):
+                    walk = self._walk(self._track.station_holding(y, index))
+            elif is_leaving and (x_g > seaward or self._is_hopeless(point)):
+                return
+
+    def _walk(self, start: Station) -> Iterator[tuple[Point, bool]]:
+        """Each point, and whether it is further outside the span than the last."""
+        distance = math.inf
+        with suppress(SolverError):  # the search begins afresh further on
+            for point in branch(self._track, start, self._options):
+                before, distance = distance, abs(self._outside(point.value))
+                yield point, distance > before
+
+    def _outside(self, softness: float) -> float:
+        low, high = self._span or (softness, softness)
+        return math.log(softness / min(max(softness, low), high))
+
+    def _is_hopeless(self, point: Point) -> bool:
+        return abs(self._outside(point.value)) > 2 * math.log(_doubt(self._model))
+
+    def _is_nearing(self, station: Station, direction: int) -> bool:
+        outside = self._outside(SOFTNESS.value(station.y[-1]))
+        return bool(outside * direction * station.tangent[-1] <= 0)
+
+    def _windows(self) -> Iterator[tuple[float, float]]:
+        """The parts of the marine stretches where the theory does not rule a state out."""
+        x_g, is_marine = _positions(self._model, self._values, self._min_depth)
+        verdict = self._verdicts(x_g)
+        is_open = is_marine[1:] & is_marine[:-1] & (np.abs(verdict[1:] + verdict[:-1]) < 2)
+        for first, last in _runs(is_open):
+            inland = x_g[first]
+            if verdict[first] and not self._model.glacier.has_fixed_snowfall:
+                # Under ablation a window can be far narrower than the spacing.
+                close = np.linspace(inland, x_g[first + 1], 300)
+                inland = close[min((self._verdicts(close) != verdict[first]).argmax(), 298)]
+            yield inland, x_g[last]
+
+    def _verdicts(self, x_g: Vector) -> Vector:
+        """+1 where a sheet surely grows, −1 where it surely shrinks, 0 in doubt."""
+        glacier = self._model.glacier
+        if self._span:
+            doubt = _doubt(self._model)
+            factors = np.repeat([self._span[1] * doubt, self._span[0] / doubt], len(x_g))
+        else:
+            factors = np.outer([1e12, 1e-12], theory.usual_softness(glacier, x_g, self._values))
+        values = {**self._values, SOFTNESS.name: factors.ravel()}
+        soft, stiff = theory.excess(glacier, np.tile(x_g, 2), values).reshape(2, -1)
+        return np.asarray((soft < 0).astype(int) - (stiff > 0))
+
+
+def _doubt(model: Model) -> float:
+    """The factor in A by which theory and a coarse mesh may disagree."""
+    glacier = model.glacier
+    is_classic = glacier.sliding is laws.weertman and not glacier.lateral_drag
+    is_smooth = not (model.is_rough or {"A", "C"} & set(glacier.profiles))
+    return (4.0 if is_classic and is_smooth else 300.0) ** max(1, glacier.values["n"] / 3)
+
+
+def _positions(model: Model, values: Values, min_depth: float) -> tuple[Vector, Vector]:
+    """Places along the flowline, one of them just off each shore, and which are marine."""
+    length, nearest = model.glacier.length, model.nearest_to_divide
+    even = np.linspace(0, length, int(np.clip(3 * length / model.detail, 200, 8000)))
+    x_g = np.append(even[even > nearest], np.geomspace(nearest, length, 40))
+    x_g = np.unique(np.clip(x_g, 1.001 * nearest, (1 - 1e-6) * length))
+    shores = np.flatnonzero(np.diff(model.depth(x_g, values) > min_depth))
+    if len(shores):
+        close = np.linspace(x_g[shores], x_g[shores + 1], 200, axis=1)
+        depths = model.depth(close.ravel(), values).reshape(close.shape)
+        shallowest = np.where(depths > min_depth, depths, np.inf).argmin(axis=1)
+        x_g = np.union1d(x_g, close[np.arange(len(shores)), shallowest])
+    return x_g, model.depth(x_g, values) > min_depth
+
+
+def _runs(is_true: Vector) -> Vector:
+    """The start of each run, and one past its end."""
+    return np.flatnonzero(np.diff(is_true, prepend=False, append=False)).reshape(-1, 2)

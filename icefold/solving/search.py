@@ -1,0 +1,192 @@
+"""Finding every piece of a diagram, connected or not.
+
+A scout walks the bed in A. If A is the parameter, that passes every piece. For another, each
+piece is met where x_g is held and the parameter is varied until A has the case's value. That is
+done wherever no piece has come yet, and at each fold in A, since closed branches surround those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from continuation.problem import SolverError, Values, Vector
+from continuation.steady.arclength import follow
+from continuation.steady.branch import Point, limit_marks
+from continuation.steady.pieces import GAVE_UP, Diagram, Piece
+from continuation.steady.segment import Level, Sign
+from continuation.steady.tracks import Section, Station, SteadyStates
+from icefold.solving.guess import SOFTNESS
+from icefold.solving.model import Model, limit_passed
+from icefold.solving.scout import Scout, marine_stretches
+
+_FAR_IN_SOFTNESS = 12.0  # ln A from the case's, beyond which a section that leads away is left
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Part of a marine stretch that holds no grounding line."""
+
+    inland: float
+    seaward: float
+    reason: str
+
+
+class Search:
+    """For the pieces of `diagram` between its ends. `start` is a usual value of its parameter."""
+
+    def __init__(
+        self, model: Model, diagram: Diagram, start: float, usual_min_depth: float = 10.0
+    ) -> None:
+        self._model, self._diagram, self._start = model, diagram, start
+        self._track, self._usual_min_depth = diagram.track, usual_min_depth
+        (self._axis,) = self._track.axes
+        self._ends = sorted(diagram.options.ends)
+        self._is_softness = self._axis.name in ("A", SOFTNESS.name)
+        self._passed: list[tuple[float, str]] = []
+
+    def points(self, *, quickly: bool = False) -> Iterator[Point]:
+        """Of each piece that the diagram does not have yet.
+
+        `quickly` may pass over pieces that have no state at the start, middle or ends.
+        """
+        for seed in self._in_softness() if self._is_softness else self._in_another(quickly):
+            with suppress(SolverError):
+                yield from self._diagram.trace_through(self.station(seed))
+
+    def other_states(self, start: float, stop: float) -> Iterator[Vector]:
+        """Some states y in that range that are not on the diagram, if a quick look finds any."""
+        if self._is_softness:
+            self._ends = sorted((start, stop))
+            return self._in_softness(each_step=False)
+        return (y for value in (start, stop) for y in self._at(value))
+
+    def gaps(self) -> list[Gap]:
+        spans = sorted(map(self._extent, self._diagram.pieces))
+        depth, gaps = self._model.min_depth(self._usual_min_depth), []
+        for inland, seaward in marine_stretches(self._model, self._values(self._start), depth):
+            for low, high in [*spans, (seaward, seaward)]:
+                if min(low, seaward) > inland + 1.0:
+                    gaps.append(Gap(inland, min(low, seaward), self._why(inland, low)))
+                inland = max(inland, high)
+        return gaps
+
+    def _why(self, inland: float, seaward: float) -> str:
+        met = [reason for x_g, reason in self._passed if inland - 1 <= x_g <= seaward + 1]
+        for piece in self._diagram.pieces:
+            for y, reason in ((piece.states[0], piece.beginning), (piece.states[-1], piece.ending)):
+                met += [reason] if inland - 1 <= self._x_g(y) <= seaward + 1 else []
+        met = [r for r in met if r in self._diagram.options.limits or r.startswith(GAVE_UP)]
+        return met[0] if met else "no steady state was found"
+
+    def _in_softness(self, *, each_step: bool = True) -> Iterator[Vector]:
+        own = self._model.glacier.values | self._values(self._start)
+        factor = own[SOFTNESS.name] / own[self._axis.name]
+        span = (factor * self._ends[0], factor * self._ends[-1]) if self._ends else None
+        scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
+        was_new = False
+        for point in scout.points():
+            y = self._track.pack(point.x, point.value / factor)
+            if point.kind == "fold" or point.ending or not self._is_usable(y):
+                was_new = was_new and point.kind == "fold"
+                continue
+            if not (piece := self._diagram.piece_holding(y)):
+                if each_step or not was_new:
+                    yield y
+                piece = self._diagram.piece_holding(y)
+            if not (was_new := piece is None) and piece:
+                last = max(piece.states, key=self._x_g)
+                scout.skip_to(last[:-1], factor * self._axis.value(last[-1]))
+
+    def _in_another(self, quickly: bool) -> Iterator[Vector]:
+        wanted = (self._model.glacier.values | self._values(self._start))[SOFTNESS.name]
+        usual = self._usual_values()
+        for value in usual:
+            yield from self._at(value)
+        for value in [] if quickly else usual:
+            points = Scout(self._model, self._values(value), None, self._usual_min_depth).points()
+            point = None
+            for point in points:
+                x_g, is_fold = self._x_g(point.x), point.kind == "fold"
+                is_covered = any(a <= x_g <= b for a, b in map(self._extent, self._diagram.pieces))
+                if not point.ending and (is_fold or not is_covered):
+                    found = self._across(point, value, wanted, whole=is_fold)
+                    with suppress(SolverError):
+                        yield from filter(self._is_new, found)
+            if point:  # the sections from one walk reach all other values
+                return
+
+    def _usual_values(self) -> list[float]:
+        """The start, and of a range that was asked for its middle and its ends."""
+        low, high = map(self._axis.coordinate, self._ends)
+        if self._start not in self._ends and high - low > 30:
+            return [self._start]
+        return list(dict.fromkeys([self._start, self._axis.value((low + high) / 2), *self._ends]))
+
+    def _at(self, value: float) -> Iterator[Vector]:
+        wanted = (self._model.glacier.values | self._values(value))[SOFTNESS.name]
+        scout = Scout(self._model, self._values(value), (wanted, wanted), self._usual_min_depth)
+        found = (self._track.pack(p.x, value) for p in scout.points() if p.kind == "at")
+        return filter(self._is_new, found)
+
+    def _across(
+        self, point: Point, value: float, wanted: float, *, whole: bool
+    ) -> Iterator[Vector]:
+        """The states with the x_g of `point`: in the `whole` range, or the first towards one."""
+        model, goal = self._model, SOFTNESS.coordinate(wanted)
+        states = SteadyStates(model.problem, [SOFTNESS, self._axis], self._values(self._start))
+        section = Section(states, model.x_g_index, point.x[model.x_g_index])
+        start = section.station_holding(states.pack(point.x, point.value, value), -1)
+        marks: list[Sign | Level] = [
+            Level("found", -2, goal),
+            *(Level("end", -1, self._axis.coordinate(end)) for end in self._ends),
+            *limit_marks(model.bounds(self._usual_min_depth), states.unpack),
+        ]
+        steps = replace(model.steps(5), shortest=1e-3, max_turn=0.8, max_change={}, max_steps=200)
+        for station, end in zip((start.reversed(), start), self._ends, strict=True):
+            is_nearing = (goal - station.y[-2]) * station.tangent[-2] > 0
+            if end == value or not (whole or is_nearing):
+                continue
+            with suppress(SolverError):
+                for step, met in follow(section, station, steps, lambda s: (s, s.crossings(marks))):
+                    yield from (np.delete(at.y, -2) for name, at in met if name == "found")
+                    before, after = (abs(at.y[-2] - goal) for at in (step.start, step.end))
+                    is_over = after > max(before, _FAR_IN_SOFTNESS if whole else 0)
+                    if is_over or any(name != "found" or not whole for name, _ in met):
+                        break
+
+    def station(self, y: Vector) -> Station:
+        """At a state, heading seaward. One that lies on an end of the range is put exactly on it."""
+        index = self._model.x_g_index
+        marked = (self._start, *self._ends, *self._diagram.options.at)
+        exact = [c for c in map(self._axis.coordinate, marked) if abs(c - y[-1]) < 1e-9]
+        y = np.append(y[:-1], exact[:1] or y[-1])
+        try:
+            station = self._track.station_holding(y, -1 if exact else index)
+        except SolverError:
+            station = self._track.station_holding(y, index if exact else -1)
+        return station if station.tangent[index] > 0 else station.reversed()
+
+    def _is_new(self, y: Vector) -> bool:
+        return self._is_usable(y) and not self._diagram.piece_holding(y)
+
+    def _is_usable(self, y: Vector) -> bool:
+        reason = limit_passed(self._diagram.options.limits, *self._track.unpack(y))
+        if reason:
+            self._passed.append((self._x_g(y), reason))
+        ends = map(self._axis.coordinate, self._ends)
+        return not reason and all(a - 1e-9 < y[-1] < b + 1e-9 for a, b in pairwise(ends))
+
+    def _values(self, value: float) -> Values:
+        return {**self._track.fixed, self._axis.name: value}
+
+    def _x_g(self, y: Vector) -> float:
+        return self._model.layout.length(y)
+
+    def _extent(self, piece: Piece) -> tuple[float, float]:
+        positions = [self._x_g(y) for y in piece.states]
+        return min(positions), max(positions)
