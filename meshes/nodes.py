@@ -42,11 +42,6 @@ class CellNodes:
         basis = np.vander(local, len(self._to_monomials), increasing=True) @ self._to_monomials
         return np.asarray(np.sum(basis * values[self._cell_nodes[cell]], axis=1))
 
-    def jumps(self, values: Array) -> Array:
-        """Across each edge between two cells."""
-        coefficients = values[self._cell_nodes] @ self._to_monomials.T
-        return np.asarray(coefficients[1:, 0] - coefficients[:-1].sum(axis=1))
-
 
 class GridNodes:
     """Grid points, joined and continued to the ends by straight lines."""

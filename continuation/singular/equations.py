@@ -63,6 +63,11 @@ class SingularStates(SparseTrack):
         """The special point near `guess`."""
         return self.backend.newton(self.residual, self.jacobian, guess).x
 
+    def sensitivity(self, y: Vector) -> Vector:
+        """How the parameter at the special point `y` answers a defect in each equation of F."""
+        size, factors = self.states.size, self.backend.factorise(self.jacobian(y))
+        return -factors.solve(unit_vector(len(y), size), transpose=True)[:size]
+
     def residual(self, y: Vector) -> Vector:
         return np.append(self.states.residual(y), self._solve(y).tests)
 

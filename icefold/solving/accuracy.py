@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from continuation.steady.branch import Point
 from continuation.steady.tracks import SteadyStates
 from icefold.datasets.variables import Row
 from icefold.solving.model import Model
+from meshes import equidistributed
 
 WARN_ABOVE = 1e-3
 GOAL = 1e-6
@@ -24,8 +25,7 @@ GOAL = 1e-6
 NO_ESTIMATE = {"parameter_error": math.nan, "x_g_error": math.nan}
 SPECIAL = ("fold", "hopf")
 _SAFETY = 1.5
-_GROWTH = (1, 2, 4, 4, 8, 8, 16)  # the cells of each try, over the branch's
-_MOST_CELLS = 2048
+_MOST_MESHES, _MOST_CELLS = 5, 2048
 
 
 class Estimator:
@@ -47,45 +47,63 @@ class Estimator:
 
         A special point that misses `GOAL` is found again on meshes of its own, if that is allowed.
         """
-        errors = dict.fromkeys(NO_ESTIMATE, math.inf)
+        best = point, dict.fromkeys(NO_ESTIMATE, math.inf)
         with suppress(SolverError):
-            errors = self._errors(self._model, point, self._fine)
-        if not (self._model.may_adapt and point.kind in SPECIAL):
-            return point, errors
-        best, model, there = (point, errors), self._model, point
-        for cells in (factor * self._model.cells for factor in _GROWTH):
-            if relative_error(best[0].value, best[1], self._axis) <= GOAL or cells > _MOST_CELLS:
-                break
-            with suppress(SolverError):
-                adapted = model.adapted(there.x, cells)
-                model, there = adapted, self._found_again(model, there, adapted)
-                errors = self._errors(model, there, model.refined())
+            for model, there, errors in self._attempts(point):
                 moved = abs(model.layout.length(there.x) - self._model.layout.length(point.x))
-                # Further away it would be another point.
-                if errors["parameter_error"] < best[1]["parameter_error"] and moved < model.detail:
-                    x = self._model.layout.transfer(there.x, model.layout)
-                    best = (
-                        replace(point, x=x, value=there.value, eigenvalue=there.eigenvalue),
-                        errors,
+                if moved > model.detail:  # that is another point
+                    break
+                if errors["parameter_error"] < best[1]["parameter_error"]:
+                    x = (
+                        point.x
+                        if there is point
+                        else self._model.layout.transfer(there.x, model.layout)
                     )
+                    best = replace(there, x=x, mode=point.mode), errors
         return best
 
-    def _errors(self, model: Model, point: Point, fine: Model) -> Row:
-        again = self._found_again(model, point, fine)
-        changes = (
-            again.value - point.value,
-            fine.layout.length(again.x) - model.layout.length(point.x),
-        )
-        return {
-            key: self._factor * abs(change)
-            for key, change in zip(NO_ESTIMATE, changes, strict=True)
-        }
+    def _attempts(self, point: Point) -> Iterator[tuple[Model, Point, Row]]:
+        model, fine = self._model, self._fine
+        for tries_left in reversed(range(_MOST_MESHES)):
+            again, sensitivity = self._found_again(model, point, fine)
+            moved = fine.layout.length(again.x) - model.layout.length(point.x)
+            changes = self._factor * np.abs([again.value - point.value, moved])
+            yield model, point, (errors := dict(zip(NO_ESTIMATE, changes, strict=True)))
+            excess = relative_error(point.value, errors, self._axis) / GOAL
+            may_go_on = tries_left and model.cells < _MOST_CELLS and self._model.may_adapt
+            if excess <= 1 or not (may_go_on and sensitivity):
+                return
+            edges = self._better_mesh(model, point, fine, sensitivity(), excess)
+            model = Model(model.case, model.comm, edges)
+            point, fine = self._found_again(fine, again, model)[0], model.refined()
 
-    def _found_again(self, model: Model, point: Point, other: Model) -> Point:
+    def _better_mesh(
+        self, model: Model, point: Point, fine: Model, sensitivity: Vector, excess: float
+    ) -> Vector:
+        """Cells that share the error evenly, as a dual-weighted residual puts it down to them."""
+        edges, order = model.problem.sample_points, 2 * model.case.settings.degree + 1
+        x = fine.layout.transfer(point.x, model.layout)
+        # What the coarse mesh can show of the weights meets a residual that sums to zero.
+        shown = fine.layout.transfer(model.layout.transfer(sensitivity, fine.layout), model.layout)
+        parts = (sensitivity - shown) * fine.problem.residual(x, {self._axis.name: point.value})
+        z = np.concatenate([nodes.z for nodes in fine.layout.nodes.values()])
+        shares = np.abs(np.histogram(z, edges, weights=parts[:-1])[0])
+        # A floor, since that leaves out the error of the eigenproblem.
+        needs = (shares / shares.sum() + 1e-3 / model.cells) ** (1 / (order + 1))
+        wanted = needs.sum() ** (1 + 1 / order) * (4 * excess) ** (1 / order)
+        # Each number of cells has its operators to build, so keep to a few.
+        doublings = math.ceil(math.log2(max(wanted, model.cells) / self._model.cells))
+        doublings += model is not self._model and wanted <= model.cells
+        return equidistributed(edges, needs, min(self._model.cells << doublings, _MOST_CELLS))
+
+    def _found_again(
+        self, model: Model, point: Point, other: Model
+    ) -> tuple[Point, Callable[[], Vector] | None]:
+        """On the `other` mesh; and for a special point, how its value depends on each equation."""
         states = SteadyStates(other.problem, [self._axis])
         y = states.pack(other.layout.transfer(point.x, model.layout), point.value)
         if point.kind not in SPECIAL:
-            return replace(point, x=self._at_value(states, y)[:-1])
+            return replace(point, x=self._at_value(states, y)[:-1]), None
         if point.kind == "fold":  # x_g, unlike the parameter, passes straight through
             y = states.station_holding(y, other.x_g_index).y
         mode, eigenvalue = other.layout.transfer(point.mode, model.layout), point.eigenvalue
@@ -94,7 +112,8 @@ class Estimator:
         if isinstance(system, HopfPoints):
             eigenvalue = 1j * math.copysign(system.frequency(y), point.frequency)
         x, values = states.unpack(y)
-        return replace(point, x=x, value=values[self._axis.name], mode=mode, eigenvalue=eigenvalue)
+        found = replace(point, x=x, value=values[self._axis.name], mode=mode, eigenvalue=eigenvalue)
+        return found, partial(system.sensitivity, y)
 
     def _at_value(self, states: SteadyStates, y: Vector) -> Vector:
         try:

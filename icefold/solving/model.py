@@ -16,7 +16,7 @@ from icefold.solving import methods
 from icefold.solving.grounding import Grounding
 from marine_ice import parameters, scales
 from marine_ice.profiles import Table
-from meshes import CellNodes, bisected, equidistributed, graded
+from meshes import bisected, graded
 
 SEA_LEVEL = "the grounding line nears sea level"
 DIVIDE = "the grounding line nears the ice divide"
@@ -43,17 +43,23 @@ class Model:
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
                 "consider smoothing, as in --set smoothing=2km"
             )
-        is_fem, graded_cells = settings.method == "fem", settings.fem_cells
+        is_fem, graded_cells, grading = (
+            settings.method == "fem",
+            settings.fem_cells,
+            settings.grading,
+        )
         self.usual_cells = graded_cells + even if is_fem else settings.fd_cells
         mesh = settings.cells if mesh is None else mesh
         self.may_adapt = is_fem and settings.cells is None and settings.degree >= 2
         if mesh is None and self.may_adapt:  # a cell of degree 2 spans two such bends
             even = 8 * math.ceil(even / 16)
+            if even:  # shallow sills have thin boundary layers
+                graded_cells, grading = graded_cells + 8, grading + 2
             mesh = graded_cells + even
         mesh = self.usual_cells if mesh is None else mesh
         self.cells = mesh if isinstance(mesh, int) else len(mesh) - 1
         if is_fem and isinstance(mesh, int):
-            mesh = graded(mesh, settings.grading, even / (graded_cells + even))
+            mesh = graded(mesh, grading, even / (graded_cells + even))
         self.problem = methods.build(case, mesh, comm)
         self.glacier, self.layout = self.problem.glacier, self.problem.layout
         self.x_g_index = self.layout.size - 1
@@ -71,19 +77,6 @@ class Model:
 
     def refined(self) -> Model:
         return Model(self.case, self.comm, self.twice_as_fine())
-
-    def adapted(self, x: Vector, cells: int) -> Model:
-        """With so many `cells`, placed where the state `x` jumps most between the present ones."""
-        edges, needs = self.problem.sample_points, np.zeros(self.cells)
-        for name, nodes in self.layout.nodes.items():
-            if name != "u" and isinstance(nodes, CellNodes):
-                field = x[self.layout.slices[name]]
-                jumps = np.pad(np.abs(nodes.jumps(field)), 1, "edge") / np.abs(field).max()
-                needs += jumps[1:] + jumps[:-1]
-        needs **= 1 / (self.case.settings.degree + 1)
-        return Model(
-            self.case, self.comm, equidistributed(edges, needs + 0.1 * needs.mean(), cells)
-        )
 
     def depth(self, x: Vector, values: Values) -> Vector:
         """Of the sea, in metres."""
