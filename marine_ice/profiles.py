@@ -71,10 +71,8 @@ class Table:
     """
 
     def __init__(self, x: Array, values: Array, smoothing: float = 0.0) -> None:
-        from scipy.interpolate import CubicSpline
-
         self.x, self.values, self.smoothing, self.end = x, values, smoothing, float(x[-1])
-        self._spline = CubicSpline(*(_smoothed(x, values, smoothing) if smoothing else (x, values)))
+        self._spline = _spline(*(_smoothed(x, values, smoothing) if smoothing else (x, values)))
 
     def __call__(self, x: Array) -> Array:
         inside = np.clip(x, self.x[0], self.end)
@@ -85,10 +83,25 @@ class Table:
         return np.asarray(self._spline(np.clip(x, self.x[0], self.end), 1))
 
 
-def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
-    from scipy.interpolate import CubicSpline
-    from scipy.signal import fftconvolve
+def _spline(x: Array, values: Array) -> Any:
+    """The cubic spline, with its slopes cut back wherever they would invent a hill or a hollow.
 
+    That is Hyman's (1983) filter. It spares samples that bend evenly, as over a smooth crest.
+    """
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    slopes, secants = CubicSpline(x, values)(x, 1), np.diff(values) / np.diff(x)
+    before, after = np.append(secants[0], secants), np.append(secants, secants[-1])
+    bound = 3 * np.minimum(abs(before), abs(after)) * np.sign(after) * (before * after > 0)
+    limited = np.clip(slopes, np.minimum(bound, 0), np.maximum(bound, 0))
+    if len(x) >= 5:
+        bends = np.lib.stride_tricks.sliding_window_view(np.diff(secants) / (x[2:] - x[:-2]), 3)
+        least, most = np.sort(bends * np.sign(bends[:, 1:2]))[:, ::2].T
+        limited = np.where(np.pad((least > 0) & (most < 3 * least), 2, "edge"), slopes, limited)
+    return CubicHermiteSpline(x, values, limited)
+
+
+def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
     span = x[-1] - x[0]
     if length > span / 4:
         raise InputError(f"smoothing over {length:g} m is too much for a table {span:g} m long")
@@ -98,8 +111,10 @@ def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
     reach = int(6 * length / spacing) + 1
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / length) ** 2)
     # Reflecting through the end points keeps their values and the trend there.
-    padded = np.pad(CubicSpline(x, values)(even), reach, mode="reflect", reflect_type="odd")
-    return even, fftconvolve(padded, kernel / kernel.sum(), mode="valid")
+    padded = np.pad(_spline(x, values)(even), reach, mode="reflect", reflect_type="odd")
+    size = 1 << len(padded).bit_length()  # scipy.signal would take half a second to import
+    product = np.fft.rfft(padded, size) * np.fft.rfft(kernel / kernel.sum(), size)
+    return even, np.fft.irfft(product, size)[2 * reach : len(padded)]
 
 
 def detail_length(profile: Profile, length: float, tolerance: float = 2e-4) -> float:

@@ -33,11 +33,16 @@ _UNITS = {
     "%": (0.01, np.zeros(3)),
     "1": (1.0, np.zeros(3)),
 }
-_YEARS = {"a y yr yrs year years": 1.0, "ka kyr": 1e3, "myr": 1e6}
+_YEARS = {"a y yr yrs year years": 1.0, "ka kyr": 1e3, "myr": 1e6, "month months mon": 1 / 12}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᐟ−·", "0123456789-/- ")
-_FACTOR = re.compile(
-    r"\s*(/|per\b)?\s*([a-z%]+|1)\^?[({]?([-+]?\d+(?:\.\d+|/[1-9]\d*)?)?[)}]?[ *.]*"
+_FACTOR = re.compile(r"\s*(/|per\b)?\s*(?:([a-z%]+|1)|[(\[])")
+_POWER = re.compile(r"\^?(?:[({](?=[-+]?[\d./]+[)}])|(?=[-+]?\d))([-+]?\d+(?:\.\d+|/[1-9]\d*)?)")
+WATER_EQUIVALENT = re.compile(
+    r"(?:\b|(?<=m))(?:w\. ?e\b\.?|w ?eq?\b\.?|(?:fresh ?)?water(?:[ -]?eq\w*\.?)?)", re.IGNORECASE
 )
+ICE_EQUIVALENT = re.compile(r"\b(?:i\.? ?e\b\.?|(?:of )?ice\b(?:[ -]eq\w*\.?)?)", re.IGNORECASE)
+FRESH_WATER = 1000.0  # kg/m³
+_DEEPEST_NESTING = 5
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*))?\s*(.*)")
 
 
@@ -45,39 +50,69 @@ def _parse(unit: str, year: float) -> tuple[float, NDArray[np.float64]]:
     known = {name: entry for names, entry in _UNITS.items() for name in names.split()}
     known |= {name: (n * year, _TIME) for names, n in _YEARS.items() for name in names.split()}
     text = unit.lower().translate(_SUPERSCRIPTS).replace("_", " ").replace("**", "^").strip()
-    size, dimensions, position = np.float64(1.0), np.zeros(3), 0
-    while position < len(text):
-        match = _FACTOR.match(text, position)
-        if not match or match[2] not in known:
-            raise InputError(f"cannot read the unit {unit!r}")
-        power = float(Fraction(match[3] or 1)) * (-1 if match[1] else 1)
-        with np.errstate(over="ignore"):
-            size *= np.float64(known[match[2]][0]) ** power
-        dimensions = dimensions + power * known[match[2]][1]
-        position = match.end()
+    unreadable = InputError(f"cannot read the unit {unit!r:.60}")
+
+    def product(position: int, depth: int) -> tuple[np.float64, NDArray[np.float64], int]:
+        """Up to the bracket that closes it, or the end."""
+        size, dimensions = np.float64(1.0), np.zeros(3)
+        while position < len(text) and text[position] not in ")]":
+            factor = _FACTOR.match(text, position)
+            if not factor or depth > _DEEPEST_NESTING or (factor[2] and factor[2] not in known):
+                raise unreadable
+            if factor[2]:
+                (base, its_dimensions), position = known[factor[2]], factor.end()
+            else:
+                base, its_dimensions, position = product(factor.end(), depth + 1)
+                position += 1
+            power = -1.0 if factor[1] else 1.0
+            if raised := _POWER.match(text, position):
+                power *= float(Fraction(raised[1]))
+                position = raised.end() + any(bracket in raised[0] for bracket in "({")
+            with np.errstate(over="ignore"):
+                size *= np.float64(base) ** power
+            dimensions = dimensions + power * its_dimensions
+            position += len(text[position:]) - len(text[position:].lstrip(" *."))
+        return size, dimensions, position
+
+    size, dimensions, end = product(0, 0)
+    if end != len(text):
+        raise unreadable
     return float(size), dimensions
 
 
-def conversion(unit: str, target: str, year: float) -> float:
-    """How many `target` there are in one `unit`."""
-    (size, dimensions), (target_size, target_dimensions) = _parse(unit, year), _parse(target, year)
+def conversion(unit: str, target: str, year: float, ice_density: float | None = None) -> float:
+    """How many `target` there are in one `unit`.
+
+    With `ice_density`, a rate in m/yr of ice may be given as fresh water or as a flux of mass.
+    """
+    target_size, target_dimensions = _parse(target, year)
+    if ice_density and target == "m/yr":
+        plain, is_water = WATER_EQUIVALENT.subn(" ", ICE_EQUIVALENT.sub(" ", unit))
+        size, dimensions = _parse(plain, year)
+        if np.allclose(dimensions, _MASS - 2 * _LENGTH - _TIME):
+            return size / ice_density / target_size
+        size *= FRESH_WATER / ice_density if is_water else 1.0
+    else:
+        size, dimensions = _parse(unit, year)
     if not np.allclose(dimensions, target_dimensions, atol=1e-3):
         raise InputError(f"{unit!r} does not convert to {target or 'a plain number'}")
     return size / target_size
 
 
-def quantity(name: str, given: object, unit: str, year: float) -> float:
+def quantity(
+    name: str, given: object, unit: str, year: float, ice_density: float | None = None
+) -> float:
     """`given` in `unit`. It is a number, taken to be in that unit, or text with its own unit."""
     if isinstance(given, int | float | np.number) and not isinstance(given, bool):
         return float(given)
     match = _QUANTITY.fullmatch(given.replace("−", "-")) if isinstance(given, str) else None
     if not match:
-        raise InputError(f"{name} must be a number, with or without a unit, not {given!r}")
+        raise InputError(f"{name} must be a number, with or without a unit, not {given!r:.60}")
     if match[3].startswith(","):
         raise InputError(f"{name} = {given!r}: write decimals with a point, and no separators")
     number = float(match[1]) / int(match[2] or 1)
     try:
-        return number * conversion(match[3], unit, year) if match[3] else number
+        return number * conversion(match[3], unit, year, ice_density) if match[3] else number
     except InputError as error:
         raise InputError(f"{name} = {given!r}: {error}") from None
 
@@ -85,4 +120,6 @@ def quantity(name: str, given: object, unit: str, year: float) -> float:
 def is_quantity(text: str) -> bool:
     """Whether `text` is meant as a number rather than, say, a file name."""
     match = _QUANTITY.fullmatch(text)
+    if text.strip().lstrip("+-").lower() in ("nan", "inf", "infinity"):
+        return True
     return match is not None and not re.search(r"\.[A-Za-z]{2,}(:\w+)?$", text)

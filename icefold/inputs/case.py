@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from icefold.inputs import case_files, checks, fields, forcing, functions
+from icefold.inputs.data.sheet import Wanted
+from icefold.inputs.data.tables import Reading
 from icefold.inputs.forcing import Forcing
 from icefold.inputs.keys import canonical, updated
 from icefold.inputs.settings import FieldSpec, Settings, checked
-from icefold.inputs.tables import Wanted
 from marine_ice import laws, parameters, units
 from marine_ice.errors import InputError, unknown
 from marine_ice.glacier import VARYING, Glacier
@@ -26,8 +27,15 @@ Rows = tuple[Array, Array]
 class Case:
     """Make one with `Case.load`, and variants of it with `set`. docs/cases.md lists the keys."""
 
-    def __init__(self, name: str, keys: Mapping[str, Any], tables: Mapping[str, Rows] = {}) -> None:
+    def __init__(
+        self,
+        name: str,
+        keys: Mapping[str, Any],
+        tables: Mapping[str, Rows] = {},
+        readings: Mapping[str, Reading] = {},
+    ) -> None:
         self.name, self.keys, self._tables = name, dict(keys), dict(tables)
+        self.readings = {key: reading for key, reading in readings.items() if key in tables}
         self.settings = checked(
             Settings, {k: v for k, v in keys.items() if k in Settings.model_fields}
         )
@@ -55,6 +63,7 @@ class Case:
             self.settings.moving_bed,
         )
         checks.check_glacier(self.glacier, has_width="width" in keys)
+        checks.check_bare_units(self.glacier, self.readings)
         self.forcings = {key: self._forcing(key, v) for key, v in keys.get("forcing", {}).items()}
 
     @classmethod
@@ -73,8 +82,21 @@ class Case:
         if not changes:
             return self
         touched = {canonical(key.partition(".")[0]) for key in changes}
-        kept = {k: rows for k, rows in self._tables.items() if k.partition(".")[0] not in touched}
-        return Case(self.name, updated(self.keys, changes, Path()), kept)
+        if touched & {"line", "crs"}:
+            touched |= {key for key in self.readings if self._can_read_again(key)}
+        if touched & {"year", "rho_i", "n", "m"}:  # on which units depend
+            touched |= {key for key in self.readings if key != "bed" and self._can_read_again(key)}
+        kept = {k: v for k, v in self._tables.items() if not touched & {k, k.partition(".")[0]}}
+        return Case(self.name, updated(self.keys, changes, Path()), kept, self.readings)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how its files were read."""
+        return [
+            f"{reading.file} (for {key}): {note}"
+            for key, reading in self.readings.items()
+            for note in reading.notes
+        ]
 
     @property
     def tables(self) -> Mapping[str, Rows]:
@@ -86,7 +108,7 @@ class Case:
 
     def measure(self, what: str, given: object, unit: str) -> float:
         """A finite number in `unit`, from a number or from text with its own unit."""
-        number = units.quantity(what, given, unit, self.values["year"])
+        number = units.quantity(what, given, unit, self.values["year"], self.values["rho_i"])
         if not np.isfinite(number):
             raise InputError(f"{what} must be a finite number, not {number}")
         return number
@@ -117,7 +139,7 @@ class Case:
         return f"Case({self.name!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self.name, self.keys, self._tables)  # laws are found in their files again
+        return Case, (self.name, self.keys, self._tables, self.readings)  # laws are found anew
 
     def _check_state(self) -> None:
         state = self.settings.state
@@ -137,20 +159,20 @@ class Case:
             if key not in known:
                 raise unknown("key", key, [name.rstrip("_") for name in known])
         # The units of the others depend on these.
-        for key in sorted(self.values, key=lambda key: key not in ("year", "n", "m")):
+        for key in sorted(self.values, key=lambda key: key not in ("year", "n", "m", "rho_i")):
             if key in self.keys and not (key in VARYING and isinstance(self.keys[key], dict)):
                 self.values[key] = self.measure(key, self.keys[key], self.unit(key))
         parameters.check(self.values, moving_bed=self.settings.moving_bed)
 
     def _profile(self, name: str) -> Profile:
         spec = checked(FieldSpec, self.keys[name], f"{name}.")
-        wanted = Wanted(name, "m" if name == "bed" else self.unit(name), self.values["year"])
+        wanted = self._wanted(name, "m" if name == "bed" else self.unit(name), "x")
         rows = self._rows(name, lambda: fields.samples(spec, wanted))
         smoothing = self.measure("smoothing", self.settings.smoothing, "m")
         return fields.profile(spec, wanted, rows, smoothing)
 
     def _forcing(self, name: str, given: Any) -> Forcing:
-        wanted = Wanted(self.scalar(name), self.unit(name), self.values["year"], "time")
+        wanted = self._wanted(self.scalar(name), self.unit(name), "time")
         is_table = isinstance(given, Mapping)
         rows = is_table and self._rows(f"forcing.{name}", lambda: forcing.table_rows(given, wanted))
         result = (
@@ -162,7 +184,21 @@ class Case:
             self.value(name, extreme)
         return result
 
-    def _rows(self, key: str, read: Callable[[], Rows | None]) -> Rows | None:
-        if key not in self._tables and (rows := read()) is not None:
-            self._tables[key] = rows
+    def _wanted(self, name: str, unit: str, against: str) -> Wanted:
+        crs, year, ice_density = self.settings.crs, self.values["year"], self.values["rho_i"]
+        code = None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
+        return Wanted(name, unit, year, ice_density, against, code, self.settings.line)
+
+    def _rows(
+        self, key: str, read: Callable[[], tuple[Array, Array, Reading | None] | None]
+    ) -> Rows | None:
+        if key not in self._tables and (found := read()):
+            self._tables[key] = found[:2]
+            self.readings |= {key: found[2]} if found[2] else {}
         return self._tables.get(key)
+
+    def _can_read_again(self, key: str) -> bool:
+        """A stored case has the rows of its tables, but maybe not their files."""
+        head, _, name = key.partition(".")
+        spec = self.keys[head][name] if name else self.keys[head]
+        return hasattr(spec.get("data"), "dims") or os.path.isfile(spec.get("file", ""))

@@ -14,6 +14,7 @@ _BUILT_IN = Path(__file__).parent / "builtin"
 _SECTIONS = ("parameters", "physics", "continuation", "evolution", "numerics")
 """Headings for the reader's sake: a key means the same under any of them, or under none."""
 FORMAT_VERSION = 1
+_DEEPEST_NESTING = 8
 
 
 def built_in_names() -> list[str]:
@@ -46,13 +47,22 @@ def layers(path: Path, seen: tuple[Path, ...] = ()) -> list[tuple[Path, dict[str
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a case") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = (
             text.split("\n")[int(place[1]) - 1].strip() if place else text.rstrip().split("\n")[-1]
         )
         raise InputError(f"{path} is not valid TOML: {error}: {line[:80]!r}{_hint(line)}") from None
+    level: list[Any] = [document]
+    for _ in range(_DEEPEST_NESTING):
+        inner = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise InputError(f"{path} is nested too deeply to be a case")
+    return document
 
 
 def _hint(line: str) -> str:

@@ -8,12 +8,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fd_reference.dual import Dual
+from icefold.inputs.data.tables import Reading
 from icefold.inputs.functions import describe
 from icefold.inputs.settings import Settings
 from marine_ice.errors import InputError, unknown
 from marine_ice.glacier import LOCAL_NAMES, SLIDING_NAMES, Glacier, arguments
-from marine_ice.laws import Law
-from marine_ice.parameters import PARAMETERS
+from marine_ice.laws import SLIDING, Law
+from marine_ice.parameters import PARAMETERS, unit_of
 from marine_ice.profiles import Array, Profile
 
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
@@ -71,6 +72,28 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
     _try_laws(glacier)
+
+
+def check_bare_units(glacier: Glacier, readings: Mapping[str, Reading]) -> None:
+    """A column without a unit is taken to be in its key's. Refuse that where it cannot be."""
+    site = glacier.site(np.linspace(0, glacier.length, 2001))
+    doubts = {
+        "a": np.abs(site.a).max() > 20,
+        "width": np.max(site.width) < 500 and glacier.lateral_drag,
+    }
+    if glacier.sliding in SLIDING.values():  # the drag in Pa at 100 m/yr
+        doubts["C"] = not 1e3 < np.median(site.C) * (100 / site.year) ** site.m < 1e7
+    if site.n == 3:  # the strain in a year under 100 kPa
+        doubts["A"] = not 1e-9 < np.median(site.A) * 1e15 * site.year < 1e3
+    for name, reading in readings.items():
+        if reading.unit is None and doubts.get(name):
+            values = glacier.profiles[name](site.x)
+            unit = unit_of(name, glacier.values)
+            raise InputError(
+                f"{reading.file} gives {name} no unit, so {unit}{' (SI)' * (name in 'AC')} was "
+                f"assumed, but {values[np.abs(values).argmax()]:.4g} is implausible in that; "
+                f"give the unit in the file, or with {name}.unit="
+            )
 
 
 def _sample(name: str, profile: Profile, x: Array) -> Array:

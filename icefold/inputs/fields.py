@@ -10,19 +10,24 @@ from typing import Any
 import numpy as np
 
 from icefold.inputs import functions
+from icefold.inputs.data import cleaning
+from icefold.inputs.data.sheet import Wanted
+from icefold.inputs.data.tables import Reading, read_table
 from icefold.inputs.settings import FieldSpec
-from icefold.inputs.tables import Wanted, read_table
 from marine_ice import units
 from marine_ice.errors import InputError
 from marine_ice.profiles import Array, Formula, Polynomial, Profile, Table
 
-SOURCES = ("file", "x", "polynomial", "function")
+OBSERVED = {"surface": "m", "thickness": "m", "speed": "m/yr"}
+SOURCES = ("file", "data", "x", "polynomial", "function")
 
 
 def as_spec(given: Any, folder: Path) -> Any:
     """The mapping that a file name, a function or a pair of arrays stands for. Numbers stay."""
     if isinstance(given, os.PathLike):
         given = {"file": os.fspath(given)}
+    elif hasattr(given, "dims"):
+        given = {"data": given}
     elif callable(given) or functions.is_reference(given):
         given = {"function": given}
     elif isinstance(given, str) and (
@@ -47,12 +52,12 @@ def located(given: Any, folder: Path) -> Any:
     )
 
 
-def samples(spec: FieldSpec, wanted: Wanted) -> tuple[Array, Array] | None:
+def samples(spec: FieldSpec, wanted: Wanted) -> tuple[Array, Array, Reading | None] | None:
     """The rows of a table, from its file or from the case itself."""
     name = wanted.quantity
     if sum(getattr(spec, key) is not None for key in SOURCES) != 1:
         raise InputError(f"{name} needs exactly one of: file, x with values, polynomial, function")
-    if spec.file is not None:
+    if spec.file is not None or spec.data is not None:
         return read_table(spec, wanted)
     if spec.x is None:
         return None
@@ -63,7 +68,10 @@ def samples(spec: FieldSpec, wanted: Wanted) -> tuple[Array, Array] | None:
         )
     order = np.argsort(x)
     x_factor = units.conversion(spec.x_unit or "m", "m", wanted.year)
-    return x[order] * x_factor, values[order] * _factor(spec, wanted)
+    x, values, joined = cleaning.merged(x[order], values[order], lambda k: f"entry {order[k] + 1}")
+    notes = [f"{pair} all but coincide, so their mean is used" for pair in joined[:1]]
+    reading = Reading("the case", name, spec.unit or wanted.unit, "x", notes=notes)
+    return x * x_factor, values * _factor(spec, wanted), reading if notes else None
 
 
 def profile(
@@ -94,12 +102,13 @@ def profile(
 
 def _factor(spec: FieldSpec, wanted: Wanted) -> float:
     sign = -1 if spec.depth and wanted.quantity == "bed" else 1
-    return sign * units.conversion(spec.unit or wanted.unit, wanted.unit, wanted.year)
+    return sign * wanted.factor(spec.unit or wanted.unit)
 
 
 def _from_divide(name: str, x: Array, values: Array, divide: float | None) -> tuple[Array, Array]:
     """x measured from the divide. The ice flows towards the table's farther end."""
-    if not x[0] - 1e-6 <= (divide or 0.0) <= x[-1] + 1e-6:
+    is_partial = name in OBSERVED or name == "melt"
+    if not (is_partial or x[0] - 1e-6 <= (divide or 0.0) <= x[-1] + 1e-6):
         raise InputError(
             f"the table for {name} runs from {x[0]:g} to {x[-1]:g} m, which leaves out the divide "
             f"at {divide or 0:g} m; say where that is, as in {name}.divide={x[0]:.10g}"

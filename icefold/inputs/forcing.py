@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from icefold.inputs.data.sheet import Wanted
+from icefold.inputs.data.tables import Reading, read_table
 from icefold.inputs.fields import located
 from icefold.inputs.settings import FieldSpec, checked
-from icefold.inputs.tables import Wanted, read_table
 from marine_ice import units
 from marine_ice.errors import InputError
 from marine_ice.profiles import Array
@@ -69,7 +70,7 @@ def as_spec(given: Any, folder: Path) -> Any:
     return given
 
 
-def table_rows(given: Mapping[str, Any], wanted: Wanted) -> tuple[Array, Array]:
+def table_rows(given: Mapping[str, Any], wanted: Wanted) -> tuple[Array, Array, Reading]:
     return read_table(checked(FieldSpec, given, f"forcing.{wanted.quantity}."), wanted)
 
 
@@ -84,7 +85,9 @@ def parse(text: object, wanted: Wanted, base: float) -> Forcing:
     name = f"forcing.{wanted.quantity}"
 
     def value(part: str) -> float:
-        return units.quantity(name, part.removeprefix("to "), wanted.unit, wanted.year)
+        return units.quantity(
+            name, part.removeprefix("to "), wanted.unit, wanted.year, wanted.ice_density
+        )
 
     def years(part: str | None, least: float = 0.0) -> float:
         if not least <= (number := units.quantity(name, part or 0, "yr", wanted.year)) < np.inf:

@@ -65,7 +65,7 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
             value = fields.as_spec(value, folder)
             if _only_adds_options(value, result.get(key)):
                 value = result[key] | value
-        elif key in FUNCTION_KEYS and functions.is_reference(value):
+        elif key == "line" or (key in FUNCTION_KEYS and functions.is_reference(value)):
             value = fields.located(value, folder)
         result[key] = value
     for head, part, value in [*(("forcing", *item) for item in forced.items()), *named]:

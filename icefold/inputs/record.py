@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from icefold.inputs import functions
 from icefold.inputs.case import Case
+from icefold.inputs.data.tables import Reading
 from icefold.inputs.keys import FUNCTION_KEYS
 from marine_ice.errors import InputError
 
@@ -25,6 +27,8 @@ def _function_keys(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _plain(value: Any) -> Any:
+    if hasattr(value, "dims"):
+        return "<an xarray object>"  # its rows are among the tables
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return (
@@ -39,6 +43,7 @@ def to_record(case: Case) -> dict[str, Any]:
         "name": case.name,
         "keys": _plain(defaults | case.keys),
         "tables": {key: [column.tolist() for column in rows] for key, rows in case.tables.items()},
+        "readings": {key: asdict(reading) for key, reading in case.readings.items()},
         "sources": {key: functions.source_of(given) for key, given in _function_keys(case.keys)},
     }
 
@@ -56,4 +61,5 @@ def from_record(record: Mapping[str, Any], supplied: Mapping[str, Any]) -> Case:
         elif functions.source_of(given) != source:
             raise InputError(f"{given} has changed since the run; its old text is in run.json")
     tables = {key: (np.array(x), np.array(values)) for key, (x, values) in record["tables"].items()}
-    return Case(record["name"], keys, tables)
+    readings = {key: Reading(**given) for key, given in record.get("readings", {}).items()}
+    return Case(record["name"], keys, tables, readings)

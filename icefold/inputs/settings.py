@@ -29,6 +29,8 @@ class Settings(BaseModel):
     moving_bed: bool = False
     closure: Literal["seafloor", "interior", "paper"] | None = None
     smoothing: Quantity = 0.0
+    line: str | None = None
+    crs: str | int | None = None
     length: Quantity | None = None
     min_depth: Quantity | None = None
     # continuation
@@ -63,6 +65,9 @@ class FieldSpec(BaseModel):
     model_config = _STRICT
 
     file: str | None = None
+    data: Any = None
+    sheet: str | None = None
+    row: int | None = Field(None, ge=1)
     column: str | int | None = None
     x_column: str | int | None = None
     decimal: Literal[".", ","] | None = None
@@ -75,6 +80,9 @@ class FieldSpec(BaseModel):
     unit: str | None = None
     x_unit: str | None = None
     depth: bool | None = None
+    datum: Literal["geoid", "ellipsoid"] | None = None
+    missing: float | Literal["none"] | None = None
+    reverse: bool | None = None
     divide: Quantity | None = None
     smoothing: Quantity | None = None
 

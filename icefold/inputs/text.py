@@ -27,7 +27,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB")
     if data.startswith(_NOT_TEXT):
-        raise InputError(f"{path} is a workbook or another binary file; save it as text (CSV)")
+        raise InputError(f"{path} is a binary file of a kind not read here; save it as text")
     try:
         text = data.decode(encoding or _encoding_of(data))
     except (UnicodeError, LookupError) as error:

@@ -17,7 +17,9 @@ from pathlib import Path
 from icefold.install import recipe, system
 from icefold.install.system import InstallError
 
+PINS = Path(__file__).with_name("pins.txt")
 _HEARTBEAT_SECONDS = 60
+PETSC_VARIABLES = ("PETSC_DIR", "PETSC_ARCH", "SLEPC_DIR")
 _STAMPS = Path("share", "icefold")  # in an environment: a file for each step that is done
 # These would make the build use another PETSc, or join a running MPI job.
 _FOREIGN_VARIABLES = ("PETSC_", "SLEPC_", "OMPI_", "PMIX_", "PMI_", "PYTHONPATH")
@@ -26,6 +28,13 @@ _FOREIGN_VARIABLES = ("PETSC_", "SLEPC_", "OMPI_", "PMIX_", "PMI_", "PYTHONPATH"
 def has_firedrake() -> bool:
     """Whether this Python has Firedrake and SLEPc, without the seconds that importing takes."""
     return all(importlib.util.find_spec(name) for name in ("firedrake", "slepc4py"))
+
+
+def forget_other_petsc() -> None:
+    """A PETSc that was installed as a package must not be sent to the folders of another."""
+    if importlib.util.find_spec("petsc"):
+        for name in PETSC_VARIABLES:
+            os.environ.pop(name, None)
 
 
 def cache_folder() -> Path:
@@ -57,6 +66,8 @@ def locked_cache() -> Iterator[Path]:
         except BlockingIOError:
             say("waiting for another set-up that uses the same cache")
             fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:
+            say(f"{cache} has no file locks: let this set-up finish before you start another")
         yield cache
 
 
@@ -90,6 +101,20 @@ def run_logged(
             f"this step failed:\n{ending}\n"
             f"The whole log is {log_path}. Run the same command to restart from this step."
         )
+
+
+def ensure_pip(python: Path, cache: Path) -> None:
+    """Some tools make environments without it."""
+    try:
+        run_logged([python, "-m", "pip", "--version"], cache)
+    except InstallError:
+        try:
+            run_logged([python, "-m", "ensurepip"], cache)
+        except InstallError:
+            raise InstallError(
+                f"{sys.executable} has neither pip nor ensurepip; install pip into its "
+                "environment, or on Debian the package python3-venv"
+            ) from None
 
 
 def install_system_packages(cache: Path) -> None:
@@ -133,9 +158,17 @@ def install_here() -> None:
     if has_firedrake() and not is_begun:
         say("Firedrake is already installed")
         return
+    present = [name for name in ("firedrake", "petsc4py") if importlib.util.find_spec(name)]
+    if present and not is_begun:
+        missing = "slepc4py" if "firedrake" in present else "firedrake"
+        raise InstallError(
+            f"this environment has {present[0]} but lacks {missing}, and a build would replace "
+            f"what it has; install {missing} for its PETSc, or use a new virtual environment"
+        )
     if sys.prefix == sys.base_prefix:
         raise InstallError("install icefold in a virtual environment first: python3 -m venv DIR")
     with locked_cache() as cache:
+        ensure_pip(Path(sys.executable), cache)
         install_firedrake(Path(sys.prefix), cache)
     say("Firedrake is installed")
 
@@ -143,7 +176,7 @@ def install_here() -> None:
 def _carry_out(step: recipe.Step, python: Path, wheel_folder: Path, cache: Path) -> None:
     pip: list[str | Path] = [python, "-m", "pip"]
     if not step.compiled:
-        run_logged([*pip, "install", "--upgrade", *step.requirements], cache)
+        run_logged([*pip, "install", "--upgrade", *step.requirements, "-c", PINS], cache)
         return
     if not wheel_folder.exists():
         unfinished = wheel_folder.with_suffix(".unfinished")

@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from icefold.install import build
+from icefold.install import build, system
 from icefold.install.system import InstallError
 
 CHECKOUT = Path(__file__).parents[2]
@@ -27,14 +27,17 @@ def _digest(*words: str) -> str:
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:12]
 
 
-def environment(needed: list[str]) -> Path:
-    """The Python of an environment in the cache that has Firedrake and what is `needed`.
+def environment(needed: list[str], *, needs_firedrake: bool = True) -> Path:
+    """The Python of an environment in the cache that has what is `needed`.
 
     icefold itself is never installed there, so checkouts that share it each run their own code.
     """
     is_borrowed = build.has_firedrake()
     prefix = build.cache_folder() / (f"beside-{_digest(sys.prefix)}" if is_borrowed else "venv")
-    python, ready = prefix / "bin" / "python", prefix / f"ready-{_digest(*needed)}"
+    is_plain = not (is_borrowed or needs_firedrake or any(prefix.glob("ready-*")))
+    prefix = prefix.with_name("without-firedrake") if is_plain else prefix
+    pins = build.PINS.read_text().splitlines()
+    python, ready = prefix / "bin" / "python", prefix / f"ready-{_digest(*needed, *pins)}"
     if ready.exists() and python.exists():
         return python
     with build.locked_cache() as cache:
@@ -42,15 +45,33 @@ def environment(needed: list[str]) -> Path:
             return python
         if is_borrowed:
             layer_over_this_python(prefix, cache)
+            pins = _without_installed(pins)
         else:
-            build.install_system_packages(cache)
-            if not (python.exists() and python.with_name("pip").exists()):
-                build.run_logged([sys.executable, "-m", "venv", prefix], cache)
+            if not is_plain:
+                build.install_system_packages(cache)
+            if not python.exists():
+                build.run_logged([sys.executable, "-m", "venv", "--without-pip", prefix], cache)
+        build.ensure_pip(python, cache)
+        if not (is_borrowed or is_plain):
             build.install_firedrake(prefix, cache)
         build.say("installing icefold's Python dependencies, about 1 min")
-        build.run_logged([python, "-m", "pip", "install", *needed], cache)
+        (prefix / "pins.txt").write_text("\n".join(pins))
+        build.run_logged(
+            [python, "-m", "pip", "install", "-c", prefix / "pins.txt", *needed], cache
+        )
         ready.touch()
     return python
+
+
+def _without_installed(pins: list[str]) -> list[str]:
+    """Somebody else's Firedrake keeps the libraries that it was built with."""
+    from importlib.metadata import distributions
+
+    def plain(name: str) -> str:
+        return name.lower().replace("_", "-")
+
+    installed = {plain(found.name or "") for found in distributions()} - {"mypy", "ruff"}
+    return [pin for pin in pins if plain(pin.partition("==")[0]) not in installed]
 
 
 def layer_over_this_python(prefix: Path, cache: Path) -> None:
@@ -70,12 +91,11 @@ def _check(python: Path, pytest_arguments: list[str]) -> int:
 
 
 def main(arguments: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        build.say("Python 3.11 or later is needed; name one with PYTHON=...")
-        return 2
     testing = arguments[:1] == ["test"]
+    asks_for_fd = re.search(r"method[ =]fd\b", " ".join(arguments))
+    needs_firedrake = testing or (system.can_build() and not asks_for_fd)
     try:
-        python = environment(requirements(testing=testing))
+        python = environment(requirements(testing=testing), needs_firedrake=needs_firedrake)
     except InstallError as error:
         build.say(str(error))
         return 2
@@ -83,9 +103,12 @@ def main(arguments: list[str]) -> int:
         build.say("interrupted; run the same command to go on from this step")
         return 130
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if not build.has_firedrake():  # then it is the cache's own, or none
+        for name in build.PETSC_VARIABLES:
+            os.environ.pop(name, None)
     if testing:
         return _check(python, arguments[1:])
-    command = ["-m", "icefold", *(arguments or ["continue", "mulder-folds"])]
+    command = ["-P", "-m", "icefold", *(arguments or ["continue", "mulder-folds"])]
     command = arguments[1:] if arguments[:1] == ["python"] else command
     return os.execv(python, [str(python), *command])
 

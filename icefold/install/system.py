@@ -34,9 +34,13 @@ class InstallError(RuntimeError):
     """The set-up cannot go on; the message says what to do."""
 
 
+def can_build() -> bool:
+    return shutil.which("dpkg-query") is not None
+
+
 def missing_packages() -> list[str]:
     """Those of `PACKAGES` that are not installed."""
-    if shutil.which("dpkg-query") is None:
+    if not can_build():
         raise InstallError(
             "the Firedrake build needs Debian or Ubuntu. Elsewhere, install Firedrake with SLEPc "
             "as https://www.firedrakeproject.org/install.html describes, or use its container"

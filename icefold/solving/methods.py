@@ -17,7 +17,7 @@ from continuation.problem import Problem, Vector
 from fd_reference.problem import StaggeredProblem, check_modelled
 from icefold.inputs import functions
 from icefold.inputs.case import Case
-from icefold.install.build import has_firedrake
+from icefold.install.build import forget_other_petsc, has_firedrake
 from icefold.solving.parallel import Alone, world
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
@@ -129,6 +129,7 @@ def build(case: Case, mesh: int | Vector, comm: Any) -> Discretisation:
 def load_firedrake(comm: Any = None) -> None:
     """All the ranks of `comm` must do this together. By default that is all there are."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    forget_other_petsc()
     # PETSc would take the arguments for its own, and report a closed pipe as a crash.
     arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
     try:

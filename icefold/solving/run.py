@@ -106,7 +106,7 @@ class Run(Generic[Kind]):
     ) -> Run[Kind]:
         """Settle the method and take the folder, before anything slow begins."""
         case, notes = methods.choose(case, varied)
-        run = cls(kind, case, arguments, options, notes)
+        run = cls(kind, case, arguments, options, [*notes, *case.notes])
         if options.out:
             request = {"study": kind.study, "arguments": arguments, "case": run._record}
             run.take(options.out, request)
@@ -119,7 +119,7 @@ class Run(Generic[Kind]):
         """The unfinished run that is stored in `path`."""
         request = folder.read_request(path)
         case, _ = methods.choose(from_record(request["case"], functions))
-        run = cls(kind, case, request["arguments"], options, is_resumed=True)
+        run = cls(kind, case, request["arguments"], options, case.notes, is_resumed=True)
         if (saved := stored_in(path, kind)) and saved.to_xarray().sizes.get("point"):
             run.stored = saved.to_xarray()
         run.take(path, None)

@@ -19,7 +19,7 @@ from icefold.solving.model import Model
 from icefold.solving.rows import mode_row, state_row
 from icefold.solving.run import CaseLike, Run, split_options
 from icefold.solving.tracing import Tracer, parameter_range
-from marine_ice import scales
+from marine_ice import laws, scales
 
 _MOST_REFINED = {"fem": 4096, "fd": 250_000}
 
@@ -49,6 +49,8 @@ def compute(run: Run[Branch]) -> Iterator[str]:
         tracer = Tracer(model, run.arguments["at"])
         run.describe(tracer.name, "parameter", "parameter_error")
         yield from _trace(run, tracer)
+        if model.glacier.sliding is not laws.weertman:
+            run.rows = accuracy.without_ripples(run.rows, tracer.axis, model.detail)
         error = accuracy.worst_error(run.rows, tracer.axis)
         if settings.tol is None or error <= settings.tol:
             break

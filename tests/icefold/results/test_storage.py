@@ -45,7 +45,7 @@ def interrupt_at(count):
 def test_a_result_opens_with_xarray_alone():
     result = icefold.continue_branch("mulder-folds", out="run", a=0.4, **ROUGH)
     stored = xr.load_dataset("run/branch.nc")
-    assert stored.attrs["format_version"] == 1
+    assert stored.attrs["format_version"] == 2
     assert json.loads(stored.attrs["case"])["keys"]["a"] == 0.4
     assert all("units" in v.attrs for v in stored.variables.values() if v.dtype.kind == "f")
     assert (stored["parameter"].units, stored["h"].units) == ("Pa^-3 s^-1", "m")
@@ -153,7 +153,7 @@ def test_two_runs_do_not_share_a_folder():
 
 
 def test_newer_and_damaged_files_are_refused():
-    xr.Dataset(attrs={"format_version": 2}).to_netcdf("new.nc")
+    xr.Dataset(attrs={"format_version": 3}).to_netcdf("new.nc")
     Path("cut.nc").write_bytes(Path("new.nc").read_bytes()[:100])
     for name, cause in (("new.nc", "needs a newer icefold"), ("cut.nc", "cannot be read")):
         with pytest.raises(icefold.InputError, match=cause):

@@ -15,8 +15,23 @@ MAX_ROWS, MAX_CELLS = 500_000, 5_000_000
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
 
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#na", "null", "none", "-", "--", "–", "—"}
-_FILL_VALUES = (-9999.0, -99999.0)
+_MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "#na",
+    "inf",
+    "-inf",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "D": "e", "d": "e"})
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian keyboards
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
@@ -81,6 +96,17 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
+def is_datum(cell: str) -> bool:
+    """A number, or a formula that stands for one."""
+    return is_number(cell) or cell.startswith("=")
+
+
+def exact(number: float) -> str:
+    """As a cell that means the same whichever mark starts the decimals."""
+    mantissa, _, exponent = f"{number:.16e}".partition("e")
+    return f"{mantissa.replace('.', '')}e{int(exponent) - 16}" if exponent else ""
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -112,11 +138,15 @@ def numbers(rows: Sequence[Row], column: int, decimal: str) -> Array:
         cell = cells[column] if column < len(cells) else ""
         if is_missing(cell):
             continue
+        if cell.startswith("="):
+            raise InputError(
+                f"line {line}: the formula {cell!r:.40} has no stored result; calculate and save "
+                "the workbook, or choose another column"
+            )
         plain = _plain(cell)
         if _GROUPED[thousands].fullmatch(plain):
             plain = plain.replace(thousands, "")
         if not _NUMBER.fullmatch(plain) or thousands in plain or plain.count(decimal) > 1:
             raise InputError(f"line {line}: {cell!r} is not a number with {decimal!r} for decimals")
         values[k] = float(plain.replace(decimal, "."))
-    values[np.isin(values, _FILL_VALUES) | np.isinf(values)] = np.nan
     return values

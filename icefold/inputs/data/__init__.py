@@ -1,0 +1,1 @@
+"""Quantities along a flowline, from files as they are published."""

@@ -1,0 +1,192 @@
+"""Recognising a table's columns by their usual names, and their units."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from icefold.inputs.data.sheet import Sheet
+from marine_ice import units
+from marine_ice.errors import InputError
+
+# For each quantity, groups of names from the most to the least telling.
+_USUAL_NAMES = {
+    "distance": (
+        "distance|dist|distance from divide|distance from the divide|distance along flowline|"
+        "along flow distance|flowline distance|along flow",
+    ),
+    "x": ("x|position|chainage",),
+    "east": ("easting|x", "xc|x1"),
+    "north": ("northing|y", "yc|y1"),
+    "longitude": ("longitude|lon|long|lng",),
+    "latitude": ("latitude|lat",),
+    "bed": (
+        "bed|bedrock|bed elevation|bedrock elevation|bed elev|bed height|bed topography|"
+        "bedrock topography|topg|zb|z b|z bed|bed z|bed depth|bedrock depth",
+        "elevation|elev|z|topography|topo|bathymetry|base|altitude|depth|water depth",
+    ),
+    "geoid": ("geoid",),
+    "width": ("width|flowband width|flow band width|glacier width|full width", "w"),
+    "a": ("accumulation|accumulation rate|accum|acc|smb|surface mass balance|mass balance|adot",),
+    "C": ("friction|friction coefficient|sliding coefficient|c",),
+    "A": ("rate factor|softness|glen a",),
+    "melt": ("melt|melt rate|basal melt|basal melt rate", "libmassbffl|bmb|basal mass balance"),
+    "surface": ("surface|usurf|usrf|zs|z s|surf", "s|dem"),
+    "thickness": ("thickness|thk|thick|icethick|lithk", "h"),
+    "speed": ("speed|velocity|vel|velsurf mag|velmag", "v|u|vv"),
+    "vx": ("vx|uvelsurf|xvelsurf",),
+    "vy": ("vy|vvelsurf|yvelsurf",),
+    "time": ("time|t|year|years|yr|kyr",),
+}
+_STANDARD_NAMES = {
+    "east": "projection_x_coordinate",
+    "north": "projection_y_coordinate",
+    "longitude": "longitude",
+    "latitude": "latitude",
+    "bed": "bedrock_altitude|sea_floor_depth_below_(geoid|sea_level|mean_sea_level)",
+    "geoid": "geoid_height_above_reference_ellipsoid",
+    "a": "land_ice_surface_specific_mass_balance(_flux|_rate)?",
+    "melt": "land_ice_basal_(melt_rate|specific_mass_balance_flux)",
+    "surface": "surface_altitude",
+    "thickness": "land_ice_thickness",
+    "vx": "land_ice_(surface_|vertical_mean_)?x_velocity",
+    "vy": "land_ice_(surface_|vertical_mean_)?y_velocity",
+}
+_HEIGHT = "elev(ation)?|height|altitude|topo(graphy)?|z"
+_MAP = "pol(ar)?|ps|psn|stereo(graphic)?|proj(ected|ection)?|map|utm|coord(inate)?|epsg"
+# Failing a usual name: a word that a title must have, and those that it may have beside.
+_WORDS = {
+    "distance": (
+        "(line|flow|path)?dist(ance)?",
+        "along|from|to|the|flow(line)?|track|line|cent(er|re)(line)?|divide|cumulative|terminus|"
+        "front|calving|grounding|coast|margin|snout|(up|down)(stream|glacier)|inland|up|down",
+    ),
+    "east": ("x|east(ing)?", _MAP),
+    "north": ("y|north(ing)?", _MAP),
+    "longitude": ("lon(gitude)?", "deg(rees?)?|e|east|dd|wgs"),
+    "latitude": ("lat(itude)?", "deg(rees?)?|n|north|dd|wgs"),
+    "bed": ("bed(rock)?(elev|topo)?|topg", f"{_HEIGHT}|depth|rock|above|wgs|ellipsoid(al)?|geoid"),
+    "geoid": ("geoid|undulation", _HEIGHT),
+    "width": ("width", "flow(band|line)?|band|tube|channel|fjord|full"),
+    "a": ("acc(a|um|umulation)?|smb|snowfall", "rate|surface|net|annual|snow"),
+    "surface": ("surf(ace)?(elev)?", f"{_HEIGHT}|upper|dem"),
+    "thickness": ("(ice)?thick(ness)?|thk", "h"),
+    "speed": ("speed|vel(ocity)?", "mag(nitude)?|surf(ace)?|flow|abs"),
+}
+_IDLE_WORDS = r"ice|glacier|input|data|obs(erved)?|mean|avg|profile|of|yr|v?\d+"
+_DATUM = re.compile(
+    r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) (mean )?sea level|(above )?(the )?(wgs ?84 ?|ellipsoid)+)"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`unit` is None if the header gives none."""
+
+    index: int
+    title: str
+    unit: str | None = None
+
+    @property
+    def is_depth(self) -> bool:
+        return bool(re.search(r"depth|below sea|b\.?s\.?l", self.title.lower()))
+
+
+def _words(title: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title)
+    return re.sub(r"[\s_]+", " ", re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", " ", spaced)).strip("#% ")
+
+
+def _is_unit(text: str, like: str) -> bool:
+    try:
+        units.conversion(text, like, 1.0, 1.0)
+    except InputError:
+        return False
+    return True
+
+
+def _unit(text: str, like: str) -> str:
+    text = _DATUM.sub("", text.lower())
+    return (text if like == "m/yr" else units.ICE_EQUIVALENT.sub("", text)).strip(" ,")
+
+
+def _readings(title: str, like: str) -> list[tuple[str, str | None]]:
+    """The ways to split a header into a name and a unit that converts to `like`."""
+    text = re.sub(r"\bm(?=[ab]sl\b)", "m ", _words(title), flags=re.IGNORECASE)
+    if bracketed := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
+        return [(bracketed[1], _unit(bracketed[2], like).strip("-–— ") or None)]
+    readings: list[tuple[str, str | None]] = []
+    for gap in re.finditer(r" in |\s*[/,:]\s*| ", text):
+        unit = _unit(text[gap.end() :], like)
+        if unit and _is_unit(unit, like):
+            readings.append((text[: gap.start()], unit))
+    return [*readings, (text, text if like and _is_unit(text, like) else None)]
+
+
+def _core(name: str) -> str:
+    """In lower case, and without the words that tell nothing."""
+    words = [word for word in name.lower().split() if not re.fullmatch(_IDLE_WORDS, word)]
+    return " ".join(words) or name.lower()
+
+
+def _has_words_of(quantity: str, name: str) -> bool:
+    needed, allowed = _WORDS[quantity]
+    words = re.findall(r"[a-z]+|\d+", name.lower())
+    is_known = all(re.fullmatch(f"{needed}|{allowed}|{_IDLE_WORDS}|v", word) for word in words)
+    return is_known and any(re.fullmatch(needed, word) for word in words)
+
+
+def find(sheet: Sheet, quantity: str, like: str, named: str | int | None = None) -> list[Column]:
+    """The columns that fit best: those that the user `named`, by title or number, or usual ones."""
+    header = sheet.titles
+    readings = [
+        (k, *reading) for k, title in enumerate(header) for reading in _readings(title, like)
+    ]
+    if named is not None:
+        wanted = _words(str(named)).lower()
+        groups = [
+            [(k, unit) for k, _, unit in readings if header[k] == named],
+            [
+                (k, u)
+                for k, name, u in readings
+                if wanted in (name.lower(), _words(header[k]).lower())
+            ],
+            [(k, unit) for k, _, unit in readings if str(k + 1) == wanted],
+        ]
+    else:
+        standard = _STANDARD_NAMES.get(quantity, "-")
+        groups = [
+            [(k, u) for k, name, u in readings if _core(name) in names.split("|")]
+            for names in _USUAL_NAMES.get(quantity, ())
+        ]
+        by_words = [
+            (k, u) for k, n, u in readings if quantity in _WORDS and _has_words_of(quantity, n)
+        ]
+        by_standard = [
+            (k, u)
+            for k, _, u in readings
+            if re.fullmatch(standard, sheet.standard_names.get(k, ""))
+        ]
+        plain = [
+            [(k, u) for k, n, u in readings if n.lower() in names.split("|")]
+            for names in _USUAL_NAMES.get(quantity, ())[:1]
+        ]
+        groups = [by_standard, *plain, *groups[:1], by_words, *groups[1:]]
+        groups.append([(k, unit) for k, name, unit in readings if name == _words(quantity)])
+        if not any(name in ("a", "A") and name != quantity for _, name, _ in readings):
+            own = _words(quantity).lower()
+            groups.append([(k, unit) for k, name, unit in readings if name.lower() == own])
+    best = dict(reversed(next((group for group in groups if group), [])))
+    return [Column(k, header[k], best[k]) for k in sorted(best)]
+
+
+def one(sheet: Sheet, fits: Sequence[Column], name: str | int, option: str) -> Column:
+    """The column for `name`, if just one `fits`. `option` is the key that would choose it."""
+    if len(fits) != 1:
+        titles = ", ".join(map(repr, [column.title for column in fits] or sheet.titles[:30]))
+        problem = "several columns" if fits else "no column"
+        raise InputError(
+            f"{problem} for {name} among {titles}; choose by name or number with {option}="
+        )
+    return fits[0]

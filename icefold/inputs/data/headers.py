@@ -1,0 +1,85 @@
+"""Finding the header and the data among rows of text cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from icefold.inputs.data import cells
+from icefold.inputs.data.cells import Row
+from icefold.inputs.data.sheet import Sheet
+from marine_ice.errors import InputError
+from marine_ice.profiles import Array
+
+_MAX_TITLE_ROWS = 200
+
+
+def sheet_of(
+    rows: Sequence[Row],
+    delimiter: str,
+    decimal: str | None,
+    merit: Callable[[Sheet], int],
+    remarks: Callable[[int], str],
+) -> Sheet:
+    """Of the rows that may be the header, take the one of most `merit`.
+
+    `remarks` gives the text above a line.
+    """
+    start = _first_data_row(rows)
+    data = list(rows[start:])
+    width = len(data[0][1])
+    first = next(k for k, cell in enumerate(data[0][1]) if cells.is_datum(cell))
+    while len(data) > 2 and _is_note(data[-1][1], first):
+        data.pop()  # notes under the table
+
+    def numbers(indices: Sequence[int]) -> list[Array]:
+        used = (row[k] for _, row in data for k in indices if k < len(row))
+        mark = decimal or cells.decimal_mark(used, delimiter)
+        return [cells.numbers(data, k, mark) for k in indices]
+
+    above = [(line, row) for line, row in rows[:start] if sum(map(bool, row)) >= 2]
+    headers = above[::-1] or [(data[0][0], [""] * width)]
+    if len(above) >= 2:  # a row of units may stand under the names
+        (line, names), beneath = above[-2], [*above[-1][1], *[""] * width]
+        headers[1] = line, [_with_unit(*pair) for pair in zip(names, beneath, strict=False)]
+    blank = Sheet([], numbers, lambda k: f"line {data[k][0]}")
+    top, header = max(headers, key=lambda pair: merit(replace(blank, titles=pair[1])))
+    sheet = replace(blank, titles=header, remarks=remarks(top))
+    if merit(sheet) >= 2 or not above:
+        _check_widths(header, data)
+    return sheet
+
+
+def _check_widths(header: Sequence[str], data: Sequence[Row]) -> None:
+    for line, row in data:
+        if any(row[len(header) :]):
+            raise InputError(f"line {line} has {len(row)} cells, but the header has {len(header)}")
+    width = len(data[0][1])
+    if len(header) > width and not any(len(row) == len(header) for _, row in data) and header[-1]:
+        raise InputError(f"the header has {len(header)} cells, but the rows have {width}")
+
+
+def _with_unit(name: str, beneath: str) -> str:
+    unit = beneath[1:-1] if beneath[:1] + beneath[-1:] in ("()", "[]") else beneath
+    is_known = cells.is_missing(unit) or name.endswith((f"({unit})", f"[{unit}]"))
+    return name if is_known else f"{name} ({unit})"
+
+
+def _is_note(row: Sequence[str], first: int) -> bool:
+    """`first` is the first column in which the data have a number."""
+    cell = row[first] if first < len(row) else ""
+    return not (cells.is_datum(cell) or sum(map(cells.is_datum, row)) >= 2)
+
+
+def _is_gappy_data(row: Row) -> bool:
+    has_number = any(map(cells.is_datum, row[1]))
+    return has_number and all(cells.is_datum(c) or cells.is_missing(c) for c in row[1])
+
+
+def _first_data_row(rows: Sequence[Row]) -> int:
+    """The first of two rows in succession that hold numbers: a title may hold a few as well."""
+    counts = [sum(map(cells.is_datum, row)) for _, row in rows[:_MAX_TITLE_ROWS]]
+    for k in range(len(counts) - 1):
+        if min(counts[k : k + 2]) >= 2 or all(map(_is_gappy_data, rows[k : k + 2])):
+            return k
+    raise InputError(f"there are no rows of numbers within its first {_MAX_TITLE_ROWS} lines")
