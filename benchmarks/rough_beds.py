@@ -12,7 +12,7 @@ from marine_ice.laws import SLIDING
 def rough_glacier(seed: int) -> dict[str, Any]:
     """Keys for `mulder-folds`. The seeds cycle through the laws, n and the side drag."""
     random = np.random.default_rng(seed)
-    length = random.uniform(120, 300)
+    length = random.uniform(100, 220)
     x = np.linspace(0, length, round(length) + 1)
 
     def bump(least: float, most: float) -> Any:
@@ -36,7 +36,7 @@ def rough_glacier(seed: int) -> dict[str, Any]:
     bed -= max(bed.min() + 300, 0)  # some of it must be sea
     keys = {
         "bed": (1e3 * x, bed),
-        "smoothing": 1e3 * random.uniform(4, 9),
+        "smoothing": 1e3 * random.uniform(5, 10),
         "sliding": list(SLIDING)[seed % 3],
         "n": 1 + seed // 3 % 6,
         "a": random.uniform(0.15, 0.8),

@@ -34,7 +34,7 @@ def operators_for(
     if not is_ours or cells > _MOST_CELLS_KEPT or comm not in (fd.COMM_SELF, fd.COMM_WORLD):
         return Operators(glacier, cells, degree, flux, comm)
     key = glacier.kind, cells, degree, flux, comm.size
-    _kept[key] = _kept.pop(key, None) or Operators(glacier, cells, degree, flux, comm)
+    _kept[key] = _kept.pop(key) if key in _kept else Operators(glacier, cells, degree, flux, comm)
     alike = [other for other in _kept if other[-1] == comm.size]  # all ranks must keep the same
     for old in alike[:-_KEPT]:
         del _kept[old]

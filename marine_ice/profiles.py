@@ -72,7 +72,7 @@ class Table:
 
     def __init__(self, x: Array, values: Array, smoothing: float = 0.0) -> None:
         self.x, self.values, self.smoothing, self.end = x, values, smoothing, float(x[-1])
-        self._spline = _spline(*(_smoothed(x, values, smoothing) if smoothing else (x, values)))
+        self._spline = _smoothed(x, values, smoothing) if smoothing else _spline(x, values)
 
     def __call__(self, x: Array) -> Array:
         inside = np.clip(x, self.x[0], self.end)
@@ -91,17 +91,27 @@ def _spline(x: Array, values: Array) -> Any:
     from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
     slopes, secants = CubicSpline(x, values)(x, 1), np.diff(values) / np.diff(x)
+    is_even = np.zeros(len(x), dtype=bool)
+    if len(x) >= 5:
+        spacing, bends = np.diff(x), np.diff(secants) / (x[2:] - x[:-2])
+        around = np.pad(
+            np.lib.stride_tricks.sliding_window_view(bends, 3), ((1, 1), (0, 0)), "edge"
+        )
+        largest = np.abs(around).max(axis=1)
+        is_even = np.pad(np.abs(around @ [1, -2, 1]) < 0.5 * largest, 1, "edge")
+        # A spline rings far from a cliff; the parabola through three samples does not.
+        local = secants[:-1] + bends * spacing[:-1]
+        rings = np.abs(slopes[1:-1] - local) > largest * np.minimum(spacing[1:], spacing[:-1])
+        slopes[1:-1][rings] = local[rings]
     before, after = np.append(secants[0], secants), np.append(secants, secants[-1])
     bound = 3 * np.minimum(abs(before), abs(after)) * np.sign(after) * (before * after > 0)
     limited = np.clip(slopes, np.minimum(bound, 0), np.maximum(bound, 0))
-    if len(x) >= 5:
-        bends = np.lib.stride_tricks.sliding_window_view(np.diff(secants) / (x[2:] - x[:-2]), 3)
-        least, most = np.sort(bends * np.sign(bends[:, 1:2]))[:, ::2].T
-        limited = np.where(np.pad((least > 0) & (most < 3 * least), 2, "edge"), slopes, limited)
-    return CubicHermiteSpline(x, values, limited)
+    return CubicHermiteSpline(x, values, np.where(is_even, slopes, limited))
 
 
-def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
+def _smoothed(x: Array, values: Array, length: float) -> Any:
+    from scipy.interpolate import CubicSpline
+
     span = x[-1] - x[0]
     if length > span / 4:
         raise InputError(f"smoothing over {length:g} m is too much for a table {span:g} m long")
@@ -114,7 +124,8 @@ def _smoothed(x: Array, values: Array, length: float) -> tuple[Array, Array]:
     padded = np.pad(_spline(x, values)(even), reach, mode="reflect", reflect_type="odd")
     size = 1 << len(padded).bit_length()  # scipy.signal would take half a second to import
     product = np.fft.rfft(padded, size) * np.fft.rfft(kernel / kernel.sum(), size)
-    return even, np.fft.irfft(product, size)[2 * reach : len(padded)]
+    smooth = np.fft.irfft(product, size)[2 * reach : len(padded)]
+    return (CubicSpline if spacing <= length else _spline)(even, smooth)
 
 
 def detail_length(profile: Profile, length: float, tolerance: float = 2e-4) -> float:

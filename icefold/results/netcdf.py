@@ -31,7 +31,8 @@ def encoded(dataset: xr.Dataset) -> xr.Dataset:
 
 def decoded(dataset: xr.Dataset) -> xr.Dataset:
     """What was stored in any format, as the present one has it in memory."""
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {name: _as_text(value) for name, value in holder.attrs.items()}
         if "icefold_units" in holder.attrs:
             holder.attrs["units"] = holder.attrs.pop("icefold_units")

@@ -49,7 +49,10 @@ def _guess(model: Model, track: SteadyStates, values: Values, x_g: float) -> tup
     factors = theory.usual_softness(glacier, at[:1], values) * _FACTORS
     excess = theory.excess(glacier, at, {**values, SOFTNESS.name: factors})
     k = int(np.clip(np.sum(excess < 0), 1, len(factors) - 1))
-    factor, held = np.interp(0, excess[k - 1 : k + 1], factors[k - 1 : k + 1]), model.x_g_index
+    factor, held = (
+        float(np.interp(0, excess[k - 1 : k + 1], factors[k - 1 : k + 1])),
+        model.x_g_index,
+    )
     if not glacier.has_fixed_snowfall:
         flux = theory.interior(glacier, at[:1], {**values, SOFTNESS.name: factors[k]}).flux
         if flux[-1] < 0.3 * flux.max():  # ablation sets x_g, and leaves A little say in it
@@ -57,4 +60,4 @@ def _guess(model: Model, track: SteadyStates, values: Values, x_g: float) -> tup
     z, split = np.append(nodes["h"].z, nodes["u"].z), len(nodes["h"].z)
     outer = theory.outer_state(glacier, x_g, {**values, SOFTNESS.name: factor}, z)
     fields = {name: outer[name][split:] if name == "u" else outer[name][:split] for name in nodes}
-    return track.pack(model.layout.pack(fields, x_g), float(factor)), held
+    return track.pack(model.layout.pack(fields, x_g), factor), held

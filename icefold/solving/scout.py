@@ -145,8 +145,10 @@ class Scout:
             doubt = _doubt(self._model)
             factors = np.repeat([self._span[1] * doubt, self._span[0] / doubt], len(x_g))
         else:
-            factors = np.outer([1e12, 1e-12], theory.usual_softness(glacier, x_g, self._values))
-        values = {**self._values, SOFTNESS.name: factors.ravel()}
+            factors = np.outer(
+                [1e12, 1e-12], theory.usual_softness(glacier, x_g, self._values)
+            ).ravel()
+        values = {**self._values, SOFTNESS.name: factors}
         soft, stiff = theory.excess(glacier, np.tile(x_g, 2), values).reshape(2, -1)
         return np.asarray((soft < 0).astype(int) - (stiff > 0))
 

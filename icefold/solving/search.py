@@ -47,6 +47,7 @@ class Search:
         (self._axis,) = self._track.axes
         self._ends = sorted(diagram.options.ends)
         self._is_softness = self._axis.name in ("A", SOFTNESS.name)
+        self._softness = {**model.glacier.values, **self._track.fixed}[SOFTNESS.name]
         self._passed: list[tuple[float, str]] = []
 
     def points(self, *, quickly: bool = False) -> Iterator[Point]:
@@ -84,7 +85,7 @@ class Search:
         return met[0] if met else "no steady state was found"
 
     def _in_softness(self, *, each_step: bool = True) -> Iterator[Vector]:
-        own = self._model.glacier.values | self._values(self._start)
+        own = {**self._model.glacier.values, **self._values(self._start)}
         factor = own[SOFTNESS.name] / own[self._axis.name]
         span = (factor * self._ends[0], factor * self._ends[-1]) if self._ends else None
         scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
@@ -103,7 +104,6 @@ class Search:
                 scout.skip_to(last[:-1], factor * self._axis.value(last[-1]))
 
     def _in_another(self, quickly: bool) -> Iterator[Vector]:
-        wanted = (self._model.glacier.values | self._values(self._start))[SOFTNESS.name]
         usual = self._usual_values()
         for value in usual:
             yield from self._at(value)
@@ -114,7 +114,7 @@ class Search:
                 x_g, is_fold = self._x_g(point.x), point.kind == "fold"
                 is_covered = any(a <= x_g <= b for a, b in map(self._extent, self._diagram.pieces))
                 if not point.ending and (is_fold or not is_covered):
-                    found = self._across(point, value, wanted, whole=is_fold)
+                    found = self._across(point, value, whole=is_fold)
                     with suppress(SolverError):
                         yield from filter(self._is_new, found)
             if point:  # the sections from one walk reach all other values
@@ -128,16 +128,15 @@ class Search:
         return list(dict.fromkeys([self._start, self._axis.value((low + high) / 2), *self._ends]))
 
     def _at(self, value: float) -> Iterator[Vector]:
-        wanted = (self._model.glacier.values | self._values(value))[SOFTNESS.name]
-        scout = Scout(self._model, self._values(value), (wanted, wanted), self._usual_min_depth)
+        scout = Scout(
+            self._model, self._values(value), (self._softness,) * 2, self._usual_min_depth
+        )
         found = (self._track.pack(p.x, value) for p in scout.points() if p.kind == "at")
         return filter(self._is_new, found)
 
-    def _across(
-        self, point: Point, value: float, wanted: float, *, whole: bool
-    ) -> Iterator[Vector]:
+    def _across(self, point: Point, value: float, *, whole: bool) -> Iterator[Vector]:
         """The states with the x_g of `point`: in the `whole` range, or the first towards one."""
-        model, goal = self._model, SOFTNESS.coordinate(wanted)
+        model, goal = self._model, SOFTNESS.coordinate(self._softness)
         states = SteadyStates(model.problem, [SOFTNESS, self._axis], self._values(self._start))
         section = Section(states, model.x_g_index, point.x[model.x_g_index])
         start = section.station_holding(states.pack(point.x, point.value, value), -1)

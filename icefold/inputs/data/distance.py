@@ -86,7 +86,7 @@ def along(
         column, x = positions.columns[0], numbers[0]
         x = x * _factor(spec.x_unit or column.unit, x, wanted)
         is_reversed = bool(_FROM_THE_SEA.search(re.sub(r"[_\W]+", " ", column.title.lower())))
-        is_reversed = is_reversed and spec.divide is None and np.nanmax(x) > -np.nanmin(x)
+        is_reversed = is_reversed and spec.divide is None and bool(np.nanmax(x) > -np.nanmin(x))
         how = titles
         if _FROM_THE_SEA.search(column.title.lower()) and not is_reversed and spec.divide is None:
             x = x - np.nanmin(x)

@@ -112,7 +112,7 @@ def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> Sheet:
 def _line(wanted: Wanted) -> tuple[Array, Array, Any]:
     wanted = replace(wanted, quantity="line", unit="m")
     try:
-        with opened(FieldSpec(file=wanted.line), wanted) as sheet:
+        with opened(FieldSpec.model_validate({"file": wanted.line}), wanted) as sheet:
             if not (pairs := distance.coordinates(sheet)):
                 raise InputError("it needs columns for longitude and latitude, or for x and y")
             pair = [without_fill(values) for values in sheet.numbers(pairs[0].indices)]
