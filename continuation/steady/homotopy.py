@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from continuation.numerics.matrices import join, share_of, unit_vector, with_rows
-from continuation.problem import Matrix, Vector
+from continuation.numerics.newton import finite
+from continuation.problem import Factors, Matrix, SolverError, Vector
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.segment import Level
 from continuation.steady.tracks import SparseTrack, Station
 
-_STEPS = StepOptions(first=0.05, longest=1.0, shortest=1e-5, max_turn=0.8, max_steps=80)
+_STEPS = StepOptions(first=0.05, longest=1.0, shortest=1e-5, max_turn=0.8, max_steps=50)
+_MOST_DAMPED_STEPS, _LEAST_DAMPING = 40, 1e-4
 
 
 class _Homotopy(SparseTrack):
@@ -31,10 +35,41 @@ class _Homotopy(SparseTrack):
         return with_rows(self.backend, matrix, unit_vector(len(y), self._index))
 
 
+def approach(track: SparseTrack, guess: Vector, index: int) -> Station:
+    """Like `track.station_holding`, with steps cut until the next would be shorter (Deuflhard)."""
+    y, share, held = guess, 1.0, unit_vector(len(guess), index)
+
+    def step(factors: Factors, at: Vector) -> tuple[Vector, float]:
+        change = factors.solve(finite(np.append(track.residual(at), held @ (at - guess))))
+        return change, float(np.sqrt(np.mean((change / (1 + np.abs(y))) ** 2)))
+
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_DAMPED_STEPS):
+            factors = track.backend.factorise(with_rows(track.backend, track.jacobian(y), held))
+            change, size = step(factors, y)
+            if size < 1e-3:
+                return track.station_holding(y - change, index)
+            share = min(1.0, 4 * share)
+            while share > _LEAST_DAMPING:
+                with suppress(SolverError):
+                    if step(factors, y - share * change)[1] < (1 - share / 4) * size:
+                        break
+                share /= 2
+            else:
+                break
+            y = y - share * change
+    raise SolverError("Newton's method did not converge, even with short steps")
+
+
+def travel(track: SparseTrack, start: Station, goal: float, steps: StepOptions = _STEPS) -> Vector:
+    """Where the last unknown first reaches `goal`. It grows along the tangent at `start`."""
+    done = Level("done", -1, goal)
+    found = follow(track, start, steps, lambda segment: segment.crossings([done]))
+    return next(filter(None, found))[0][1].y
+
+
 def reach(track: SparseTrack, guess: Vector, index: int) -> Station:
     """Like `track.station_holding`, but removing the guess's defect gradually."""
-    homotopy, done = _Homotopy(track, guess, index), Level("done", -1, 1.0)
+    homotopy = _Homotopy(track, guess, index)
     start = homotopy.station_holding(np.append(guess, 0.0), -1)
-    steps = follow(homotopy, start, _STEPS, lambda segment: segment.crossings([done]))
-    ((_, last),) = next(filter(None, steps))
-    return track.station_holding(last.y[:-1], index)
+    return track.station_holding(travel(homotopy, start, 1.0)[:-1], index)

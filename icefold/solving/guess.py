@@ -2,44 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from continuation.problem import Limits, SolverError, Values, Vector
+from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
-from continuation.steady.homotopy import reach
-from continuation.steady.tracks import Station, SteadyStates
+from continuation.steady.homotopy import approach, reach, travel
+from continuation.steady.tracks import Section, Station, SteadyStates
 from icefold.solving.model import Model, limit_passed
 from marine_ice import theory
 
 SOFTNESS = Axis("A_scale", logarithmic=True)
+_STEPS_IN_N = StepOptions(first=0.5, longest=2.0, shortest=1e-3, max_turn=0.8, max_steps=30)
 _FACTORS = np.geomspace(1e-12, 1e12, 161)
 
 
 def state_near(
-    model: Model, values: Values, positions: Iterable[float], limits: Limits
+    model: Model, values: Values, positions: Sequence[float], limits: Limits
 ) -> Station | None:
-    """A state within `limits`, near the first of `positions` that works, heading seaward."""
+    """A state within `limits`, near one of the first `positions` that work, heading seaward."""
     track = SteadyStates(model.problem, [SOFTNESS], values)
-    guesses: list[tuple[Vector, int]] = []
-
-    def solved(attempt: partial[Station]) -> Station | None:
+    guess = cache(partial(_guess, model, track, values))
+    attempts: list[Callable[[], Station]] = []
+    for x_g in positions:
+        attempts.append(partial(lambda x_g: approach(track, *guess(x_g)), x_g))
+        attempts += [partial(_from_newtonian, model, track, x_g)] * model.glacier.has_fixed_snowfall
+    attempts += [partial(lambda x_g: reach(track, *guess(x_g)), x_g) for x_g in positions[::4]]
+    for attempt in attempts:
         with suppress(SolverError):
             station = attempt()
             if not limit_passed(limits, *track.unpack(station.y)):
                 return station if station.tangent[model.x_g_index] > 0 else station.reversed()
-        return None
+    return None
 
-    for x_g in positions:
-        guesses.append(_guess(model, track, values, x_g))
-        if station := solved(partial(track.station_holding, *guesses[-1])):
-            return station
-    return next(
-        filter(None, (solved(partial(reach, track, *guess)) for guess in guesses[::3])), None
-    )
+
+def _from_newtonian(model: Model, track: SteadyStates, x_g: float) -> Station:
+    """Solve with n = 1, where a poor guess of the stress does little harm, and then raise n."""
+    n, newtonian = {**model.glacier.values, **track.fixed}["n"], {**track.fixed, "n": 1.0}
+    linear = SteadyStates(model.problem, [SOFTNESS], newtonian)
+    if n <= 1:
+        return reach(track, *_guess(model, track, track.fixed, x_g))
+    y = approach(linear, *_guess(model, linear, newtonian, x_g)).y
+    states = SteadyStates(model.problem, [SOFTNESS, Axis("n")], track.fixed)
+    states.weights[-2] = np.log(1e5) ** -2  # A changes by a usual stress for each unit of n
+    section = Section(states, model.x_g_index, y[model.x_g_index])
+    y = travel(section, section.station_holding(np.append(y, 1.0), -1), n, _STEPS_IN_N)
+    return track.station_holding(y[:-1], model.x_g_index)
 
 
 def _guess(model: Model, track: SteadyStates, values: Values, x_g: float) -> tuple[Vector, int]:

@@ -67,6 +67,8 @@ class Model:
         stride = min(scales.LENGTH, length / 4, _BUMP * self.detail if even else math.inf)
         self.problem.weights[self.x_g_index] = (scales.LENGTH / stride) ** 2
         self._grounding = Grounding(self.problem)
+        self.walks: dict[tuple[float, ...], Any] = {}
+        """The searches for its steady states, as far as each has gone."""
         self.is_rough = even > 0
         self.nearest_to_divide = min(0.01 * length, 1e4)
         self.deepest = float(self.depth(np.linspace(0, length, 2001), {}).max())

@@ -17,9 +17,10 @@ from continuation.problem import SolverError, Values, Vector
 from continuation.steady.branch import BranchOptions, Point, branch
 from continuation.steady.tracks import Station, SteadyStates
 from icefold.solving.guess import SOFTNESS, state_near
-from icefold.solving.model import Model
+from icefold.solving.model import Model, limit_passed
 from marine_ice import laws, theory
 
+_MOST_IDLE_STEPS = 12
 _TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98])  # along what is left of a stretch
 
 
@@ -62,15 +63,19 @@ class Scout:
     def points(self) -> Iterator[Point]:
         """By increasing x_g. Their values are those of A_scale."""
         for inland, seaward in self._windows():
-            while (first := max(inland, self._reached)) < seaward:
-                tries = first + (seaward - first) * _TRIES
+            first, leap = max(inland, self._reached), self._model.detail / 3
+            while first < seaward:
+                tries = list(first + (seaward - first) * _TRIES)
                 start = state_near(self._model, self._values, tries, self._options.limits)
                 if start is None:
                     self.unsolved.append((first, seaward))
                     break
                 yield from self._behind(start, inland)
                 yield from self._ahead(start, seaward)
-                self._reached = max(self._reached, first) + self._model.detail / 3
+                # Where walks keep ending at once, take ever fewer. The next looks behind itself.
+                is_stuck = self._reached < first + 4 * self._model.detail
+                leap = 2 * leap if is_stuck else self._model.detail / 3
+                first = max(self._reached, first) + leap
 
     def skip_to(self, x: Vector, softness: float) -> None:
         """Go on from this steady state, if it lies further seaward."""
@@ -108,11 +113,20 @@ class Scout:
 
     def _walk(self, start: Station) -> Iterator[tuple[Point, bool]]:
         """Each point, and whether it is further outside the span than the last."""
-        distance = math.inf
+        model, distance = self._model, math.inf
+        heading = np.sign(start.tangent[model.x_g_index])
+        furthest, idle = -math.inf, 0
         with suppress(SolverError):  # the search begins afresh further on
             for point in branch(self._track, start, self._options):
                 before, distance = distance, abs(self._outside(point.value))
                 yield point, distance > before
+                # Afloat, a law in N has no drag, and the states wander without going anywhere.
+                if (gone := heading * model.layout.length(point.x)) > furthest + model.detail / 4:
+                    furthest, idle = gone, 0
+                elif limit_passed(model.grounding(), point.x, self._values):
+                    idle += 1
+                if idle > _MOST_IDLE_STEPS:
+                    return
 
     def _outside(self, softness: float) -> float:
         low, high = self._span or (softness, softness)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from copy import copy
+from itertools import islice, tee
 
 from continuation.problem import SolverError, Values, Vector
 from icefold.solving.guess import SOFTNESS
@@ -32,20 +33,20 @@ def steady_state(model: Model, values: Values, which: str | int = "smallest") ->
 
 
 def steady_states(
-    model: Model, values: Values, asides: list[str] | None = None
+    model: Model, values: Values, asides: list[str] | None = None, usual_min_depth: float = 10.0
 ) -> Iterator[Vector]:
     """All steady states, by increasing x_g. What came near to being one is added to `asides`."""
-    asides = [] if asides is None else asides
-    wanted = {**model.glacier.values, **values}[SOFTNESS.name]
-    scout = Scout(model, values, (wanted, wanted))
-    for point in scout.points():
-        if point.kind != "at":
-            continue
-        if reason := limit_passed(model.grounding(), point.x, values):
-            asides.append(f"at {model.describe(point.x, {})} {reason}")
+    asides, every = [] if asides is None else asides, {**model.glacier.values, **values}
+    if (key := (*every.values(), usual_min_depth)) not in model.walks:
+        scout = Scout(model, values, (every[SOFTNESS.name],) * 2, usual_min_depth)
+        model.walks[key] = scout, tee((p.x for p in scout.points() if p.kind == "at"), 1)[0]
+    scout, states = model.walks[key]
+    for x in copy(states):
+        if reason := limit_passed(model.grounding(), x, values):
+            asides.append(f"at {model.describe(x, {})} {reason}")
         else:
-            yield point.x
+            yield x
     asides += [
-        f"the equations could not be solved near x_g = {inland / 1e3:.0f} km on this mesh"
+        f"boundary-layer theory leaves room for one near {inland / 1e3:.0f} km, but none was found"
         for inland, _ in scout.unsolved
     ]
