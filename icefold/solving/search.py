@@ -23,6 +23,7 @@ from continuation.steady.tracks import Section, Station, SteadyStates
 from icefold.solving.guess import SOFTNESS
 from icefold.solving.model import Model, limit_passed
 from icefold.solving.scout import Scout, marine_stretches
+from icefold.solving.steady import steady_states
 
 _FAR_IN_SOFTNESS = 12.0  # ln A from the case's, beyond which a section that leads away is left
 
@@ -128,11 +129,8 @@ class Search:
         return list(dict.fromkeys([self._start, self._axis.value((low + high) / 2), *self._ends]))
 
     def _at(self, value: float) -> Iterator[Vector]:
-        scout = Scout(
-            self._model, self._values(value), (self._softness,) * 2, self._usual_min_depth
-        )
-        found = (self._track.pack(p.x, value) for p in scout.points() if p.kind == "at")
-        return filter(self._is_new, found)
+        found = steady_states(self._model, self._values(value), None, self._usual_min_depth)
+        return filter(self._is_new, (self._track.pack(x, value) for x in found))
 
     def _across(self, point: Point, value: float, *, whole: bool) -> Iterator[Vector]:
         """The states with the x_g of `point`: in the `whole` range, or the first towards one."""
