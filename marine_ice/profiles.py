@@ -86,7 +86,7 @@ class Table:
 def _spline(x: Array, values: Array) -> Any:
     """The cubic spline, with its slopes cut back wherever they would invent a hill or a hollow.
 
-    That is Hyman's (1983) filter. It spares samples that bend evenly, as over a smooth crest.
+    That is Hyman's (1983) filter. It spares a crest or trough where the samples bend evenly.
     """
     from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
@@ -98,7 +98,9 @@ def _spline(x: Array, values: Array) -> Any:
             np.lib.stride_tricks.sliding_window_view(bends, 3), ((1, 1), (0, 0)), "edge"
         )
         largest = np.abs(around).max(axis=1)
+        signs = np.lib.stride_tricks.sliding_window_view(np.pad(np.sign(secants), 2, "edge"), 4)
         is_even = np.pad(np.abs(around @ [1, -2, 1]) < 0.5 * largest, 1, "edge")
+        is_even &= (signs.min(axis=1) < 0) & (signs.max(axis=1) > 0)
         # A spline rings far from a cliff; the parabola through three samples does not.
         local = secants[:-1] + bends * spacing[:-1]
         rings = np.abs(slopes[1:-1] - local) > largest * np.minimum(spacing[1:], spacing[:-1])

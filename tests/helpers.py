@@ -69,3 +69,20 @@ def schoof_bed(x):
 def write_table(name, header, *columns):
     np.savetxt(name, np.column_stack(columns), "%.17g", ",", header=header, comments="")
     return str(name)
+
+
+def interrupt_at(count):
+    calls = iter(range(count))
+
+    def progress(_):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def silled_bed():
+    """A basin with a steep outer wall, and then a sill that rises above the sea."""
+    x = np.arange(201.0)
+    basin, sill = np.exp(-(((x - 60) / 16) ** 2)), np.exp(-(((x - 135) / 18) ** 2))
+    return 1e3 * x, -300 - 1.5 * x - 700 * basin + 600 * sill

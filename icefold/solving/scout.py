@@ -65,7 +65,8 @@ class Scout:
         for inland, seaward in self._windows():
             first, leap = max(inland, self._reached), self._model.detail / 3
             while first < seaward:
-                tries = list(first + (seaward - first) * _TRIES)
+                is_narrow = seaward - first < 0.01 * seaward
+                tries = list(first + (seaward - first) * _TRIES[:: 4 if is_narrow else 1])
                 start = state_near(self._model, self._values, tries, self._options.limits)
                 if start is None:
                     self.unsolved.append((first, seaward))

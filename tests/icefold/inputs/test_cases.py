@@ -19,6 +19,9 @@ OWN = 'extends = "mismip-1a"\ndescription = "Glacier d\'été"\na = "25 cm/yr"\n
         ("a", "0.3 m/yr", 0.3),
         ("a", "300 mm a⁻¹", 0.3),
         ("a", "1e-8 m/s", 0.31536),
+        ("a", "270 mm w.e./yr", 0.3),
+        ("a", "270 kg/(m2 yr)", 0.3),
+        ("C", "1 Pa (m/yr)^(-1/3)", 31536000 ** (1 / 3)),
         ("tau_a", "5 kyr", 5000),
         ("E", "−1.2 km", -1200),
         ("m", "1/5", 0.2),
@@ -100,3 +103,21 @@ def test_a_case_cannot_extend_itself():
 def test_a_law_is_tried_before_it_is_used(law, cause):
     with pytest.raises(icefold.InputError, match=cause):
         Case.load("mulder-folds", sliding=law)
+
+
+@pytest.mark.parametrize(
+    "text", ["a = " + "[" * 100_000 + "]" * 100_000, "a" + ".b" * 900 + " = 1"], ids=len
+)
+def test_deep_nesting_is_one_line(text):
+    Path("own.toml").write_text(text)
+    with pytest.raises(icefold.InputError, match="nested too deeply"):
+        Case.load("own.toml")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [({"C": "nan"}, "^C must be a number"), ({"state": "big"}, "a number from 1")],
+)
+def test_a_bad_value_names_its_key(keys, cause):
+    with pytest.raises(icefold.InputError, match=cause):
+        Case.load("mulder-folds", **keys)

@@ -1,7 +1,10 @@
 """The set-up, with stand-ins for what takes half an hour."""
 
+import errno
+import importlib.util
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -10,7 +13,7 @@ import pytest
 from helpers import ROOT, environment, launch
 
 from icefold.install import build, recipe, system
-from icefold.install.launch import layer_over_this_python
+from icefold.install.launch import layer_over_this_python, main, requirements
 
 PACKAGES = ("continuation", "fd_reference", "fem", "icefold", "marine_ice", "meshes")
 
@@ -70,3 +73,49 @@ def test_the_dockerfiles_commands_work_where_firedrake_is_installed(tmp_path, me
         *ranks, *json.loads(instructions["CMD"]), "--method", method, "--json", env=variables
     )
     assert [event["type"] for event in json.loads(done.stdout)["events"]] == ["fold", "fold"]
+
+
+@pytest.mark.fem
+def test_run_finds_a_scripts_neighbours_and_ignores_another_petsc(tmp_path):
+    Path("neighbour.py").write_text("word = 'found'")
+    Path("script.py").write_text(
+        "import icefold, neighbour\n"
+        "print(neighbour.word, icefold.continue_branch('mulder-folds', to=4e-24).status)"
+    )
+    variables = environment(PYTHON=sys.executable, ICEFOLD_CACHE=str(tmp_path / "c"))
+    variables |= {"PETSC_DIR": "/nowhere"} if importlib.util.find_spec("petsc") else {}
+    done = launch(ROOT / "run", "python", "-m", "mpi4py", "script.py", env=variables)
+    assert done.stdout.split() == ["found", "complete"], done.stderr
+
+
+def test_somebodys_firedrake_is_not_replaced(monkeypatch, tmp_path):
+    monkeypatch.setattr(build.sys, "prefix", str(tmp_path))
+    monkeypatch.setattr(build.importlib.util, "find_spec", lambda name: name != "slepc4py")
+    with pytest.raises(system.InstallError, match="has firedrake but lacks slepc4py"):
+        build.install_here()
+
+
+def test_fd_needs_neither_dpkg_nor_file_locks(monkeypatch, tmp_path):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    def pretend(command, *_):
+        commands.append(" ".join(map(str, command)))
+        (build.cache_folder() / "without-firedrake").mkdir(exist_ok=True)
+
+    commands = []
+    monkeypatch.setattr(os, "environ", os.environ | {"ICEFOLD_CACHE": str(tmp_path)})
+    monkeypatch.setattr(build.fcntl, "flock", no_locks)
+    monkeypatch.setattr(build, "has_firedrake", lambda: False)
+    monkeypatch.setattr(build, "run_logged", pretend)
+    monkeypatch.setattr(system.shutil, "which", lambda _: None)
+    monkeypatch.setattr(os, "execv", lambda _, command: command)
+    assert main(["continue", "mulder-folds", "--method", "fd"])[-1] == "fd"
+    assert "pip install -c" in commands[-1] and not any("firedrake==" in c for c in commands)
+
+
+def test_all_that_is_installed_is_pinned():
+    lines = build.PINS.read_text().lower().replace("_", "-").splitlines()[1:]
+    pinned = dict(line.split("==") for line in lines)
+    wanted = [*requirements(testing=True), *(r for s in recipe.steps() for r in s.requirements)]
+    assert {re.split("[<>=]", name)[0] for name in wanted if "==" not in name} <= set(pinned)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import resource
 import signal
 import subprocess
@@ -10,10 +11,21 @@ import time
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import COMMAND, ROOT, ROUGH, environment, launch, relative, schoof_bed, write_table
+from helpers import (
+    COMMAND,
+    ROOT,
+    ROUGH,
+    environment,
+    interrupt_at,
+    launch,
+    relative,
+    schoof_bed,
+    write_table,
+)
 
 import icefold
 from icefold.results.folder import Claim
@@ -30,16 +42,6 @@ main()
 
 def parameters(result):
     return [event.parameter for event in result.events]
-
-
-def interrupt_at(count):
-    calls = iter(range(count))
-
-    def progress(_):
-        if next(calls, None) is None:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 def test_a_result_opens_with_xarray_alone():
@@ -164,3 +166,41 @@ def test_a_run_stored_in_format_1_opens_and_resumes():
     launch("cp", "-r", ROOT / "tests" / "stored" / "format-1", "run", check=True)
     assert icefold.load("run").events[0].parameter == relative(2.61941e-26, 1e-5)
     assert len(icefold.resume("run").events) == 2
+
+
+def test_a_run_stored_in_format_2_opens_and_resumes():
+    launch("cp", "-r", ROOT / "tests" / "stored" / "format-2", "run", check=True)
+    assert [piece.ending for piece in icefold.load("run").pieces] == ["reached A = 5e-26", ""]
+    assert len(icefold.resume("run").pieces) == 3
+
+
+@pytest.mark.parametrize(
+    ("year", "unit"),
+    [(31536000, "m/common_year"), (31556925.9747, "m/yr"), (3e7, "m/(30000000 s)")],
+)
+def test_units_and_text_are_stored_as_other_tools_read_them(year, unit):
+    keys = {"forcing": {"C": "ramp 8e6 over 5 yr"}, "years": 5, "year": year}
+    Path("Jökull.toml").write_text('extends = "mulder-folds"')
+    result = icefold.evolve("Jökull.toml", out="run", **keys, **ROUGH)
+    xr.testing.assert_identical(icefold.load("run").to_xarray(), result.to_xarray())
+    stored = xr.load_dataset("run/evolution.nc")
+    assert (stored["u"].units, stored["forcing_C"].units) == (unit, "Pa m^(-1/3) s^(1/3)")
+    assert all("long_name" in variable.attrs for variable in stored.data_vars.values())
+    with h5py.File("run/evolution.nc") as file:
+        assert (
+            file.attrs.get_id("status").dtype.kind
+            == file["u"].attrs.get_id("units").dtype.kind
+            == "S"
+        )
+
+
+def test_errors_cases_and_results_pickle():
+    Path("law.py").write_text("def snow(a): return a")
+    with pytest.raises(icefold.GaveUpError) as caught:
+        icefold.continue_branch("mulder-folds", accumulation="law.py:snow", max_steps=3, **ROUGH)
+    again = pickle.loads(pickle.dumps(caught.value))
+    assert (str(again), again.result.summary()) == (
+        str(caught.value),
+        caught.value.result.summary(),
+    )
+    assert again.result.case.glacier.accumulation(0.25) == 0.25

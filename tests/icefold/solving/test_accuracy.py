@@ -33,3 +33,19 @@ def test_tol_refines_until_it_is_met():
     assert result.to_xarray().attrs["cells"] > 16
     assert [fold.parameter for fold in result.events] == relative([FIRST_FOLD, SECOND_FOLD], 1e-5)
     assert all(fold.parameter_error < 1e-5 * fold.parameter for fold in result.events)
+
+
+def test_special_points_get_the_mesh_that_they_need():
+    linear = {"m": 1, "C": 7.2082e10}
+    exact = icefold.continue_branch("mulder-folds", cells=256, grading=10, **linear).events
+    adapted, fixed = (
+        icefold.continue_branch("mulder-folds", cells=n, **linear) for n in (None, 32)
+    )
+    assert [e.parameter for e in adapted.events] == relative([e.parameter for e in exact], 1e-6)
+    assert adapted.notes == [] and all(
+        e.parameter_error < 1e-6 * e.parameter for e in adapted.events
+    )
+    assert (
+        max(abs(a.parameter / b.parameter - 1) for a, b in zip(fixed.events, exact, strict=True))
+        > 1e-4
+    )

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, launch, relative
+from helpers import COMMAND, launch, relative, silled_bed, write_table
 
 import icefold
 
@@ -87,3 +87,31 @@ def test_the_mesh_is_distributed_and_an_error_on_one_rank_ends_all():
     )
     done = on_ranks(2, "continue mulder-folds --set bed=bed.py:bed --set a=0.05")
     assert done.returncode != 0 and "only here" in done.stderr
+
+
+def test_one_rank_may_run_a_study_alone_and_objects_do_not_pile_up():
+    script = """if True:
+        import gc, icefold
+        from mpi4py import MPI
+        if MPI.COMM_WORLD.rank == 0:
+            print(icefold.continue_branch("mulder-folds", to=4e-24, comm=MPI.COMM_SELF).status)
+        counts = []
+        for _ in range(5):
+            icefold.continue_branch("mulder-folds", to=4e-24)
+            gc.collect()
+            from petsc4py import PETSc
+            counts.append(sum(isinstance(found, PETSc.Object) for found in gc.get_objects()))
+        if MPI.COMM_WORLD.rank == 0:
+            print(counts[-1] - counts[1])
+    """
+    done = launch("mpiexec", "-n", 2, sys.executable, "-m", "mpi4py", "-c", script)
+    assert done.stdout.split() == ["complete", "0"], done.stderr
+
+
+def test_a_diagram_in_pieces():
+    write_table("bed.csv", "x (m),bed (m)", *silled_bed())
+    done = on_ranks(2, "continue mulder-folds --set bed=bed.csv --whole-bed")
+    serial = icefold.continue_branch("mulder-folds", bed="bed.csv", whole_bed=True)
+    assert_same(done, serial)
+    ends = [(piece["beginning"], piece["ending"]) for piece in json.loads(done.stdout)["pieces"]]
+    assert ends == [(piece.beginning, piece.ending) for piece in serial.pieces]

@@ -50,3 +50,19 @@ def test_the_folds_meet_in_a_cusp():
     assert cusp.type == "cusp"
     for factor, count in ((0.99, 2), (1.01, 0)):
         assert len(icefold.continue_branch(case, dip=factor * cusp.second).events) == count
+
+
+@pytest.mark.fem
+def test_a_cusp_under_friction_that_fades_seaward():
+    def fading(u, x, C, m, k=0.0):
+        return C * np.exp(-k * (x / 1e6 - 1)) * u**m
+
+    (cusp,) = icefold.curve("mulder-folds", "k", (0, 10), sliding=fading).events
+    assert cusp.second == pytest.approx(7.5659, abs=1e-4)
+
+
+def test_a_narrow_range_has_both_its_ends():
+    second = icefold.curve("mulder-folds", "a", (0.2999999, 0.3000001), **ROUGH).to_xarray()[
+        "second"
+    ]
+    assert (second.min(), second.max()) == (0.2999999, 0.3000001)

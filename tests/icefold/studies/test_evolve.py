@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROUGH, model_of, orders, write_table
 from pytest import approx
 from scipy.interpolate import CubicSpline
@@ -113,3 +114,52 @@ def test_a_sheet_that_leaves_the_model_keeps_its_history(method):
     assert result.ending == "the grounding line reaches the end of the bed table"
     assert history["x_g"][-1] == approx(1100e3)
     assert all(a <= b < 5e4 for a, b in pairwise(history["year"].values))
+
+
+def test_a_short_ramp_does_the_same_after_a_long_rest(method):
+    def advance(after):
+        forcing = {"a": f"ramp 0.6 over 10 yr after {after} yr"}
+        result = icefold.evolve("mulder-folds", forcing=forcing, years=after + 10, method=method)
+        return np.ptp(result.to_xarray()["x_g"].values)
+
+    assert [advance(0), advance(10_000)] == approx([36.2, 36.2], abs=0.1)
+
+
+def test_a_spike_of_snow_arrives_whole(method):
+    spike = write_table("a.csv", "year,a", [0, 3e4, 30_001, 30_002, 4e4], [0.3, 0.3, 5.3, 0.3, 0.3])
+    result = icefold.evolve(
+        "mulder-folds", forcing={"a": f"table {spike}"}, years=30_002, **mesh(method)
+    )
+    h = result.to_xarray()["h"]
+    assert h[-1, 5] - h[0, 5] == approx(5, abs=0.01)
+
+
+def test_times_within_rounding_are_one_time():
+    keys = {"forcing": {"a": "step 0.5 at 16100 yr"}, "years": "16.2 kyr", **ROUGH}
+    result = icefold.evolve("mulder-folds", at=["16.1kyr", 16200], **keys)
+    values = result.to_xarray()["forcing_a"][[row.index for row in result.at]]
+    assert list(values) == [0.3, 0.5]
+
+
+@fem
+def test_mismip_says_which_steps_end_unsteady():
+    (note,) = icefold.evolve("mismip-1b").notes
+    assert "steps end unsteady" in note and "in year 270000" in note and "year 30000" not in note
+
+
+@pytest.mark.parametrize("at", ["25", 25, np.array(25.0), xr.DataArray(25), xr.DataArray([25])])
+def test_one_value_is_one_value(at):
+    assert [row.year for row in icefold.evolve("mulder-folds", years=30, at=at, **ROUGH).at] == [25]
+
+
+@fem
+def test_options_for_ts_and_snes_take_effect(capfd):
+    def steps(petsc):
+        result = icefold.evolve("mulder-folds", kick=5e3, years=200, petsc=petsc)
+        assert result.notes == []
+        return result.to_xarray().sizes["point"]
+
+    assert steps("-ts_atol 1e-10 -ts_rtol 1e-10") > 1.5 * steps("-snes_rtol 1e-9 -snes_atol 1e-14")
+    with pytest.raises(icefold.GaveUpError, match="ts_max_steps"):
+        steps("-ts_max_steps 3 -ts_monitor")
+    assert "3 TS dt" in capfd.readouterr().out

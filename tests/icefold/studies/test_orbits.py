@@ -12,9 +12,9 @@ COARSE = {"cells": 24, "from_": 1000}
 
 
 def test_a_stable_orbit_matches_evolve():
-    result = icefold.orbits("mulder-hopf", to=1075, at=[1075], out="run", **COARSE)
+    result = icefold.orbits("mulder-hopf", to=1075, at=[1075, 1100], out="run", **COARSE)
     (orbit,) = result.at
-    assert result.lyapunov < 0
+    assert result.lyapunov < 0 and "the cycles do not reach E = 1100" in result.notes
     assert (orbit.unstable, orbit.multiplier < 0.9, orbit.trivial_error < 0.01) == (0, True, True)
     assert icefold.load("run").summary() == result.summary()
 
