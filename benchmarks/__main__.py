@@ -2,7 +2,8 @@
 
 import click
 
-from benchmarks.targets import BENCHMARKS, Measurement
+from benchmarks.targets import BENCHMARKS
+from benchmarks.timing import Measurement
 
 
 def _verdict(found: Measurement) -> str:

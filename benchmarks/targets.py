@@ -2,23 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from benchmarks.timing import median, once
-
-
-@dataclass(frozen=True)
-class Measurement:
-    what: str
-    value: float
-    unit: str
-    at_most: float = math.inf
-    at_least: float = 0.0
+from benchmarks import speed
+from benchmarks.timing import Measurement, median, once
 
 
 def main_job() -> Iterator[Measurement]:
@@ -85,7 +75,10 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "curve": partial(command, "curve mulder-folds --second a --range 0.1 1", 30),
     "evolve": partial(command, "evolve mismip-3a", 30),
     "paper": partial(command, "paper", 300, runs=1),
-    "orbits": partial(command, "orbits mulder-hopf", 300, runs=1),
+    "orbits": partial(speed.against_release, "orbits mulder-hopf", 3, runs=1),
+    "peer": speed.against_pyoomph,
+    "start": speed.against_import,
+    "rough": speed.rough_bed,
     "sweep": sweep,
     "scaling": scaling,
     "methods": methods,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import shlex
 import subprocess
@@ -25,10 +26,19 @@ class Timing:
     result: Any
 
 
-def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
+@dataclass(frozen=True)
+class Measurement:
+    what: str
+    value: float
+    unit: str
+    at_most: float = math.inf
+    at_least: float = 0.0
+
+
+def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> Timing:
     """Run a command in a scratch folder. A `cold` run has to compile its forms."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(RUN), *shlex.split(line), "--json"]
+    command = [*launcher, str(run), *shlex.split(line), "--json"]
     with tempfile.TemporaryDirectory() as scratch:
         caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
         variables = os.environ | _AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
@@ -45,7 +55,9 @@ def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
         return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, json.loads(output.read_text()))
 
 
-def median(line: str, runs: int = 3, *, ranks: int = 1) -> Timing:
+def median(line: str, runs: int = 3, *, ranks: int = 1, run: Path = RUN) -> Timing:
     """The middle one of `runs`, so that a first run which fills the caches does not count."""
-    timings = sorted((once(line, ranks=ranks) for _ in range(runs)), key=lambda t: t.seconds)
+    timings = sorted(
+        (once(line, ranks=ranks, run=run) for _ in range(runs)), key=lambda t: t.seconds
+    )
     return timings[(runs - 1) // 2]

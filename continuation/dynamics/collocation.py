@@ -26,7 +26,7 @@ _TO_MONOMIALS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # Row i: the slope at stage i of the cubic through the interval's start and its three stages.
 _SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
 _WEIGHTS = np.array([16 - math.sqrt(6), 16 + math.sqrt(6), 4]) / 36
-_KRYLOV_DIMENSION = 12
+_KRYLOV_DIMENSION = 8
 
 
 class PeriodicOrbits(Track):
@@ -184,7 +184,7 @@ class _Linearised:
 
         wanted = np.append(np.zeros(self._size), right_side[-2:]) - mismatch(np.zeros(size), parts)
         operator = LinearOperator((size, size), mismatch, dtype=float)
-        first, failed = gmres(operator, wanted, rtol=1e-6, atol=1e-13, restart=60, maxiter=2)
+        first, failed = gmres(operator, wanted, rtol=1e-4, atol=1e-13, restart=60, maxiter=2)
         if failed:
             raise SolverError("GMRES could not close the orbit")
         return finite(self._sweep(first, parts))

@@ -89,13 +89,14 @@ def orbits(
             name if name in endings else None,
         )
 
+    room = partial(_room, [mark for mark in marks if mark.name in options.limits])
     yield (last := orbit("step", here))
     while True:
         veto = partial(_passes_through_rest, track)
-        for segment in follow(track, here, steps, lambda segment: segment, veto):
+        for segment in follow(track, here, steps, lambda segment: segment, veto, room):
             reached = orbit("step", segment.end)
             if reached.trivial_error > mesh.accuracy:
-                break
+                break  # and take that step again, with more intervals
             here, last = segment.end, reached
             for name, station in segment.crossings(marks, _folds(segment)):
                 yield (found := orbit(name, station))
@@ -105,9 +106,8 @@ def orbits(
         if len(track.phases) > mesh.most_intervals:
             yield replace(last, ending=UNRESOLVED)
             return
-        # That step was not accurate enough: take it again with more intervals.
         steps = replace(steps, first=min(track.norm(segment.end.y - here.y), steps.longest))
-        here = track.remeshed(here, min(math.ceil(1.4 * len(track.phases)), mesh.most_intervals))
+        here = track.remeshed(here, min(2 * len(track.phases), mesh.most_intervals))
 
 
 def _first_orbit(track: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:
@@ -119,6 +119,14 @@ def _first_orbit(track: PeriodicOrbits, hopf: Point, amplitude: float) -> Statio
     period, (axis,) = 2 * math.pi / abs(hopf.frequency), track.states.axes
     at_rest = track.pack(np.tile(hopf.x, waves.size), period, axis.coordinate(hopf.value))
     return track.station(at_rest + amplitude * growth, track.weights * growth)
+
+
+def _room(limits: list[Sign | Level], station: Station) -> float:
+    """To just past the nearest limit ahead. Further out the solver may fail, and slowly."""
+    nudge = 1e-4
+    ahead = Station(station.y + nudge * station.tangent, station.tangent)
+    margins = [(limit.function(station), limit.function(ahead)) for limit in limits]
+    return min((1.02 * nudge * a / (a - b) + nudge for a, b in margins if a > b), default=math.inf)
 
 
 def _passes_through_rest(track: PeriodicOrbits, segment: Segment) -> bool:
@@ -139,8 +147,10 @@ def _marks(
 
     def limit(reason: str) -> Sign:
         def margin(station: Station) -> float:
-            values, states = track.values(station.y), track.sample(station.y, PHASES)
-            return min(options.limits[reason](x, values) for x in states)
+            values, states = track.values(station.y), track.stages(station.y)
+            return min(
+                options.limits[reason](x, values) for x in states.reshape(-1, states.shape[-1])
+            )
 
         return Sign(reason, margin)
 

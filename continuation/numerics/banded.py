@@ -6,10 +6,12 @@ eliminated around it, in a tenth of the time that a general sparse solver takes.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetri
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order
 
 from continuation.numerics.newton import finite
 from continuation.numerics.superlu import SuperLU
@@ -20,8 +22,31 @@ _MOST_CANCELLATION = 1e7
 _PATTERNS_KEPT = 12
 
 
+def _end_to_end(links: Any) -> Vector:
+    """The nodes of a long, thin graph in order. SciPy's Cuthill–McKee may start in its middle."""
+    size = links.shape[0]
+    order = np.arange(size)
+    for _ in range(2 if size else 0):
+        reached = breadth_first_order(links, order[-1], return_predecessors=False)
+        order = np.append(np.setdiff1d(order, reached), reached)
+    return order
+
+
+def _narrowed(i: Vector, j: Vector, core: int, size: int) -> Vector:
+    """New ranks for rows and for columns: each goes to the middle of its entries, in turn."""
+    is_core = (i < core) & (j < core)
+    entries, ranks = (i[is_core], j[is_core]), np.tile(np.arange(size), (2, 1))
+    for side in (0, 1) * 2:
+        own, across = entries[side], ranks[1 - side][entries[1 - side]]
+        first, last = np.full(core, size), np.zeros(core, dtype=int)
+        np.minimum.at(first, own, across)
+        np.maximum.at(last, own, across)
+        ranks[side, np.argsort(first + last, kind="stable")] = np.arange(core)
+    return ranks
+
+
 class _Pattern:
-    """An order of the unknowns with the border last, and where each entry then goes."""
+    """An order of rows and columns with the border last, and where each entry then goes."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.row, self.col, self.size = matrix.row, matrix.col, matrix.shape[0]
@@ -29,11 +54,15 @@ class _Pattern:
         counts = np.diff((links := links + links.T).indptr)
         is_dense = counts > min(self.size / 4, 6 * np.median(counts))
         core = np.flatnonzero(~is_dense)
-        if len(core):
-            core = core[reverse_cuthill_mckee(links[core][:, core], symmetric_mode=True)]
-        self.order, n = np.append(core, np.flatnonzero(is_dense)), len(core)
-        self.rank = np.argsort(self.order)
-        i, j = self.rank[self.row], self.rank[self.col]
+        n = len(core)
+        rank = np.argsort(
+            np.append(core[_end_to_end(links[core][:, core])], np.flatnonzero(is_dense))
+        )
+        self.row_rank, self.col_rank = _narrowed(rank[self.row], rank[self.col], n, self.size)[
+            :, rank
+        ]
+        self.row_order, self.col_order = np.argsort([self.row_rank, self.col_rank])
+        i, j = self.row_rank[self.row], self.col_rank[self.col]
         is_core = (i < n) & (j < n)
         self.below, self.above = (int(d[is_core].max(initial=0)) for d in (i - j, j - i))
         self.core, self.border = n, self.size - n
@@ -63,7 +92,7 @@ class _BandedLU:
         sums = np.bincount(pattern.row, np.abs(data), pattern.size)
         if not sums.all():
             raise SolverError("the matrix is singular")
-        self._scale = 1 / sums[pattern.order]
+        self._scale = 1 / sums[pattern.row_order]
         entries = np.bincount(pattern.places, data / sums[pattern.row], pattern.ends[-1])
         band, self._B, rows = np.split(entries, pattern.ends[:-1])
         self._B, rows = self._B.reshape(-1, n).T, rows.reshape(-1, pattern.size)
@@ -80,7 +109,8 @@ class _BandedLU:
             raise SolverError("the band is singular")
 
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
-        n, x = self._pattern.core, right_side[self._pattern.order]
+        pattern, n = self._pattern, self._pattern.core
+        x = right_side[pattern.col_order if transpose else pattern.row_order]
         if transpose:
             x[n:] = (x[n:] - x[:n] @ self._response) @ self._inverse
             x[:n] = self._solve_core(x[:n] - x[n:] @ self._C, transpose=True)
@@ -90,7 +120,7 @@ class _BandedLU:
             inner = self._solve_core(x[:n])
             x[n:] = self._inverse @ (x[n:] - self._C @ inner)
             x[:n] = inner - self._response @ x[n:]
-        return finite(x[self._pattern.rank])
+        return finite(x[pattern.row_rank if transpose else pattern.col_rank])
 
     def _solve_core(self, right_side: Vector, transpose: bool = False) -> Vector:
         below, above = self._pattern.below, self._pattern.above

@@ -46,10 +46,12 @@ def follow(
     options: StepOptions,
     survey: Callable[[Segment], Found],
     veto: Callable[[Segment], bool] | None = None,
+    room: Callable[[Station], float] | None = None,
 ) -> Iterator[Found]:
     """Step along `track` until the caller stops, yielding what `survey` finds in each step.
 
-    A step is shortened if `veto` asks for that, or if a solver fails anywhere within it.
+    A step is shortened if `veto` asks for that, or if a solver fails anywhere within it. None
+    is longer than the `room` ahead of its start.
     """
     here, length = start, options.first
     bend = np.zeros_like(start.y)
@@ -59,6 +61,7 @@ def follow(
             here, bend = base, np.zeros_like(base.y)
         for index, change in options.max_change.items():
             length = min(length, change / max(abs(here.tangent[index]), 1e-300))
+        length = min(length, max(room(here), options.shortest)) if room else length
         while True:
             try:
                 guess = here.y + length * here.tangent + length**2 / 2 * bend

@@ -76,7 +76,8 @@ def spectrum(
     bounds = [0.0, *(np.sqrt(a * b) for a, b in pairwise(options.shifts)), options.fastest]
     found: list[tuple[complex, Vector]] = []
     for shift, band in zip(options.shifts, pairwise(bounds), strict=True):
-        dimension = options.dimension
+        # Above the first band only what grows matters, and that converges first.
+        dimension = max(2, options.dimension // (2 if found else 1))
         while True:
             pairs = ritz_pairs(shift, min(dimension, len(x)))
             rightmost = _rightmost(pairs, band)

@@ -133,7 +133,9 @@ def load_firedrake(comm: Any = None) -> None:
     # PETSc would take the arguments for its own, and report a closed pipe as a crash.
     arguments, sys.argv = sys.argv, [*sys.argv[:1], "-no_signal_handler"]
     try:
-        if comm is not None and world().size > 1:
+        if not (
+            comm is None or world().size == 1 or (comm.size == 1 and "fem.problem" in sys.modules)
+        ):
             _start_petsc_among(comm)
         import fem.problem  # noqa: F401
     except Exception as error:

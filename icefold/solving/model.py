@@ -23,7 +23,9 @@ DIVIDE = "the grounding line nears the ice divide"
 STAGNANT = "the ice all but stops flowing out through the grounding line"
 TANGENT = "the ice meets flotation tangentially"
 AFLOAT = "the ice goes afloat inland of the grounding line"
+CUT = "another rank takes over"
 _LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
+MOST_BENDS_IF_SMOOTH = 32
 _MOST_CELLS_UNASKED = 1024
 _BUMP = 2.0  # times the detail
 
@@ -37,7 +39,7 @@ class Model:
         self.detail = case.glacier.detail
         # The graded mesh alone follows a bed of few bends. A rougher one needs cells throughout.
         bends = math.ceil(length / self.detail)
-        even = min(bends, _MOST_CELLS_UNASKED) if bends > 32 else 0
+        even = min(bends, _MOST_CELLS_UNASKED) if bends > MOST_BENDS_IF_SMOOTH else 0
         if bends > _MOST_CELLS_UNASKED / 2:
             self.notes.append(
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
@@ -71,6 +73,8 @@ class Model:
         """The searches for its steady states, as far as each has gone."""
         self.is_rough = even > 0
         self.nearest_to_divide = min(0.01 * length, 1e4)
+        self.share: tuple[float, float] | None = None
+        """The range of x_g that this rank keeps to, while the ranks share the bed."""
         self.deepest = float(self.depth(np.linspace(0, length, 2001), {}).max())
 
     def twice_as_fine(self) -> int | Vector:
@@ -106,7 +110,9 @@ class Model:
             n for n, p in self.glacier.profiles.items() if isinstance(p, Table) and p.end == length
         ]
         end = f"the {ending[0]} table" if ending else "the flowline"
+        inland, seaward = self.share or (-length, 2 * length)
         return {
+            **({CUT: lambda x, _: min(x_g(x) - inland, seaward - x_g(x))} if self.share else {}),
             SEA_LEVEL: lambda x, values: float(self.depth(np.array(x_g(x)), values)) - shallowest,
             DIVIDE: lambda x, _: x_g(x) - self.nearest_to_divide,
             f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),

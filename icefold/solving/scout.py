@@ -181,7 +181,8 @@ def _positions(model: Model, values: Values, min_depth: float) -> tuple[Vector, 
     length, nearest = model.glacier.length, model.nearest_to_divide
     even = np.linspace(0, length, int(np.clip(3 * length / model.detail, 200, 8000)))
     x_g = np.append(even[even > nearest], np.geomspace(nearest, length, 40))
-    x_g = np.unique(np.clip(x_g, 1.001 * nearest, (1 - 1e-6) * length))
+    x_g = np.clip(x_g, 1.001 * nearest, (1 - 1e-6) * length)
+    x_g = np.unique(np.clip(x_g, model.share[0] + 1, model.share[1] - 1) if model.share else x_g)
     shores = np.flatnonzero(np.diff(model.depth(x_g, values) > min_depth))
     if len(shores):
         close = np.linspace(x_g[shores], x_g[shores + 1], 200, axis=1)

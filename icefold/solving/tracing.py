@@ -127,9 +127,12 @@ class Tracer:
     def wants_all(self) -> bool:
         return self.is_whole_bed or self.model.case.settings.all
 
+    @property
+    def search_arguments(self) -> tuple[float, float]:
+        return self._start, _WHOLE_BED_MIN_DEPTH if self.is_whole_bed else 10.0
+
     def _search(self) -> Search:
-        depth = [_WHOLE_BED_MIN_DEPTH] * self.is_whole_bed
-        return Search(self.model, self.diagram, self._start, *depth)
+        return Search(self.model, self.diagram, *self.search_arguments)
 
     def _first_station(self) -> Station | None:
         """None if the case's own start has no state on the user's bed, which is then covered."""

@@ -14,7 +14,7 @@ from icefold.datasets import states
 from icefold.datasets.variables import Row, to_rows
 from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Branch
-from icefold.solving import accuracy
+from icefold.solving import accuracy, sharing
 from icefold.solving.model import Model
 from icefold.solving.rows import mode_row, state_row
 from icefold.solving.run import CaseLike, Run, split_options
@@ -44,11 +44,12 @@ def continue_branch(
 
 def compute(run: Run[Branch]) -> Iterator[str]:
     settings = run.case.settings
-    model = run.model()
+    is_shared = run.comm.size > 1 and sharing.can_be_shared(run.case)
+    model = run.model(alone=is_shared)
     while True:
         tracer = Tracer(model, run.arguments["at"])
         run.describe(tracer.name, "parameter", "parameter_error")
-        yield from _trace(run, tracer)
+        yield from _trace(run, tracer, is_shared)
         if model.glacier.sliding is not laws.weertman:
             run.rows = accuracy.without_ripples(run.rows, tracer.axis, model.detail)
         error = accuracy.worst_error(run.rows, tracer.axis)
@@ -57,7 +58,7 @@ def compute(run: Run[Branch]) -> Iterator[str]:
         if 2 * model.cells > _MOST_REFINED[settings.method or ""]:
             raise SolverError(f"the error is still {error:.1e} on {model.cells} cells, above tol")
         run.rows, run.stored = [], None
-        model = run.model(model.twice_as_fine())
+        model = run.model(model.twice_as_fine(), alone=is_shared)
     special = [row for row in run.rows if row["kind"] in accuracy.SPECIAL and model.may_adapt]
     if error <= max(accuracy.WARN_ABOVE, settings.tol or 0):
         error = accuracy.worst_error(special, tracer.axis)
@@ -70,19 +71,27 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     _sort_pieces(run, tracer)
 
 
-def _trace(run: Run[Branch], tracer: Tracer) -> Iterator[str]:
+def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
     model, settings, pieces = tracer.model, run.case.settings, tracer.diagram.pieces
     _resume(run, tracer)
     is_estimated = settings.method == "fem" or settings.tol is not None
     estimator = accuracy.Estimator(model, tracer.axis)
+
+    def row_of(point: Point) -> Row:
+        # The first point shows whether a branch without special points is resolved.
+        is_first = not (run.rows or tracer.is_whole_bed or is_shared)
+        errors = accuracy.NO_ESTIMATE
+        if is_estimated and (point.kind != "step" or is_first):
+            point, errors = estimator.checked(point)
+        return point_row(model, tracer.name, point, errors)
+
     try:
+        if is_shared and not pieces:
+            for place in sharing.trace_shared(tracer, run.comm, row_of, run.rows):
+                _describe_pieces(run, tracer)
+                yield place
         for point in tracer.points():
-            # The first point shows whether a branch without special points is resolved.
-            is_checked = point.kind != "step" or not (run.rows or tracer.is_whole_bed)
-            errors = accuracy.NO_ESTIMATE
-            if is_checked and is_estimated:
-                point, errors = estimator.checked(point)
-            run.rows.append(point_row(model, tracer.name, point, errors) | {"piece": len(pieces)})
+            run.rows.append(row_of(point) | {"piece": len(pieces)})
             _describe_pieces(run, tracer)
             yield model.describe(point.x, {tracer.name: point.value})
     finally:
