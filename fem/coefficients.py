@@ -9,13 +9,15 @@ import numpy as np
 import ufl
 
 from continuation.problem import Values, Vector
-from fem.forms import Fields
+from fem.forms import Fields, Reach
 from fem.space import Space
 from marine_ice import scales
-from marine_ice.glacier import Glacier, Site
+from marine_ice.glacier import REACH, Glacier
 from marine_ice.laws import Field
 
-X_G, X_G_RATE = "x_g", "dx_g/dt"
+X_G, X_G_RATE, SHELF, SHELF_RATE = "x_g", "dx_g/dt", "shelf L", "shelf dL/dt"
+_SAMPLED_SHELF = "shelf L when sampled"
+_OF_THE_STATE = (X_G, X_G_RATE, SHELF, SHELF_RATE, _SAMPLED_SHELF)
 
 
 class Coefficients:
@@ -28,12 +30,13 @@ class Coefficients:
         self._glacier, self._space = glacier, space
         self.state, self.rate = fd.Function(space.mixed), fd.Function(space.mixed)
         self.x_g = fd.Function(space.real)
-        self._names = [X_G, X_G_RATE, *sorted(glacier.values)]
+        self._names = [*_OF_THE_STATE, REACH, *sorted(glacier.values)]
         self._scalars, self._direction = (fd.Constant(np.zeros(len(self._names))) for _ in range(2))
         self._nudge, self._value_share = fd.Function(space.real), fd.Constant(1.0)
         self._profiles = {
-            name: (fd.Function(space.profiles), fd.Function(space.profiles))
+            (name, is_afloat): (fd.Function(space.profiles), fd.Function(space.profiles))
             for name in sorted(glacier.profiles)
+            for is_afloat in {False, bool(glacier.calving)}
         }
         self._numbers = {name: k for k, name in enumerate(self._names)}
         self._field_arrays = [
@@ -52,9 +55,10 @@ class Coefficients:
         """Take the values and profiles of a glacier with the same laws, and another mesh."""
         if glacier is not self._glacier or edges is not self._edges:
             self._glacier, self._edges = glacier, edges
-            self._reach = self._space.move(edges) * scales.LENGTH
-            self._own = np.array([0, 0, *(glacier.values[name] for name in self._names[2:])])
-            self._sampled_at = np.nan
+            self._z = self._space.move(edges)
+            values = {REACH: 1.0, **glacier.values}
+            self._own = np.array([values.get(name, 0.0) for name in self._names])
+            self._sampled_at: tuple[float, float] | None = None
 
     def load(self, x: Vector, values: Values, rate: Vector | None) -> None:
         for whole, arrays in zip((x, rate), self._field_arrays, strict=True):
@@ -62,18 +66,18 @@ class Coefficients:
                 array[:] = 0.0 if whole is None else whole[held]
         self._x_g_array[:] = x[-1]
         self._scalar_array[:] = self._own
-        self._scalar_array[:2] = x[-1], 0.0 if rate is None else rate[-1]
+        shelf = x[-2] if self._glacier.calving else 0.0
+        x_g_rate, shelf_rate = (0.0, 0.0) if rate is None else (rate[-1], rate[-2])
+        self._scalar_array[: len(_OF_THE_STATE)] = x[-1], x_g_rate, shelf, shelf_rate, shelf
         for name, value in values.items():
             self._scalar_array[self._numbers[name]] = value
-        if x[-1] != self._sampled_at:
-            self._sampled_at, positions = np.nan, self._reach * x[-1]
-            for name, (value_array, by_x_g) in self._profile_arrays.items():
+        if (x[-1], shelf) != self._sampled_at:
+            self._sampled_at = None
+            for (name, is_afloat), (value_array, slope_array) in self._profile_arrays.items():
                 profile = self._glacier.profiles[name]
-                value_array[:], by_x_g[:] = (
-                    profile(positions),
-                    profile.slope(positions) * self._reach,
-                )
-            self._sampled_at = x[-1]
+                positions = _position(self._z, x[-1], shelf, is_afloat)
+                value_array[:], slope_array[:] = profile(positions), profile.slope(positions)
+            self._sampled_at = x[-1], shelf
 
     def aim(self, direction: Mapping[str, float] | None) -> None:
         """Make `value_or_slope` forms give their derivative along these scalars, or their value."""
@@ -93,29 +97,41 @@ class Coefficients:
         slope = ufl.derivative(ufl.replace(form, nudged), self._nudge, ufl.as_ufl(1.0))
         return self._value_share * form + slope
 
-    def fields(self) -> tuple[Fields, Fields]:
-        """The state and its rate, in physical units."""
+    def scalar(self, name: str) -> Field:
+        return self._scalars[self._numbers[name]]
 
-        def physical(function: Field, x_g: Field, per: float) -> Fields:
-            parts = zip(self._space.fields, ufl.split(function), strict=True)
-            scaled = {name: scales.FIELDS[name] / per * part for name, part in parts}
-            return Fields(**scaled, x_g=scales.LENGTH / per * x_g)
-
-        return physical(self.state, self.x_g, 1.0), physical(
-            self.rate, self._scalars[1], scales.TIME
+    def reach(self, *, is_afloat: bool) -> Reach:
+        """The sheet or the shelf, in physical units."""
+        (z,), scalar = ufl.SpatialCoordinate(self._space.mesh), self.scalar
+        x = _position(z, self.x_g, scalar(SHELF), is_afloat)
+        moved = _position(
+            z, self.x_g - scalar(X_G), scalar(SHELF) - scalar(_SAMPLED_SHELF), is_afloat
         )
 
-    def site(self) -> Site:
-        """The parameters along the mesh.
-
-        UFL cannot look a profile up at z·x_g. It gets the tangent in x_g at the current x_g,
-        which has the right value and the right derivative.
-        """
-
         def sample(name: str) -> Field:
-            value, by_x_g = self._profiles[name]
-            return value + (self.x_g - self._scalars[0]) * by_x_g
+            # UFL cannot look a profile up. Its tangent has the right value and derivative.
+            value, slope = self._profiles[name, is_afloat]
+            return value + moved * slope
 
-        (z,) = ufl.SpatialCoordinate(self._space.mesh)
-        values = {name: self._scalars[k] for k, name in enumerate(self._names) if k > 1}
-        return self._glacier.site(z * scales.LENGTH * self.x_g, values, sample)
+        def physical(function: Field, length: Field, per: float) -> Fields:
+            parts = zip(self._space.fields, ufl.split(function), strict=True)
+            scaled = {
+                name[0]: scales.FIELDS[name] / per * part
+                for name, part in parts
+                if name.endswith("_shelf") == is_afloat
+            }
+            return Fields(**scaled, length=scales.LENGTH / per * length)
+
+        values = {name: scalar(name) for name in self._glacier.values}
+        return Reach(
+            self._glacier.site(x, values, sample),
+            physical(self.state, scalar(SHELF) if is_afloat else self.x_g, 1.0),
+            physical(self.rate, scalar(SHELF_RATE if is_afloat else X_G_RATE), scales.TIME),
+            _position(z, scalar(X_G_RATE), scalar(SHELF_RATE), is_afloat) / scales.TIME,
+            -1 if is_afloat else 1,
+        )
+
+
+def _position(z: Field, x_g: Field, shelf: Field, is_afloat: bool) -> Field:
+    """x in metres, from the scaled lengths. It is linear in them, so it serves their rates too."""
+    return scales.LENGTH * (x_g + (1 - z) * shelf if is_afloat else z * x_g)

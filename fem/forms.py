@@ -1,12 +1,15 @@
-"""The weak form on z = x/x_g, in metres, years and pascals.
+"""The weak form, in metres, years and pascals.
 
-    W h_t + (W u h)_x = W a                       mass
-    T_x = τ(u) + ρ_i g h (h − b)_x                momentum
+    W h_t + (W u h)_x = W (a − melt)              mass
+    T_x = τ(u) + ρ_i g h s_x                      momentum
     u_x = A |T/2h|ⁿ⁻¹ T/2h                        flow law
     τ_a w_t = ρ_i h/ρ_a − w,  b = b⁰ + w          bed
-    r h = b,  T = θ_b (1 − r) ρ_i g h²/2          at z = 1
+    r h = b                                       at the grounding line
+    T = θ_b (1 − r) ρ_i g h²/2                    where the ice ends
 
-Each equation is multiplied by x_g, so ∂_x becomes ∂_z, and written as F − M ẋ.
+The surface s is h − b on the sheet and (1 − r) h on the shelf. Each is mapped onto the mesh with
+the grounding line at z = 1: x = z x_g on the sheet, and x = x_g + (1 − z) L on the shelf. Each
+equation is multiplied by that length, and written as F − M ẋ.
 """
 
 from __future__ import annotations
@@ -14,120 +17,159 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
-from ufl import FacetNormal, SpatialCoordinate, avg, conditional, gt, jump
+from ufl import FacetNormal, avg, conditional, gt, jump, min_value
 
 from fem import upwind
 from fem.symbolic import in_ufl
-from marine_ice import laws
+from marine_ice import laws, scales
 from marine_ice.glacier import Glacier, Site
 from marine_ice.laws import Field
 
 
 @dataclass(frozen=True)
 class Fields:
-    """The unknowns, their rates of change, or their test functions."""
+    """The unknowns, or their rates of change."""
 
     h: Field
     u: Field
     T: Field
-    x_g: Field = None
+    length: Field
     w: Field = 0.0
 
 
 @dataclass(frozen=True)
 class Domain:
-    """The mesh, and measures for its cells, the edges between them, and the grounding line."""
+    """The mesh, and measures for its cells, the edges between them, z = 1 and z = 0."""
 
     mesh: Field
     dz: Field
     edges: Field
-    front: Field
+    grounding_line: Field
+    far_end: Field
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The sheet or the shelf. `drift` is the speed of its mesh; z grows `seaward` (1) or not (−1)."""
+
+    site: Site
+    state: Fields
+    rate: Fields
+    drift: Field
+    seaward: int
+
+    def d(self, field: Field) -> Field:
+        """∂/∂x, times the length."""
+        return self.seaward * field.dx(0)
 
 
 @dataclass(frozen=True)
 class WeakForm:
     glacier: Glacier
-    site: Site
     domain: Domain
-    state: Fields
-    rate: Fields
+    sheet: Reach
+    shelf: Reach | None
     flux: upwind.Flux
 
-    def mass(self, test: Field) -> Field:
-        h, W, x_g = self.state.h, self.site.width, self.state.x_g
-        a = in_ufl(self.glacier.mass_balance, self.site, h, self.b)
-        flux = partial(in_ufl, self.flux)
-        transport = self._transport(h, self.rate.h, self.state.u, W, flux, h, test)
-        return x_g * W * a * test * self.domain.dz - transport
-
-    def momentum(self, test: Field) -> Field:
-        site, domain = self.site, self.domain
-        h, u, T, x_g = self.state.h, self.state.u, self.state.T, self.state.x_g
-        weight = site.rho_i * site.g
-        drag = in_ufl(self.glacier.drag, site, h, u, self.b)
-        pull = site.buttressing * laws.shelf_force(h, site.rho_i, site.rho_w, site.g)
-        pull += weight * h * (self.b_g - self.b)  # a step down to the sea floor, if there is one
-        # The surface slope's share h h_z is (h²/2)_z, and goes by parts together with T_z.
-        form = (
-            (pull - weight * h**2 / 2) * test * domain.front
-            - (T - weight * h**2 / 2) * test.dx(0) * domain.dz
-            + (weight * h * self.b.dx(0) - x_g * drag) * test * domain.dz
+    def mass(self, ice: Reach, test: Field) -> Field:
+        h, W, domain = ice.state.h, ice.site.width, self.domain
+        if ice is self.sheet:
+            gain = in_ufl(self.glacier.mass_balance, ice.site, h, self.b)
+            outflow = self._discharge * test * domain.grounding_line
+        else:
+            gain = in_ufl(self.glacier.shelf_balance, ice.site, h)
+            calving = W * (ice.state.u - ice.drift) * h
+            outflow = (
+                calving * test * domain.far_end - self._discharge * test * domain.grounding_line
+            )
+        transport = self._transport(
+            ice, h, ice.rate.h, ice.state.u, W, partial(in_ufl, self.flux), test
         )
-        if self.glacier.moving_bed:  # w jumps between cells
-            form -= weight * avg(h) * self._drop(self.state.w) * avg(test) * domain.edges
-        return form
+        return ice.state.length * W * gain * test * domain.dz - transport - outflow
 
-    def flow_law(self, test: Field) -> Field:
-        site, state = self.site, self.state
+    def momentum(self, ice: Reach, test: Field) -> Field:
+        """Its terms at the grounding line cancel between sheet and shelf, whose rows there add up."""
+        site, domain = ice.site, self.domain
+        h, u, T, length = ice.state.h, ice.state.u, ice.state.T, ice.state.length
+        weight, afloat = site.rho_i * site.g, laws.shelf_force(h, site.rho_i, site.rho_w, site.g)
+        # The share h h_x of the surface slope is (h²/2)_x, and goes by parts together with T_x.
+        if ice is self.sheet:
+            pressure = weight * h**2 / 2
+            force = weight * h * ice.d(self.b) - length * in_ufl(
+                self.glacier.drag, site, h, u, self.b
+            )
+            pull = afloat if self.shelf else site.buttressing * afloat
+            pull += weight * h * (self.b_g - self.b)  # a step down to the sea floor, if any
+            ends = (pull - pressure) * test * domain.grounding_line
+            if self.glacier.moving_bed:  # w jumps between cells
+                ends -= weight * avg(h) * self._drop(ice, ice.state.w) * avg(test) * domain.edges
+        else:
+            pressure, force = afloat, -length * in_ufl(self.glacier.side_drag, site, h, u)
+            ends = (site.buttressing * afloat - pressure) * test * domain.far_end
+        return (force * test - (T - pressure) * ice.d(test)) * domain.dz + ends
+
+    def flow_law(self, ice: Reach, test: Field) -> Field:
+        site, state = ice.site, ice.state
         strain = site.year * laws.glen(state.T / (2 * state.h), site.A, site.n)
-        return (state.u.dx(0) - state.x_g * strain) * test * self.domain.dz
+        return (ice.d(state.u) - state.length * strain) * test * self.domain.dz
 
     def bed(self, test: Field) -> Field:
-        site, state = self.site, self.state
+        ice, site, state = self.sheet, self.sheet.site, self.sheet.state
         relaxation = (site.rho_i / site.rho_a * state.h - state.w) / site.tau_a
         # An advancing grounding line meets the bed ahead of it, which flows into the mesh.
         ahead = self.b_g - self.glacier.unloaded_bed(site) - state.w
-        w_g = state.w + site.bed_upwinding * conditional(gt(self.rate.x_g, 0), ahead, 0)
+        w_g = state.w + site.bed_upwinding * conditional(gt(ice.rate.length, 0), ahead, 0)
         flux = partial(in_ufl, upwind.blended, site.bed_upwinding)
-        transport = self._transport(state.w, self.rate.w, 0.0, 1.0, flux, w_g, test)
-        return state.x_g * relaxation * test * self.domain.dz - transport
+        transport = self._transport(ice, state.w, ice.rate.w, 0.0, 1.0, flux, test)
+        inflow = ice.drift * w_g * test * self.domain.grounding_line
+        return state.length * relaxation * test * self.domain.dz - transport + inflow
 
     def flotation(self) -> Field:
-        afloat = self.glacier.flotation_thickness(self.site, self.b_g)
-        return (self.state.h - afloat) * self.domain.front
+        afloat = self.glacier.flotation_thickness(self.sheet.site, self.b_g)
+        return (self.sheet.state.h - afloat) / scales.THICKNESS * self.domain.grounding_line
+
+    def calving(self, shelf: Reach, share: Field) -> Field:
+        """The shelf is as long as it may be, or as thin: whichever comes first."""
+        longest = share * self.glacier.longest_shelf(shelf.site, self.sheet.state.length)
+        spare_thickness = shelf.state.h - self.glacier.thinnest_shelf(shelf.site)
+        spare = (longest - shelf.state.length) / scales.LENGTH, spare_thickness / scales.THICKNESS
+        return min_value(*spare) * self.domain.far_end
 
     @property
     def b(self) -> Field:
-        return self.glacier.unloaded_bed(self.site) + self.state.w
+        return self.glacier.unloaded_bed(self.sheet.site) + self.sheet.state.w
 
     @property
     def b_g(self) -> Field:
         """The bed that the grounding line floats off."""
         is_sea_floor = self.glacier.moving_bed and self.glacier.closure == "seafloor"
-        return self.glacier.sea_floor(self.site) if is_sea_floor else self.b
+        return self.glacier.sea_floor(self.sheet.site) if is_sea_floor else self.b
+
+    @property
+    def _discharge(self) -> Field:
+        """Through the grounding line, which may advance faster than the ice."""
+        sheet, shelf = self.sheet, self.shelf or self.sheet
+        velocity = sheet.state.u - sheet.drift
+        return sheet.site.width * in_ufl(upwind.upwind, sheet.state.h, shelf.state.h, velocity)
 
     def _transport(
         self,
+        ice: Reach,
         q: Field,
         q_rate: Field,
         u: Field,
         W: Field,
         flux: upwind.Flux,
-        q_g: Field,
         test: Field,
     ) -> Field:
-        """x_g (W q_t + (W u q)_x) on the moving mesh: (x_g W q)_τ + (W (u − z ẋ_g) q)_z."""
-        domain, (z,) = self.domain, SpatialCoordinate(self.domain.mesh)
-        velocity = u - z * self.rate.x_g
-        storage = self.state.x_g * W * q_rate + (z * W).dx(0) * self.rate.x_g * q
-        inland, seaward = avg(q) + self._drop(q) / 2, avg(q) - self._drop(q) / 2
+        """W q_t + (W u q)_x on the moving mesh, but for what crosses its ends."""
+        velocity = u - ice.drift
+        storage = ice.state.length * W * q_rate + ice.d(W * ice.drift) * q
+        inland, seaward = avg(q) + self._drop(ice, q) / 2, avg(q) - self._drop(ice, q) / 2
         crossing = avg(W) * flux(inland, seaward, velocity("+"))
-        return (
-            (storage * test - W * velocity * q * test.dx(0)) * domain.dz
-            + crossing * self._drop(test) * domain.edges
-            + W * velocity * q_g * test * domain.front
-        )
+        within = (storage * test - W * velocity * q * ice.d(test)) * self.domain.dz
+        return within + crossing * self._drop(ice, test) * self.domain.edges
 
-    def _drop(self, field: Field) -> Field:
+    def _drop(self, ice: Reach, field: Field) -> Field:
         """Across an edge: the inland value less the seaward one."""
-        return jump(field) * FacetNormal(self.domain.mesh)[0]("+")
+        return ice.seaward * jump(field) * FacetNormal(self.domain.mesh)[0]("+")

@@ -12,12 +12,13 @@ import ufl
 from continuation.problem import Matrix, Vector
 from fem import upwind
 from fem.assembler import Assembler
-from fem.coefficients import X_G, X_G_RATE, Coefficients
+from fem.coefficients import SHELF, SHELF_RATE, X_G, X_G_RATE, Coefficients
 from fem.forms import WeakForm
 from fem.space import Space
 from marine_ice import laws, scales
-from marine_ice.glacier import Glacier
+from marine_ice.glacier import REACH, Glacier
 from marine_ice.laws import Field
+from meshes import Layout
 
 _KEPT, _MOST_CELLS_KEPT = 12, 4096
 _kept: dict[tuple[Any, ...], Operators] = {}
@@ -44,85 +45,106 @@ def operators_for(
 class Operators:
     """For any glacier of one kind, on any mesh of so many cells: `data` says which, and where.
 
-    The rows are those of h, u, T and w, then flotation. Firedrake cannot put Real-space blocks
-    into a matrix that LU can take, so the columns of x_g and the flotation row are assembled as
-    one-forms and set beside the block of the fields.
+    The rows are those of the fields, then calving if there is a shelf, then flotation. Firedrake
+    cannot put Real-space blocks into a matrix that LU can take, so the columns of the lengths
+    and those last rows are assembled as one-forms and set beside the block of the fields.
     """
 
     def __init__(
         self, glacier: Glacier, cells: int, degree: int, flux: upwind.Flux, comm: Any
     ) -> None:
-        space = self.space = Space(cells, degree, "huTw" if glacier.moving_bed else "huT", comm)
+        fields = list("huTw" if glacier.moving_bed else "huT")
+        fields += ["h_shelf", "u_shelf", "T_shelf"] if glacier.calving else []
+        space = self.space = Space(cells, degree, fields, comm)
         data = self.data = Coefficients(glacier, space)
-        self._is_leader, self._last = comm.rank == 0, len(space.columns)
-        self.divide = cells * (degree + 1)
-        """The row of u at z = 0."""
+        self._lengths = [(SHELF, SHELF_RATE)] * bool(glacier.calving) + [(X_G, X_G_RATE)]
+        self._is_leader, self._size = comm.rank == 0, len(space.columns) + len(self._lengths)
+        self._rows, self._ties = self._tie(space.layout(np.linspace(0, 1, cells + 1)))
 
-        equations, flotation = self._forms(glacier, flux)
+        equations, conditions = self._forms(glacier, flux)
         by_state, by_rate = fd.Constant(1.0), fd.Constant(0.0)
         self._by_state, self._by_rate = by_state.dat.data, by_rate.dat.data
-        trial = fd.TrialFunction(space.mixed)
+        trial, test = fd.TrialFunction(space.mixed), fd.TestFunction(space.mixed)
         block = ufl.derivative(by_state * equations, data.state, trial)
         block += ufl.derivative(by_rate * equations, data.rate, trial)
-        row = ufl.derivative(flotation, data.state, fd.TestFunction(space.mixed))
+        self._block = Assembler(block, comm, mat_type="aij")
         self._equations = Assembler(data.value_or_slope(equations), comm)
-        self._flotation = Assembler(data.value_or_slope(flotation), comm)
-        self._block, self._row = Assembler(block, comm, mat_type="aij"), Assembler(row, comm)
+        self._conditions = [Assembler(data.value_or_slope(form), comm) for form in conditions]
+        self._borders = [Assembler(ufl.derivative(f, data.state, test), comm) for f in conditions]
         self._patterns: dict[tuple[bool, bool, int], _Pattern] = {}
 
-    def residual(self) -> tuple[Vector, float]:
-        """This rank's share of the rows of the fields, and the flotation row."""
+    def residual(self, x: Vector) -> Vector:
+        """This rank's share."""
         self.data.aim(None)
-        share = np.zeros(self._last + 1)
-        share[self.space.rows] = self._equations()
-        return share, self._flotation()
+        share = np.bincount(self._rows, self._equations(), self._size + 1)[:-1]
+        known = self._ties @ x
+        known[-len(self._lengths) :] = [condition() for condition in self._conditions]
+        return share + known if self._is_leader else share
 
     def derivative(self, by_state: float, by_rate: float, parameters: Sequence[str]) -> Matrix:
         """This rank's share of by_state·∂R/∂x + by_rate·∂R/∂ẋ, and the parameters' columns."""
         self._by_state[:], self._by_rate[:] = by_state, by_rate
         starts, columns, block = self._block().getValuesCSR()
+        directions = [{length: by_state, rate: by_rate} for length, rate in self._lengths]
+        directions += [{name: 1.0} for name in parameters]
         parts, corner = [block], []
-        for direction in [{X_G: by_state, X_G_RATE: by_rate}, *({p: 1.0} for p in parameters)]:
+        for direction in directions:
             self.data.aim(direction)
             parts.append(self._equations())
-            corner.append(self._flotation() if by_state else 0.0)
-        parts.append(self._row() if by_state else np.zeros(len(self.space.rows)))
+            corner += [condition() if by_state else 0.0 for condition in self._conditions]
+        parts += [row() if by_state else np.zeros(len(self._rows)) for row in self._borders]
         # Every rank knows these, and only one may add them.
-        entries = np.concatenate([*parts, np.array([*corner, -by_state]) * self._is_leader])
+        known = np.append(corner, by_state * self._ties.data) * self._is_leader
 
         kind = bool(by_state), bool(by_rate), len(parameters)
         if kind not in self._patterns:
-            self._patterns[kind] = self._pattern(starts, columns, len(corner))
-        return self._patterns[kind].matrix(entries)
+            self._patterns[kind] = self._pattern(starts, columns, len(directions))
+        return self._patterns[kind].matrix(np.concatenate([*parts, known]))
 
-    def _pattern(self, starts: Vector, columns: Vector, borders: int) -> _Pattern:
+    def _tie(self, layout: Layout) -> tuple[Vector, Matrix]:
+        """Where each assembled row goes, and the rows that replace some.
+
+        u = 0 takes the place of momentum at the divide. At the grounding line the shelf's
+        momentum joins the sheet's, and its place goes to the equality of their speeds.
+        """
+        goal, speeds = np.arange(self._size), layout.slices["u"]
+        goal[speeds.start], ties = self._size, [(speeds.start, speeds.start, -1)]
+        if "u_shelf" in layout.slices:
+            grounded, afloat = speeds.stop - 1, layout.slices["u_shelf"].stop - 1
+            goal[afloat] = grounded
+            ties += [(afloat, grounded, 1), (afloat, afloat, -1)]
+        rows, columns, signs = np.array(ties).T
+        return goal[self.space.rows], Matrix(1.0 * signs, rows, columns, (self._size, self._size))
+
+    def _pattern(self, starts: Vector, columns: Vector, width: int) -> _Pattern:
         """The places of the entries that `derivative` lists."""
-        own, last, divide = self.space.rows, self._last, self.divide
-        beyond = last + np.arange(borders)
+        own, first = self.space.rows, len(self.space.columns)
+        below, beside = np.arange(first, self._size), first + np.arange(width)
         places = [
-            (np.repeat(own, np.diff(starts)), self.space.columns[columns]),
-            (np.tile(own, borders), np.repeat(beyond, len(own))),
-            (np.full_like(own, last), own),
-            (np.full_like(beyond, last), beyond),
-            ([divide], [divide]),
+            (np.repeat(self._rows, np.diff(starts)), self.space.columns[columns]),
+            (np.tile(self._rows, width), np.repeat(beside, len(own))),
+            (np.repeat(below, len(own)), np.tile(own, len(below))),
+            (np.tile(below, width), np.repeat(beside, len(below))),
+            (self._ties.row, self._ties.col),
         ]
         rows, columns = map(np.concatenate, zip(*places, strict=True))
-        is_replaced = np.append(rows[:-1] == divide, False)  # by u = 0
-        return _Pattern(rows, columns, is_replaced, (last + 1, last + borders))
+        return _Pattern(rows, columns, rows == self._size, (self._size, first + width))
 
-    def _forms(self, glacier: Glacier, flux: upwind.Flux) -> tuple[Field, Field]:
-        """The equations of the fields and the flotation condition, without dimensions."""
-        weak = WeakForm(glacier, self.data.site(), self.space.domain, *self.data.fields(), flux)
-        h, u, T, *w = fd.TestFunctions(self.space.mixed)
+    def _forms(self, glacier: Glacier, flux: upwind.Flux) -> tuple[Field, list[Field]]:
+        """The equations of the fields, and the conditions on the lengths, without dimensions."""
+        sheet = self.data.reach(is_afloat=False)
+        shelf = self.data.reach(is_afloat=True) if glacier.calving else None
+        weak = WeakForm(glacier, self.space.domain, sheet, shelf, flux)
+        test = dict(zip(self.space.fields, fd.TestFunctions(self.space.mixed), strict=True))
         discharge = scales.THICKNESS * scales.SPEED
-        equations = (
-            weak.mass(h / (discharge * scales.LENGTH))
-            + weak.momentum(u / scales.FORCE)
-            + weak.flow_law(T / scales.SPEED)
-        )
-        if w:
-            equations += weak.bed(w[0] / discharge)
-        return equations, 1 / scales.THICKNESS * weak.flotation()
+        equations = weak.bed(test["w"] / discharge) if glacier.moving_bed else 0
+        for ice, suffix in ((sheet, ""), (shelf, "_shelf")):
+            if ice:
+                equations += weak.mass(ice, test[f"h{suffix}"] / (discharge * scales.LENGTH))
+                equations += weak.momentum(ice, test[f"u{suffix}"] / scales.FORCE)
+                equations += weak.flow_law(ice, test[f"T{suffix}"] / scales.SPEED)
+        calving = [weak.calving(shelf, self.data.scalar(REACH))] if shelf else []
+        return equations, [*calving, weak.flotation()]
 
 
 class _Pattern:

@@ -34,13 +34,10 @@ class FiniteElementProblem:
         self._operators = operators_for(glacier, len(edges) - 1, degree, flux, comm)
         self.space = self._operators.space
         self.layout = self.space.layout(edges)
-        self.weights = self.layout.weights(("h", "w"), 1.0)
+        self.weights = self.layout.weights(("h", "w", "h_shelf"), 1.0)
 
     def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
-        share, flotation = self._at(x, values, rate).residual()
-        residual, divide = self.backend.total(share), self._operators.divide
-        residual[divide], residual[-1] = -x[divide], flotation
-        return residual
+        return self.backend.total(self._at(x, values, rate).residual(x))
 
     def jacobian(
         self,

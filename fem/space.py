@@ -11,7 +11,7 @@ import numpy as np
 from continuation.problem import Vector
 from fem.forms import Domain
 from marine_ice import scales
-from meshes import CellNodes, Layout
+from meshes import CellNodes, Layout, Nodes, OneNode
 
 
 class Space:
@@ -27,12 +27,11 @@ class Space:
         self._vertex_numbers = np.rint(self._vertices * cells).astype(int)
         self._vertices[:] = self._vertex_numbers / cells
         quadrature = {"domain": mesh, "degree": 2 * degree + 8}
-        self.domain = Domain(
-            mesh, fd.dx(**quadrature), fd.dS(domain=mesh, degree=0), fd.ds(2, domain=mesh, degree=0)
-        )
+        ends = (fd.ds(end, domain=mesh, degree=0) for end in (2, 1))
+        self.domain = Domain(mesh, fd.dx(**quadrature), fd.dS(domain=mesh, degree=0), *ends)
 
         broken, continuous = fd.FunctionSpace(mesh, "DG", degree), self._continuous(degree + 1)
-        spaces = {name: continuous if name == "u" else broken for name in fields}
+        spaces = {name: continuous if name[0] == "u" else broken for name in fields}
         self.fields, self.mixed = list(fields), fd.MixedFunctionSpace(list(spaces.values()))
         self.real = fd.FunctionSpace(mesh, "R", 0)
         # A degree above u's, so that interpolating the bed costs no order.
@@ -56,10 +55,11 @@ class Space:
 
     def layout(self, edges: Vector) -> Layout:
         """Of a whole vector, once the mesh has moved to `edges`."""
-        nodes = {
-            name: CellNodes(edges, _moved(z, edges), continuous=name == "u")
+        nodes: dict[str, Nodes] = {
+            name: CellNodes(edges, _moved(z, edges), continuous=name[0] == "u")
             for name, z in self._nodes.items()
         }
+        nodes |= {"L_shelf": OneNode()} if "h_shelf" in nodes else {}
         return Layout(nodes, scales.FIELDS, scales.LENGTH)
 
     def move(self, edges: Vector) -> Vector:

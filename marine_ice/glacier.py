@@ -14,9 +14,15 @@ from marine_ice import laws
 from marine_ice.laws import Field, Law
 from marine_ice.profiles import Profile, detail_length
 
-VARYING = ("bed", "width", "a", "C", "A")
+VARYING = ("bed", "width", "a", "C", "A", "melt")
 LOCAL_NAMES = ("x", "h", "s", "b")
 SLIDING_NAMES = ("u", "N")
+MELTING_NAMES = ("draft", "cavity")
+CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "front_thickness"}
+REACH = "shelf reach"
+"""Among the values: the share of its length that a shelf is let have, to grow a first one."""
+MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
+LONGEST_SHELF = 2e6  # m
 Site = SimpleNamespace
 """Every parameter at some x, with x itself. `bed` is the elevation that the case gives."""
 
@@ -37,7 +43,8 @@ class Glacier:
     """`profiles` holds the bed's elevation, and any other of `VARYING` that is not uniform.
 
     With `moving_bed`, the given bed is the sea floor under its load of water, and `closure`
-    says what the grounding line feels. The flowline runs from the divide to `length`.
+    says what the grounding line feels. The flowline runs from the divide to `length`. With
+    `calving`, one of `CALVING_KEYS`, the floating shelf is resolved.
     """
 
     values: Mapping[str, float]
@@ -48,15 +55,17 @@ class Glacier:
     lateral_drag: bool = False
     moving_bed: bool = False
     closure: str = "seafloor"
+    calving: str | None = None
+    melting: Law = laws.prescribed_melt
 
     @property
     def laws(self) -> tuple[Law, ...]:
-        return self.sliding, self.accumulation
+        return self.sliding, self.accumulation, *([self.melting] if self.calving else [])
 
     @property
     def kind(self) -> tuple[object, ...]:
         """All that shapes its equations: glaciers of one kind differ only in numbers."""
-        switches = self.lateral_drag, self.moving_bed, self.closure
+        switches = self.lateral_drag, self.moving_bed, self.closure, self.calving
         return *self.laws, *switches, frozenset(self.values), frozenset(self.profiles)
 
     @property
@@ -78,7 +87,10 @@ class Glacier:
         used = {"A", "n", "buttressing", "sea_level", "rho_i", "rho_w", "g", "year"}
         used |= {"a_scale", "bed_scale", *(name for law in self.laws for name in arguments(law))}
         used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
-        used |= {"width"} if self.lateral_drag else set()
+        used |= {"width", "lateral_drag_scale"} if self.lateral_drag else set()
+        used |= {CALVING_KEYS[self.calving], "melt_scale"} if self.calving else set()
+        if name == "melt_scale":
+            return name in used
         return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)
 
     def site(
@@ -92,7 +104,7 @@ class Glacier:
         for name in self.profiles:
             local[name] = sample(name) if sample else self.profiles[name](x)
         for name in VARYING:
-            if name != "a":  # its multiplier acts on whatever the accumulation law gives
+            if name not in ("a", "melt"):  # their multipliers act on whatever the laws give
                 local[name] = local[name] * local[f"{name}_scale"]
         return Site(**local)
 
@@ -122,11 +134,40 @@ class Glacier:
         if N is None and self.feels_water_pressure:
             N = self.effective_pressure(site, h, b)
         local = {"u": speed / site.year, "h": h, "b": b, "s": h - b, "N": N}
-        drag = _apply(self.sliding, site, **local)
-        if self.lateral_drag:
-            drag = drag + _apply(laws.side_drag, site, **local)
-        return drag * u / speed
+        drag = _apply(self.sliding, site, **local) * u / speed
+        return drag + self.side_drag(site, h, u) if self.lateral_drag else drag
+
+    def side_drag(self, site: Site, h: Field, u: Field) -> Field:
+        """That of the sides alone, as on a shelf."""
+        if not self.lateral_drag:
+            return 0.0
+        speed = laws.magnitude(u, 1e-12)
+        drag = _apply(laws.side_drag, site, u=speed / site.year, h=h)
+        return site.lateral_drag_scale * drag * u / speed
 
     def mass_balance(self, site: Site, h: Field, b: Field) -> Field:
         """The accumulation in m/yr."""
         return site.a_scale * _apply(self.accumulation, site, h=h, b=b, s=h - b)
+
+    def shelf_base(self, site: Site, h: Field) -> Field:
+        """The depth below the datum of the underside of floating ice."""
+        return site.rho_i / site.rho_w * h - site.sea_level
+
+    def melt(self, site: Site, h: Field) -> Field:
+        """Under floating ice, in m/yr."""
+        base, b = self.shelf_base(site, h), self.sea_floor(site)
+        local = {"draft": base + site.sea_level, "cavity": np.maximum(b - base, 0.0)}
+        return site.melt_scale * _apply(self.melting, site, h=h, b=b, s=h - base, **local)
+
+    def shelf_balance(self, site: Site, h: Field) -> Field:
+        """Snow less melt, in m/yr."""
+        return self.mass_balance(site, h, self.shelf_base(site, h)) - self.melt(site, h)
+
+    def longest_shelf(self, site: Site, x_g: Field) -> Field:
+        """Where a shelf calves, unless it has thinned to `thinnest_shelf` before."""
+        if self.calving == "position":
+            return site.front - x_g
+        return site.shelf_length if self.calving == "length" else LONGEST_SHELF
+
+    def thinnest_shelf(self, site: Site) -> Field:
+        return site.front_thickness if self.calving == "thickness" else MELTED_THROUGH

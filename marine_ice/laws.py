@@ -3,6 +3,7 @@
 A law may name any parameter, and of the place where it acts: x, the thickness h, the surface
 elevation s and the bed depth b, all in m. A sliding law also gets the speed u in m/s and the
 effective pressure N in Pa, and gives the drag in Pa. An accumulation law gives m/yr.
+A melt law gets the draft of the shelf and the height of the cavity under it, and gives m/yr of ice.
 """
 
 from __future__ import annotations
@@ -15,6 +16,9 @@ import numpy as np
 Field: TypeAlias = Any
 """A number, an array, or a stand-in for one that records what NumPy does with it."""
 Law: TypeAlias = Callable[..., Field]
+
+_HEAT_CAPACITY, _LATENT_HEAT = 3974.0, 3.34e5  # J/kg/K of sea water, J/kg of ice
+_FREEZING_POINT_SLOPE = 7.59e-4  # K/m
 
 
 def weertman(u: Field, C: Field, m: Field) -> Field:
@@ -43,6 +47,29 @@ def height_dependent(s: Field, a_max: Field, theta: Field, E: Field, epsilon: Fi
     return a_max - (1 + np.tanh(deficit / epsilon)) / 2 * deficit
 
 
+def prescribed_melt(melt: Field) -> Field:
+    """The melt is `melt`, whatever the shelf does."""
+    return melt
+
+
+def depth_linear(draft: Field, melt: Field, melt_onset: Field, melt_depth: Field) -> Field:
+    """None down to the draft `melt_onset`, and from there a straight line to `melt` at `melt_depth`."""
+    return melt * np.maximum(draft - melt_onset, 0.0) / (melt_depth - melt_onset)
+
+
+def quadratic(
+    draft: Field, thermal_forcing: Field, melt_gamma: Field, rho_i: Field, rho_w: Field
+) -> Field:
+    """γ (ρ_w c_p/(ρ_i L))² max(TF, 0)², after Favier and others (2019). TF grows with the draft."""
+    excess = np.maximum(thermal_forcing + _FREEZING_POINT_SLOPE * draft, 0.0)
+    return melt_gamma * (rho_w * _HEAT_CAPACITY / (rho_i * _LATENT_HEAT) * excess) ** 2
+
+
+def ice1(draft: Field, cavity: Field) -> Field:
+    """0.2/yr · tanh(cavity/75 m) · max(draft − 100 m, 0), the melt of MISMIP+."""
+    return 0.2 * np.tanh(cavity / 75) * np.maximum(draft - 100, 0.0)
+
+
 def glen(stress: Field, A: Field, n: Field) -> Field:
     """u_x = A |τ|ⁿ⁻¹ τ in 1/s, for the deviatoric stress τ = T/2h."""
     return A * magnitude(stress, 1e-6) ** (n - 1) * stress
@@ -69,3 +96,9 @@ SLIDING: dict[str, Law] = {
     "smooth-coulomb": smooth_coulomb,
 }
 ACCUMULATION: dict[str, Law] = {"prescribed": prescribed, "height-dependent": height_dependent}
+MELTING: dict[str, Law] = {
+    "prescribed": prescribed_melt,
+    "depth-linear": depth_linear,
+    "quadratic": quadratic,
+    "ice1": ice1,
+}

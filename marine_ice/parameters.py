@@ -26,7 +26,7 @@ PARAMETERS = {
     "C": Parameter("sliding coefficient", "Pa m^-{m} s^{m}", 7.624e6),
     "m": Parameter("sliding exponent", "", 1 / 3),
     "f": Parameter("Coulomb friction coefficient", "", 0.6),
-    "buttressing": Parameter("share of the unconfined force at the grounding line", "", 1.0),
+    "buttressing": Parameter("share of the unconfined force where the ice ends", "", 1.0),
     "width": Parameter("full width of the flow band", "m", 1e5),
     "a": Parameter("accumulation", "m/yr", 0.3),
     "a_max": Parameter("ceiling of the accumulation", "m/yr", 0.1),
@@ -41,6 +41,16 @@ PARAMETERS = {
     "g": Parameter("gravity", "m/s^2", 9.8),
     "year": Parameter("length of a year", "s", 365 * 86400.0),
     "bed_upwinding": Parameter("upwinding of a moving bed in fem, from 0 to 1", "", 1.0, False),
+    "shelf_length": Parameter("length of a shelf that calves at a fixed length", "m", 1e5),
+    "front": Parameter("position of a fixed calving front", "m", 0.0, positive=False),
+    "front_thickness": Parameter("thickness at which the shelf calves", "m", 200.0),
+    "melt": Parameter("melt under the shelf", "m/yr", 0.0, positive=False),
+    "melt_onset": Parameter("draft at which melt that is linear in depth begins", "m", 0.0, False),
+    "melt_depth": Parameter("draft at which that melt equals melt", "m", 1000.0),
+    "thermal_forcing": Parameter("warmth of the sea above freezing, at sea level", "K", 0.0, False),
+    "melt_gamma": Parameter("exchange velocity of quadratic melt", "m/yr", 1e4),
+    "melt_scale": Parameter("multiplier on the melt", "", 1.0, positive=False),
+    "lateral_drag_scale": Parameter("multiplier on the drag from the sides", "", 1.0),
     "A_scale": Parameter("multiplier on A", "", 1.0),
     "C_scale": Parameter("multiplier on C", "", 1.0),
     "a_scale": Parameter("multiplier on the accumulation", "", 1.0),
@@ -75,5 +85,7 @@ def check(values: Mapping[str, float], *, moving_bed: bool) -> None:
         )
     if not 0 <= values["bed_upwinding"] <= 1:
         raise InputError(f"bed_upwinding must lie from 0 to 1, not {values['bed_upwinding']:g}")
+    if values["melt_onset"] >= values["melt_depth"]:
+        raise InputError(f"melt_onset must be less than melt_depth, {values['melt_depth']:g} m")
     if moving_bed and rho_w >= rho_a:
         raise InputError(f"rho_a = {rho_a:g} must exceed rho_w = {rho_w:g} for the bed to settle")

@@ -8,3 +8,4 @@ FORCE = 1e8  # N/m: about the membrane force at a grounding line 500 m thick
 
 FIELDS = {"h": THICKNESS, "u": SPEED, "T": FORCE, "w": THICKNESS}
 """Thickness, velocity, membrane force, and how far the load has pushed the bed down."""
+FIELDS |= {"h_shelf": THICKNESS, "u_shelf": SPEED, "T_shelf": FORCE, "L_shelf": LENGTH}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from marine_ice.errors import InputError
 
-_LENGTH, _MASS, _TIME = np.eye(3)
+_LENGTH, _MASS, _TIME, _TEMPERATURE = np.eye(4)
 _FORCE = _MASS + _LENGTH - 2 * _TIME
 _UNITS = {
     "m meter meters metre metres": (1.0, _LENGTH),
@@ -30,8 +30,9 @@ _UNITS = {
     "kpa": (1e3, _FORCE - 2 * _LENGTH),
     "bar": (1e5, _FORCE - 2 * _LENGTH),
     "mpa": (1e6, _FORCE - 2 * _LENGTH),
-    "%": (0.01, np.zeros(3)),
-    "1": (1.0, np.zeros(3)),
+    "k kelvin degc c": (1.0, _TEMPERATURE),  # of differences
+    "%": (0.01, np.zeros(4)),
+    "1": (1.0, np.zeros(4)),
 }
 _YEARS = {"a y yr yrs year years": 1.0, "ka kyr": 1e3, "myr": 1e6, "month months mon": 1 / 12}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᐟ−·", "0123456789-/- ")
@@ -49,12 +50,19 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9
 def _parse(unit: str, year: float) -> tuple[float, NDArray[np.float64]]:
     known = {name: entry for names, entry in _UNITS.items() for name in names.split()}
     known |= {name: (n * year, _TIME) for names, n in _YEARS.items() for name in names.split()}
-    text = unit.lower().translate(_SUPERSCRIPTS).replace("_", " ").replace("**", "^").strip()
+    text = (
+        unit.lower()
+        .translate(_SUPERSCRIPTS)
+        .replace("_", " ")
+        .replace("°", "")
+        .replace("**", "^")
+        .strip()
+    )
     unreadable = InputError(f"cannot read the unit {unit!r:.60}")
 
     def product(position: int, depth: int) -> tuple[np.float64, NDArray[np.float64], int]:
         """Up to the bracket that closes it, or the end."""
-        size, dimensions = np.float64(1.0), np.zeros(3)
+        size, dimensions = np.float64(1.0), np.zeros(4)
         while position < len(text) and text[position] not in ")]":
             factor = _FACTOR.match(text, position)
             if not factor or depth > _DEEPEST_NESTING or (factor[2] and factor[2] not in known):

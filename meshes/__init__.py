@@ -1,7 +1,7 @@
 """Points on the unit interval, and fields given by their values at such points."""
 
 from meshes.layout import Layout
-from meshes.nodes import CellNodes, GridNodes, Nodes
+from meshes.nodes import CellNodes, GridNodes, Nodes, OneNode
 from meshes.points import bisected, equidistributed, graded, staggered, uniform
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "GridNodes",
     "Layout",
     "Nodes",
+    "OneNode",
     "bisected",
     "equidistributed",
     "graded",

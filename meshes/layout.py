@@ -27,7 +27,7 @@ class Layout:
         self.size = starts[-1] + 1
 
     def pack(self, fields: Mapping[str, Array], length: complex) -> Array:
-        scaled = [fields[name] / self.scales[name] for name in self.nodes]
+        scaled = [np.atleast_1d(fields[name]) / self.scales[name] for name in self.nodes]
         return np.concatenate([*scaled, [length / self.length_scale]])
 
     def fields(self, state: Array) -> dict[str, Array]:

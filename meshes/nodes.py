@@ -54,3 +54,12 @@ class GridNodes:
         left = np.clip(np.searchsorted(self.z, z) - 1, 0, len(self.z) - 2)
         local = (z - self.z[left]) / (self.z[left + 1] - self.z[left])
         return np.asarray((1 - local) * values[left] + local * values[left + 1])
+
+
+class OneNode:
+    """A number, as a field that is the same everywhere."""
+
+    z, weights = np.zeros(1), np.ones(1)
+
+    def evaluate(self, values: Array, z: Array) -> Array:
+        return np.full(np.shape(z), values[0])

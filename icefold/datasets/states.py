@@ -9,7 +9,7 @@ import xarray as xr
 
 from continuation.problem import Vector
 from marine_ice import scales
-from meshes import CellNodes, GridNodes, Layout, Nodes
+from meshes import CellNodes, GridNodes, Layout, Nodes, OneNode
 
 
 def state_of(layout: Layout, row: Mapping[str, Any]) -> Vector:
@@ -25,10 +25,12 @@ def layout_of(dataset: xr.Dataset) -> Layout:
     """The layout of stored states, without any solver."""
 
     def nodes(name: str) -> Nodes:
+        if name == "L_shelf":
+            return OneNode()
         z = dataset[dataset[name].dims[-1]].values
         if dataset.attrs["method"] == "fd":
             return GridNodes(z)
-        return CellNodes(dataset["z_mesh"].values, z, continuous=name == "u")
+        return CellNodes(dataset["z_mesh"].values, z, continuous=name[0] == "u")
 
     fields = {name: nodes(name) for name in scales.FIELDS if name in dataset}
     return Layout(fields, scales.FIELDS, scales.LENGTH)

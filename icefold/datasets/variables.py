@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from marine_ice import scales
+
 Row = dict[str, Any]
 
 # name: (its dimension beside the rows', unit, meaning)
@@ -37,6 +39,20 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "T": ("z_h", "N/m", "membrane force"),
     "w": ("z_h", "m", "deflection of the bed under its load"),
     "bed": ("z_h", "m", "bed elevation"),
+    "h_shelf": ("z_h", "m", "thickness of the shelf, at x_shelf"),
+    "u_shelf": ("z_u", "m/yr", "velocity of the shelf, at x_g + (1 - z_u) L_shelf"),
+    "T_shelf": ("z_h", "N/m", "membrane force of the shelf"),
+    "L_shelf": (None, "m", "length of the shelf"),
+    "x_shelf": ("z_h", "m", "position of the shelf's nodes, from its front to the grounding line"),
+    "shelf_base": ("z_h", "m", "elevation of the underside of the shelf"),
+    "melt": ("z_h", "m/yr", "melt under the shelf"),
+    "x_front": (None, "m", "position of the end of the shelf"),
+    "front_thickness": (None, "m", "thickness at the end of the shelf"),
+    "effective_buttressing": (None, "1", "force at the grounding line over the unconfined one"),
+    "shelf_volume": (None, "m3", "volume of floating ice"),
+    "shelf_accumulation": (None, "m3/yr", "accumulation on floating ice"),
+    "melt_flux": (None, "m3/yr", "melt under all the shelf"),
+    "calving_flux": (None, "m3/yr", "ice flux through the end of the shelf"),
     "piece": (None, "1", "number of the piece of the diagram"),
     "curve": (None, "1", "number of the curve"),
     "curve_type": (None, "", "fold or hopf"),
@@ -62,7 +78,7 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "extrapolated": (None, "", "Richardson extrapolation of the parameter"),
     "case": (None, "1", "number of the case"),
 }
-for _field in ("h", "u", "T", "w", "x_g"):
+for _field in (*scales.FIELDS, "x_g"):
     for _part in ("real", "imag"):
         _along, _unit, _meaning = VARIABLES[_field]
         VARIABLES[f"mode_{_field}_{_part}"] = _along, _unit, f"mode at fixed z, {_part}: {_meaning}"

@@ -13,7 +13,7 @@ from icefold.inputs import case_files, checks, fields, forcing, functions
 from icefold.inputs.data.sheet import Wanted
 from icefold.inputs.data.tables import Reading
 from icefold.inputs.forcing import Forcing
-from icefold.inputs.keys import canonical, updated
+from icefold.inputs.keys import FUNCTION_KEYS, canonical, updated
 from icefold.inputs.settings import FieldSpec, Settings, checked
 from marine_ice import laws, parameters, units
 from marine_ice.errors import InputError, unknown
@@ -36,15 +36,9 @@ class Case:
     ) -> None:
         self.name, self.keys, self._tables = name, dict(keys), dict(tables)
         self.readings = {key: reading for key, reading in readings.items() if key in tables}
-        self.settings = checked(
-            Settings, {k: v for k, v in keys.items() if k in Settings.model_fields}
-        )
-        sliding = functions.resolve("sliding law", self.settings.sliding, laws.SLIDING)
-        accumulation = functions.resolve(
-            "accumulation", self.settings.accumulation, laws.ACCUMULATION
-        )
-        self.values = {key: parameter.default for key, parameter in PARAMETERS.items()}
-        self.values |= checks.own_parameters(sliding, accumulation)
+        own = self._read_settings()
+        sliding, accumulation, melting = self._laws
+        self.values = {key: parameter.default for key, parameter in PARAMETERS.items()} | own
         self._read_values()
         self._check_state()
         profiles = {key: self._profile(key) for key in VARYING if isinstance(keys.get(key), dict)}
@@ -61,7 +55,10 @@ class Case:
             accumulation,
             self.settings.lateral_drag,
             self.settings.moving_bed,
+            calving=self.settings.calving if self.settings.shelf else None,
+            melting=melting,
         )
+        checks.check_shelf(self.glacier, self.settings)
         checks.check_glacier(self.glacier, has_width="width" in keys)
         checks.check_bare_units(self.glacier, self.readings)
         self.forcings = {key: self._forcing(key, v) for key, v in keys.get("forcing", {}).items()}
@@ -125,6 +122,8 @@ class Case:
     def check_used(self, name: str) -> None:
         """Refuse to continue in a parameter that would change nothing."""
         if not self.glacier.uses(name):
+            if name in checks.SHELF_KEYS and not self.settings.shelf:
+                raise InputError(f"{name} needs a shelf; set shelf=true")
             others = [key for key in self.values if self.glacier.uses(key)]
             others = [key for key in others if key not in self.glacier.profiles]
             raise InputError(f"this case does not use {name}; vary one of {', '.join(others)}")
@@ -140,6 +139,26 @@ class Case:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self.name, self.keys, self._tables, self.readings)  # laws are found anew
+
+    def _read_settings(self) -> dict[str, float]:
+        """Also finds the laws. Returns their own parameters, which may hide a newer setting."""
+        given = {key: value for key, value in self.keys.items() if key in Settings.model_fields}
+        named = checked(
+            Settings,
+            {
+                k: v
+                for k, v in given.items()
+                if k in FUNCTION_KEYS and (k != "melting" or not isinstance(v, int | float))
+            },
+        )
+        self._laws = (
+            functions.resolve("sliding law", named.sliding, laws.SLIDING),
+            functions.resolve("accumulation", named.accumulation, laws.ACCUMULATION),
+            functions.resolve("melting", named.melting, laws.MELTING),
+        )
+        own = checks.own_parameters(*self._laws)
+        self.settings = checked(Settings, {k: v for k, v in given.items() if k not in own})
+        return own
 
     def _check_state(self) -> None:
         state = self.settings.state
@@ -180,6 +199,8 @@ class Case:
             if rows
             else forcing.parse(given, wanted, self.values[name])
         )
+        if name in checks.SHELF_KEYS:
+            self.check_used(name)
         for extreme in result.extremes():
             self.value(name, extreme)
         return result

@@ -12,18 +12,33 @@ from icefold.inputs.data.tables import Reading
 from icefold.inputs.functions import describe
 from icefold.inputs.settings import Settings
 from marine_ice.errors import InputError, unknown
-from marine_ice.glacier import LOCAL_NAMES, SLIDING_NAMES, Glacier, arguments
+from marine_ice.glacier import (
+    CALVING_KEYS,
+    LOCAL_NAMES,
+    MELTING_NAMES,
+    SLIDING_NAMES,
+    Glacier,
+    arguments,
+)
 from marine_ice.laws import SLIDING, Law
 from marine_ice.parameters import PARAMETERS, unit_of
 from marine_ice.profiles import Array, Profile
 
+SHELF_KEYS = (
+    *CALVING_KEYS.values(),
+    "thermal_forcing",
+    *(k for k in PARAMETERS if k.startswith("melt")),
+)
+_NEWER_KEYS = ("all", "calving", "crs", "line", "melting", "settled_below", "shelf")
+"""Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
 
 
-def own_parameters(sliding: Law, accumulation: Law) -> dict[str, float]:
+def own_parameters(sliding: Law, accumulation: Law, melting: Law) -> dict[str, float]:
     """The arguments that the laws bring along, with a number as their default."""
     own = {}
-    for law, local in ((sliding, (*LOCAL_NAMES, *SLIDING_NAMES)), (accumulation, LOCAL_NAMES)):
+    for law, more in ((sliding, SLIDING_NAMES), (accumulation, ()), (melting, MELTING_NAMES)):
+        local = (*LOCAL_NAMES, *more)
         for name, argument in arguments(law).items():
             has_default = argument.default is not inspect.Parameter.empty
             if name in local or (name in PARAMETERS and not has_default):
@@ -33,7 +48,10 @@ def own_parameters(sliding: Law, accumulation: Law) -> dict[str, float]:
                     f"{unknown('argument of a law:', name, [*local, *PARAMETERS])} "
                     "(a number as its default makes it a new parameter)"
                 )
-            if name in (*Settings.model_fields, "bed", "forcing", "x_g"):
+            if (
+                name in (*Settings.model_fields, "bed", "forcing", "x_g")
+                and name not in _NEWER_KEYS
+            ):
                 raise InputError(f"a law cannot have a parameter {name!r}: that key is taken")
             own[name] = float(argument.default)
     return own
@@ -72,6 +90,34 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
     _try_laws(glacier)
+
+
+def check_shelf(glacier: Glacier, settings: Settings) -> None:
+    """Refuse a key of the shelf that would do nothing, and a front that no shelf can reach."""
+    values = glacier.values
+    given = [k for k in SHELF_KEYS if k in glacier.profiles or values[k] != PARAMETERS[k].default]
+    unused = [key for key in given if not glacier.uses(key)]
+    if not settings.shelf:
+        unused += [
+            k
+            for k in ("calving", "melting")
+            if getattr(settings, k) != Settings.model_fields[k].default
+        ]
+        if unused:
+            raise InputError(f"{unused[0]} needs a shelf; set shelf=true")
+    elif idle := [key for key in unused if key not in CALVING_KEYS.values()]:
+        raise InputError(f"{idle[0]} has no part in this law of melt; choose another with melting")
+    elif unused and CALVING_KEYS[settings.calving] not in given:
+        law = next(law for law, key in CALVING_KEYS.items() if key == unused[0])
+        raise InputError(f"{unused[0]} needs calving={law}")
+    elif settings.calving == "position":
+        x = np.linspace(0, min(values["front"], glacier.length), 5001)
+        if x[-1] <= 0 or not (glacier.flotation_thickness(glacier.site(x)) > 0).any():
+            raise InputError(
+                f"front, at {values['front']:g} m, lies inland of every possible grounding line"
+            )
+        if values["front"] > min(profile.end for profile in glacier.profiles.values()):
+            raise InputError(f"front, at {values['front']:g} m, lies beyond the end of the tables")
 
 
 def check_bare_units(glacier: Glacier, readings: Mapping[str, Reading]) -> None:
@@ -113,6 +159,7 @@ def _try_laws(glacier: Glacier) -> None:
     trials: dict[str, Callable[[], Dual]] = {
         "sliding": lambda: glacier.drag(traced, h, u, b),
         "accumulation": lambda: glacier.mass_balance(traced, h, b),
+        "melting": lambda: glacier.melt(traced, h / 3),
     }
     for name, trial in trials.items():
         try:

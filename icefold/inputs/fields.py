@@ -107,7 +107,7 @@ def _factor(spec: FieldSpec, wanted: Wanted) -> float:
 
 def _from_divide(name: str, x: Array, values: Array, divide: float | None) -> tuple[Array, Array]:
     """x measured from the divide. The ice flows towards the table's farther end."""
-    is_partial = name in OBSERVED or name == "melt"
+    is_partial = name in OBSERVED
     if not (is_partial or x[0] - 1e-6 <= (divide or 0.0) <= x[-1] + 1e-6):
         raise InputError(
             f"the table for {name} runs from {x[0]:g} to {x[-1]:g} m, which leaves out the divide "

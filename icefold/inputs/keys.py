@@ -17,7 +17,7 @@ from marine_ice.parameters import PARAMETERS
 _ALIASES = {"from": "from_", "parameter": "param", "theta_b": "buttressing"}
 Several = Any
 """A number or text with a unit, or any collection of those."""
-FUNCTION_KEYS = ("sliding", "accumulation", "upwind")
+FUNCTION_KEYS = ("sliding", "accumulation", "melting", "upwind")
 
 
 def several(given: Several) -> list[Any]:

@@ -26,6 +26,9 @@ class Settings(BaseModel):
     sliding: Function = "weertman"
     accumulation: Function = "prescribed"
     lateral_drag: bool = False
+    shelf: bool = False
+    calving: Literal["length", "position", "thickness"] = "length"
+    melting: Function = "prescribed"
     moving_bed: bool = False
     closure: Literal["seafloor", "interior", "paper"] | None = None
     smoothing: Quantity = 0.0

@@ -81,6 +81,8 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         states.attrs["sea_level_m"],
     )
     reach = min(1.08 * float(states["x_g"].max()) / 1e3, x[-1])
+    if "x_front" in states:
+        reach = max(reach, 1.02 * float(states["x_front"][list(shown.values())].max()) / 1e3)
     x, floor = x[x <= reach], floor[x <= reach]
     lowest = min(floor.min(), float(states["bed"].min())) - 200
     axes.fill_between(x, floor, sea, where=floor < sea, color="#dcecf7", linewidth=0)
@@ -103,7 +105,16 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         surface = bed + state["h"].values
         grows = "unstable" in state and state["unstable"] > 0
         line, colour = ("--", style.UNSTABLE) if grows else ("-", style.STABLE)
-        axes.plot(along, [surface[0], *surface, bed[-1]], line, color=colour, linewidth=1.2)
+        outline = along, np.array([surface[0], *surface, bed[-1]])
+        if "x_shelf" in state:  # out along the top of the shelf, and back underneath
+            afloat, base = state["x_shelf"].values / 1e3, state["shelf_base"].values
+            top = base + state["h_shelf"].values
+            afloat[0] = float(state["x_front"]) / 1e3  # the first node is just short of it
+            outline = (
+                np.r_[along[:-1], afloat[::-1], afloat],
+                np.r_[outline[1][:-1], top[::-1], base],
+            )
+        axes.plot(*outline, line, color=colour, linewidth=1.2)
         if "w" in states:
             axes.plot(along[1:-1], bed, color="#6b5334", linewidth=0.6, label="bed under the ice")
         axes.annotate(

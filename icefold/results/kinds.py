@@ -22,14 +22,24 @@ from marine_ice.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHELF = ("x_front", "front_thickness", "effective_buttressing")
+
 
 class Branch(Result):
     """Steady states along one parameter."""
 
     study = "branch"
     _event_kinds = EVENTS
-    _event_columns = ("parameter", "x_g", "period", "parameter_error", "x_g_error", "piece")
-    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error", "piece")
+    _event_columns = (
+        "parameter",
+        "x_g",
+        "period",
+        "parameter_error",
+        "x_g_error",
+        "piece",
+        *_SHELF,
+    )
+    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error", "piece", *_SHELF)
 
     @property
     def pieces(self) -> list[SimpleNamespace]:
@@ -53,6 +63,8 @@ class Branch(Result):
 
     def schoof(self) -> np.ndarray[Any, Any]:
         """For each point's x_g, the parameter at which boundary-layer theory has a steady state."""
+        if self.case.glacier.calving and self.case.glacier.lateral_drag:
+            raise InputError("boundary-layer theory does not cover a shelf that drags at its sides")
         name, start = self._dataset["parameter"].attrs["symbol"], self._dataset["parameter"].values
         is_positive = parameters.describe(name).positive
         x_g = self._dataset["x_g"].values
@@ -76,7 +88,7 @@ class Evolution(Result):
     """An ice sheet in time."""
 
     study = "evolution"
-    _at_columns = ("year", "x_g", "volume")
+    _at_columns = ("year", "x_g", "volume", *_SHELF)
 
 
 class Curves(Result):

@@ -40,6 +40,14 @@ class Grounding:
             afloat = afloat + np.minimum(_PLAIN_HEIGHT * afloat, _PLAIN_SLOPE * distances)
         return float(np.min((h - afloat) / distances))
 
+    def seaward(self, x: Vector, values: Values) -> float:
+        """Likewise for the shelf: of the thickness that it lacks to touch the sea floor."""
+        fields, z = self._layout.fields(x), self._layout.nodes["h"].z[self._is_inland]
+        distances = (1 - z) * fields["L_shelf"]
+        site = self._glacier.site(self._layout.length(x) + distances, values)
+        lacking = self._glacier.flotation_thickness(site) - fields["h_shelf"][self._is_inland]
+        return float(np.min(lacking / distances))
+
     def _flotation(self, x: Vector, values: Values, z: Vector) -> Vector:
         """Off the sea floor, which is where a moving bed settles once the ice has lifted."""
         site = self._glacier.site(z * self._layout.length(x), values)

@@ -14,10 +14,12 @@ from continuation.steady.axis import Axis
 from continuation.steady.homotopy import approach, reach, travel
 from continuation.steady.tracks import Section, Station, SteadyStates
 from icefold.solving.model import Model, limit_passed
-from marine_ice import theory
+from marine_ice import laws, theory
+from marine_ice.glacier import REACH
 
 SOFTNESS = Axis("A_scale", logarithmic=True)
 _STEPS_IN_N = StepOptions(first=0.5, longest=2.0, shortest=1e-3, max_turn=0.8, max_steps=30)
+_FIRST_REACH = 1e-4
 _FACTORS = np.geomspace(1e-12, 1e12, 161)
 
 
@@ -25,6 +27,8 @@ def state_near(
     model: Model, values: Values, positions: Sequence[float], limits: Limits
 ) -> Station | None:
     """A state within `limits`, near one of the first `positions` that work, heading seaward."""
+    whole = SteadyStates(model.problem, [SOFTNESS], values)
+    values = {**values, REACH: _FIRST_REACH} if model.glacier.calving else values
     track = SteadyStates(model.problem, [SOFTNESS], values)
     guess = cache(partial(_guess, model, track, values))
     attempts: list[Callable[[], Station]] = []
@@ -34,10 +38,30 @@ def state_near(
     attempts += [partial(lambda x_g: reach(track, *guess(x_g)), x_g) for x_g in positions[::4]]
     for attempt in attempts:
         with suppress(SolverError):
-            station = attempt()
-            if not limit_passed(limits, *track.unpack(station.y)):
+            station = _with_shelf(model, whole, attempt()) if model.glacier.calving else attempt()
+            if not limit_passed(limits, *whole.unpack(station.y)):
                 return station if station.tangent[model.x_g_index] > 0 else station.reversed()
     return None
+
+
+def _with_shelf(model: Model, whole: SteadyStates, station: Station) -> Station:
+    """Let a stub of a shelf grow, which brings its drag and its melt in by degrees."""
+    share, factor = _FIRST_REACH, 30.0
+    # Where ablation sets x_g, a shelf changes little and A can stay.
+    is_pinned = abs(station.tangent[model.x_g_index]) < 0.02 * abs(station.tangent[-1])
+    held = -1 if is_pinned and not model.glacier.has_fixed_snowfall else model.x_g_index
+    while share < 1:
+        longer = min(1.0, share * factor)
+        track = SteadyStates(model.problem, [SOFTNESS], {**whole.fixed, REACH: longer})
+        try:
+            found = approach(track, station.y, held)
+            if found.y[model.layout.slices["h_shelf"]].min() <= 0:
+                raise SolverError("the shelf has no thickness")
+            station, share, factor = found, longer, min(factor**1.3, 30.0)
+        except SolverError:
+            if (factor := (longer / share) ** 0.4) < 1.01:
+                raise
+    return station
 
 
 def _from_newtonian(model: Model, track: SteadyStates, x_g: float) -> Station:
@@ -71,5 +95,13 @@ def _guess(model: Model, track: SteadyStates, values: Values, x_g: float) -> tup
             factor, held = 4 * {**glacier.values, **values}[SOFTNESS.name], -1
     z, split = np.append(nodes["h"].z, nodes["u"].z), len(nodes["h"].z)
     outer = theory.outer_state(glacier, x_g, {**values, SOFTNESS.name: factor}, z)
-    fields = {name: outer[name][split:] if name == "u" else outer[name][:split] for name in nodes}
+    fields = {
+        name: field[split:] if name == "u" else field[:split] for name, field in outer.items()
+    }
+    if glacier.calving:
+        site, h = glacier.site(np.array(x_g), values), fields["h"][-1]
+        force = laws.shelf_force(h, site.rho_i, site.rho_w, site.g) * site.buttressing
+        stub = {"h_shelf": h, "u_shelf": fields["u"][-1], "T_shelf": force}
+        stub["L_shelf"] = _FIRST_REACH * glacier.longest_shelf(site, x_g)
+        fields |= {name: np.full(len(nodes[name].z), value) for name, value in stub.items()}
     return track.pack(model.layout.pack(fields, x_g), factor), held

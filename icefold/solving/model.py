@@ -15,6 +15,7 @@ from icefold.inputs.case import Case
 from icefold.solving import methods
 from icefold.solving.grounding import Grounding
 from marine_ice import parameters, scales
+from marine_ice.glacier import LONGEST_SHELF
 from marine_ice.profiles import Table
 from meshes import bisected, graded
 
@@ -23,6 +24,8 @@ DIVIDE = "the grounding line nears the ice divide"
 STAGNANT = "the ice all but stops flowing out through the grounding line"
 TANGENT = "the ice meets flotation tangentially"
 AFLOAT = "the ice goes afloat inland of the grounding line"
+AGROUND = "the shelf runs aground"
+_SHORTEST_SHELF = 50.0  # m
 CUT = "another rank takes over"
 _LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
 MOST_BENDS_IF_SMOOTH = 32
@@ -118,11 +121,36 @@ class Model:
             f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),
             STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),
             "the ice thins to nothing": lambda x, _: float(x[self.layout.slices["h"]].min()),
+            **self._shelf_bounds(),
         }
 
     def grounding(self) -> Limits:
         """The limits beyond which there are solutions, but they ground ice that would float."""
-        return {TANGENT: self._grounding.at_the_front, AFLOAT: self._grounding.inland}
+        limits = {TANGENT: self._grounding.at_the_front, AFLOAT: self._grounding.inland}
+        return limits | ({AGROUND: self._grounding.seaward} if self.glacier.calving else {})
+
+    def _shelf_bounds(self) -> Limits:
+        if not self.glacier.calving:
+            return {}
+        layout, tables_end = self.layout, min(p.end for p in self.glacier.profiles.values())
+
+        def length(x: Vector) -> float:
+            return float(x[layout.slices["L_shelf"]][0]) * scales.LENGTH
+
+        is_fixed = self.glacier.calving == "position"
+        vanishes = (
+            "the grounding line reaches the calving front" if is_fixed else "the shelf vanishes"
+        )
+        longest = 0.999 * LONGEST_SHELF if self.glacier.calving == "thickness" else math.inf
+        return {
+            vanishes: lambda x, _: length(x) - _SHORTEST_SHELF,
+            "the shelf never thins enough to calve": lambda x, _: min(
+                longest - length(x), LONGEST_SHELF
+            ),
+            "the shelf reaches the end of the tables": lambda x, _: min(
+                tables_end + 1 - layout.length(x) - length(x), LONGEST_SHELF
+            ),
+        }
 
     def steps(self, coarser: float = 1.0) -> StepOptions:
         """No step carries the grounding line over a whole bump of the bed."""
@@ -160,5 +188,11 @@ def axis_for(name: str, *values: float) -> Axis:
     """Logarithmic for a positive parameter; otherwise in units that suit the `values` met."""
     if parameters.describe(name).positive:
         return Axis(name, logarithmic=True)
-    usual = {"E": 200.0, "sea_level": 50.0}.get(name, 0.0)
+    usual = {
+        "E": 200.0,
+        "sea_level": 50.0,
+        "melt": 1.0,
+        "thermal_forcing": 0.2,
+        "melt_scale": 0.1,
+    }.get(name, 0.0)
     return Axis(name, unit=max(usual, *(abs(value) / 5 for value in values)) or 1.0)

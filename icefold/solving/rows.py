@@ -10,7 +10,7 @@ import xarray as xr
 from continuation.problem import Values, Vector
 from icefold.datasets.variables import Row
 from icefold.solving.model import Model
-from marine_ice import scales
+from marine_ice import laws, scales
 from marine_ice.profiles import Table
 
 MODE_SIZE = 1e3  # m: a mode is scaled to move the grounding line by this much
@@ -31,6 +31,32 @@ def state_row(model: Model, x: Vector, values: Values) -> Row:
         "afloat": nodes.weights @ (h < 0.99 * glacier.flotation_thickness(site, b)),
         **fields,
         "bed": -b,
+        **(_shelf_row(model, x, values) if glacier.calving else {}),
+    }
+
+
+def _shelf_row(model: Model, x: Vector, values: Values) -> Row:
+    glacier, layout, nodes = model.glacier, model.layout, model.layout.nodes["h_shelf"]
+    fields, x_g, ends = layout.fields(x), layout.length(x), np.array([0.0, 1.0])
+    h, (length,) = fields["h_shelf"], fields["L_shelf"]
+    site, end = (glacier.site(x_g + (1 - z) * length, values) for z in (nodes.z, ends))
+    h_end, u_end, T_end = (layout.evaluate(x, f"{name}_shelf", ends) for name in "huT")
+    melt, area = glacier.melt(site, h) + 0 * h, length * nodes.weights * site.width
+    unconfined = laws.shelf_force(h_end[1], end.rho_i, end.rho_w, end.g)
+    return {
+        "L_shelf": length,
+        "x_front": x_g + length,
+        "front_thickness": h_end[0],
+        "effective_buttressing": T_end[1] / unconfined,
+        "shelf_volume": area @ h,
+        "shelf_accumulation": np.sum(
+            area * glacier.mass_balance(site, h, glacier.shelf_base(site, h))
+        ),
+        "melt_flux": area @ melt,
+        "calving_flux": (end.width * h_end * u_end)[0],
+        "x_shelf": site.x,
+        "shelf_base": -glacier.shelf_base(site, h),
+        "melt": melt,
     }
 
 
@@ -40,6 +66,7 @@ def mode_row(model: Model, x: Vector, values: Values, eigenvalue: complex, mode:
     # A mode that leaves the grounding line at rest cannot be scaled by it.
     mode = mode / size if abs(mode[-1]) > 1e-9 * np.abs(mode).max() else mode
     parts = model.layout.fields(mode) | {"x_g": mode[-1] * scales.LENGTH}
+    parts |= {"L_shelf": parts["L_shelf"][0]} if "L_shelf" in parts else {}
     nudge = 1e-3
     ahead, behind = (state_row(model, x + s * mode.real, values) for s in (nudge, -nudge))
     bed = model.glacier.profiles["bed"].slope(np.array(model.layout.length(x)))

@@ -134,6 +134,9 @@ class Scout:
         return math.log(softness / min(max(softness, low), high))
 
     def _is_hopeless(self, point: Point) -> bool:
+        """Under ablation A can run to any value while x_g stays within its window."""
+        if self._model.glacier.has_fixed_snowfall:
+            return False
         return abs(self._outside(point.value)) > 2 * math.log(_doubt(self._model))
 
     def _is_nearing(self, station: Station, direction: int) -> bool:
@@ -158,7 +161,13 @@ class Scout:
         glacier = self._model.glacier
         if self._span:
             doubt = _doubt(self._model)
-            factors = np.repeat([self._span[1] * doubt, self._span[0] / doubt], len(x_g))
+            # The theory knows nothing of how much a shelf holds back.
+            is_held = glacier.calving and (
+                glacier.lateral_drag or {**glacier.values, **self._values}["buttressing"] != 1
+            )
+            stiffest = self._span[0] / doubt / (1e9 if is_held else 1)
+            softest = self._span[1] * doubt * (1e3 if is_held and not glacier.lateral_drag else 1)
+            factors = np.repeat([softest, stiffest], len(x_g))
         else:
             factors = np.outer(
                 [1e12, 1e-12], theory.usual_softness(glacier, x_g, self._values)

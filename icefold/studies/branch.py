@@ -20,6 +20,7 @@ from icefold.solving.rows import mode_row, state_row
 from icefold.solving.run import CaseLike, Run, split_options
 from icefold.solving.tracing import Tracer, parameter_range
 from marine_ice import laws, scales
+from marine_ice.errors import InputError
 
 _MOST_REFINED = {"fem": 4096, "fd": 250_000}
 
@@ -35,6 +36,8 @@ def continue_branch(
     """
     case, run_options = split_options(case, options)
     name, _, _ = parameter_range(case)
+    if schoof and case.glacier.calving and case.glacier.lateral_drag:
+        raise InputError("--schoof does not cover a shelf that drags at its sides")
     arguments = {
         "at": [case.value(name, value) for value in several(at)],
         "plot": {"schoof": schoof},

@@ -67,7 +67,7 @@ def _read(sheet: Sheet, spec: FieldSpec, wanted: Wanted, reading: Reading) -> tu
     rows = rows if x[rows[-1]] > x[rows[0]] else rows[::-1]
     origin = int(np.nanargmin(np.abs(x)))
     is_lost = spec.divide is None and x[origin] == 0 and not x[rows[0]] <= 0 <= x[rows[-1]]
-    if is_lost and wanted.quantity not in ("surface", "thickness", "speed", "melt"):
+    if is_lost and wanted.quantity not in ("surface", "thickness", "speed"):
         start = "the divide" if wanted.against == "x" else "the start"
         raise InputError(f"{sheet.place(origin)}, {start}, has no value; fill in the gap")
     if wanted.against == "time":
