@@ -14,6 +14,7 @@ import click
 import icefold
 from benchmarks.rough_beds import rough_glacier
 from icefold.solving import parallel
+from icefold.solving.search import UNSOLVED
 
 _RECHECK_EVERY = 10
 _SAME = 1e-4  # relative; a mesh that is given does not adapt, and so is the less accurate
@@ -35,8 +36,9 @@ def examine(seed: int) -> dict[str, Any]:
         found["faults"] += [
             f"no limit is named from {gap['x_g_min_m']:.0f} to {gap['x_g_max_m']:.0f} m"
             for gap in summary["gaps"]
-            if gap["reason"].startswith("no steady state")
+            if gap["reason"].startswith("no ")
         ]
+        found["beds with a stretch unsolved"] = int(any(UNSOLVED in note for note in result.notes))
         # The offset takes the rechecks through every law, n and side drag.
         if seed % _RECHECK_EVERY == seed // 90:
             found["rechecked"] = 1

@@ -21,7 +21,8 @@ from icefold.solving.model import Model, limit_passed
 from marine_ice import laws, theory
 
 _MOST_IDLE_STEPS = 12
-_TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98])  # along what is left of a stretch
+_TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98, 0.6, 0.4, 0.78, 0.22, 0.92, 0.1])
+"""Where to seek a first state, along what is left of a stretch."""
 
 
 def marine_stretches(model: Model, values: Values, min_depth: float) -> list[tuple[float, float]]:
@@ -66,7 +67,9 @@ class Scout:
             first, leap = max(inland, self._reached), self._model.detail / 3
             while first < seaward:
                 is_narrow = seaward - first < 0.01 * seaward
-                tries = list(first + (seaward - first) * _TRIES[:: 4 if is_narrow else 1])
+                # Laws in N leave small islands of states among many that cannot be solved.
+                count = len(_TRIES) if self._model.glacier.feels_water_pressure else 8
+                tries = list(first + (seaward - first) * _TRIES[: count : 4 if is_narrow else 1])
                 start = state_near(self._model, self._values, tries, self._options.limits)
                 if start is None:
                     self.unsolved.append((first, seaward))

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from icefold.solving.model import Model, limit_passed
 from icefold.solving.scout import Scout, marine_stretches
 from icefold.solving.steady import steady_states
 
+UNSOLVED = "no solver found a state"
 _FAR_IN_SOFTNESS = 12.0  # ln A from the case's, beyond which a section that leads away is left
 
 
@@ -49,6 +50,7 @@ class Search:
         self._ends = sorted(diagram.options.ends)
         self._is_softness = self._axis.name in ("A", SOFTNESS.name)
         self._softness = {**model.glacier.values, **self._track.fixed}[SOFTNESS.name]
+        self._unsolved: list[list[tuple[float, float]]] = []
         self._passed: list[tuple[float, str]] = []
 
     def points(self, *, quickly: bool = False) -> Iterator[Point]:
@@ -83,13 +85,18 @@ class Search:
             for y, reason in ((piece.states[0], piece.beginning), (piece.states[-1], piece.ending)):
                 met += [reason] if inland - 1 <= self._x_g(y) <= seaward + 1 else []
         met = [r for r in met if r in self._diagram.options.limits or r.startswith(GAVE_UP)]
-        return met[0] if met else "no steady state was found"
+        spans = [(max(a, inland), min(b, seaward)) for a, b in chain(*self._unsolved)]
+        blanks = [
+            f"{UNSOLVED} from {a / 1e3:.1f} to {b / 1e3:.1f} km" for a, b in spans if a + 1 < b
+        ]
+        return "; ".join(met[:1] + blanks) or "no steady state was found"
 
     def _in_softness(self, *, each_step: bool = True) -> Iterator[Vector]:
         own = {**self._model.glacier.values, **self._values(self._start)}
         factor = own[SOFTNESS.name] / own[self._axis.name]
         span = (factor * self._ends[0], factor * self._ends[-1]) if self._ends else None
         scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
+        self._unsolved.append(scout.unsolved)
         was_new = False
         for point in scout.points():
             y = self._track.pack(point.x, point.value / factor)

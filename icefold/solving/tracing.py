@@ -16,7 +16,7 @@ from continuation.steady.tracks import Station, SteadyStates
 from icefold.inputs.case import Case
 from icefold.solving import steady
 from icefold.solving.model import Model, axis_for
-from icefold.solving.search import Gap, Search
+from icefold.solving.search import UNSOLVED, Gap, Search
 from marine_ice.errors import InputError
 
 # In shallower water the boundary layer is thinner than the ice, and than any cell.
@@ -92,6 +92,10 @@ class Tracer:
             search = self._search()
             yield from search.points()
             self.gaps = search.gaps() if self.is_whole_bed else []
+            doubtful = [
+                g.reason[g.reason.find(UNSOLVED) :] for g in self.gaps if UNSOLVED in g.reason
+            ]
+            self.notes += [f"{reason}, so a piece may be missing there" for reason in doubtful]
         if diagram.failures:
             raise diagram.failures[0]
         if not diagram.pieces:

@@ -8,6 +8,7 @@ from icefold.solving.steady import steady_state
 
 fem = pytest.mark.fem
 WIDENING = {"polynomial": [5e4, 3e4], "scale": "1000 km"}
+SHELF = {"shelf": True, "width": WIDENING, "lateral_drag": True, "shelf_length": 1e4}
 CASES = [
     ("mulder-folds", {"method": "fd"}),
     ("mulder-folds", {"method": "fd", "upwind": "second-order"}),
@@ -18,6 +19,9 @@ CASES = [
     pytest.param("mulder-folds", {"sliding": "smooth-coulomb"}, marks=fem),
     pytest.param("mulder-hopf", {"closure": "seafloor", "E": 900}, marks=fem),
     pytest.param("mulder-hopf", {"closure": "interior", "E": 900}, marks=fem),
+    pytest.param(
+        "mulder-hopf", SHELF | {"melting": "quadratic", "thermal_forcing": 0.1}, marks=fem
+    ),
 ]
 
 
@@ -45,6 +49,9 @@ def test_derivatives(case, keys):
     )
 
     names = ["A", "C", "m", "n", "rho_i", "a_scale", "bed_scale", "sea_level", "E", "tau_a"]
+    names += ["shelf_length", "thermal_forcing", "lateral_drag_scale", "buttressing"] * (
+        "shelf" in keys
+    )
     columns = problem.jacobian(x, {}, rate, parameters=names).toarray()[:, len(x) :]
     for name, column in zip(names, columns.T, strict=True):
         value = model.glacier.values[name]

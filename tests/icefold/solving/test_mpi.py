@@ -38,6 +38,14 @@ def test_hopf_point(hopf):
     assert_same(on_ranks(2, "continue mulder-hopf --at 1040"), hopf("fem"))
 
 
+def test_a_shelf():
+    done = on_ranks(
+        2, "continue mulder-folds --set shelf=true --set melt=10 --from 1e-25 --at 9e-26"
+    )
+    serial = icefold.continue_branch("mulder-folds", shelf=True, melt=10, from_=1e-25, at=9e-26)
+    assert_same(done, serial)
+
+
 def test_curve():
     done = on_ranks(2, "curve mulder-folds --from 1e-25 --second a --range 0.3 0.33 --at 0.32")
     assert_same(done, icefold.curve("mulder-folds", "a", (0.3, 0.33), at=[0.32], from_=1e-25))
