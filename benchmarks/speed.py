@@ -9,15 +9,14 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import icefold
-from benchmarks.timing import RUN, Measurement, median
+from benchmarks.timing import RUN, Measurement, median, median_time
 from icefold.install.build import cache_folder
 
 RELEASE = "5d76986"
@@ -47,13 +46,13 @@ def against_pyoomph() -> Iterator[Measurement]:
     for name, keys in (("defaults", {}), ("tuned", {"degree": 4, "cells": 8, "step": 4})):
         case = icefold.Case.load("mulder-folds", **keys)
         folds = [event.parameter for event in icefold.continue_branch(case).events]
-        ours = _median_time(partial(icefold.continue_branch, case), 9)
+        ours = median_time(partial(icefold.continue_branch, case), 9)
         yield Measurement(f"icefold, {name}: error of the folds", error(folds), "", at_most=allowed)
         yield Measurement(f"icefold, {name}: time over pyoomph's", ours / theirs, "×", at_most=1)
 
 
 def against_import() -> Iterator[Measurement]:
-    bare = _median_time(lambda: subprocess.run([RUN, "python", "-c", "import firedrake"]), 5)
+    bare = median_time(lambda: subprocess.run([RUN, "python", "-c", "import firedrake"]), 5)
     whole = median("continue mulder-folds", 5).seconds
     yield Measurement("import firedrake", bare, "s")
     yield Measurement("./run over that", whole / bare, "×", at_most=1.3)
@@ -86,12 +85,3 @@ def rough_bed() -> Iterator[Measurement]:
         one, two = (median(line + "2km", ranks=ranks).seconds for ranks in (1, 2))
     yield Measurement("with 2 km of smoothing, on one rank", one, "s")
     yield Measurement("its speed-up on two ranks", one / two, "×", at_least=1.4)
-
-
-def _median_time(action: Callable[[], object], runs: int) -> float:
-    times = []
-    for _ in range(runs):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)

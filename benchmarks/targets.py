@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from benchmarks import speed
+from benchmarks import features, speed
 from benchmarks.timing import Measurement, median, once
 
 
@@ -79,6 +79,10 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "peer": speed.against_pyoomph,
     "start": speed.against_import,
     "rough": speed.rough_bed,
+    "shelf": features.shelf,
+    "uncertain": features.uncertain,
+    "assess": features.assess,
+    "grid": features.grid,
     "sweep": sweep,
     "scaling": scaling,
     "methods": methods,

@@ -6,9 +6,11 @@ import json
 import math
 import os
 import shlex
+import statistics
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,3 +63,12 @@ def median(line: str, runs: int = 3, *, ranks: int = 1, run: Path = RUN) -> Timi
         (once(line, ranks=ranks, run=run) for _ in range(runs)), key=lambda t: t.seconds
     )
     return timings[(runs - 1) // 2]
+
+
+def median_time(action: Callable[[], object], runs: int) -> float:
+    times = []
+    for _ in range(runs):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def check_modelled(glacier: Glacier, varied: Sequence[str] = ()) -> None:
         "sliding other than Weertman's": glacier.sliding is not laws.weertman,
         "buttressing": glacier.values["buttressing"] != 1 or "buttressing" in varied,
         "the floating ice (shelf)": bool(glacier.calving),
+        "inflow": glacier.has_inflow,
         "a varying width": "width" in glacier.profiles,
         "lateral drag (lateral_drag)": glacier.lateral_drag,
     }
@@ -75,6 +77,14 @@ class StaggeredProblem:
         """The flux in m²/yr that the scheme lets through the grounding line."""
         state = self._unknowns(x)
         return self._scheme.fluxes(state.h, state.u)[-1]
+
+    def on(self, glacier: Glacier) -> StaggeredProblem:
+        other = copy(self)
+        other.glacier, other._scheme = (
+            glacier,
+            Scheme(glacier, len(self.sample_points), self._scheme.flux),
+        )
+        return other
 
     def _unknowns(self, x: Field, per: float = 1.0) -> Unknowns:
         fields = {name: field / per for name, field in self.layout.fields(x).items()}

@@ -76,6 +76,8 @@ class WeakForm:
         if ice is self.sheet:
             gain = in_ufl(self.glacier.mass_balance, ice.site, h, self.b)
             outflow = self._discharge * test * domain.grounding_line
+            if self.glacier.has_inflow:
+                outflow -= W * ice.site.inflow * test * domain.far_end
         else:
             gain = in_ufl(self.glacier.shelf_balance, ice.site, h)
             calving = W * (ice.state.u - ice.drift) * h
@@ -127,6 +129,13 @@ class WeakForm:
     def flotation(self) -> Field:
         afloat = self.glacier.flotation_thickness(self.sheet.site, self.b_g)
         return (self.sheet.state.h - afloat) / scales.THICKNESS * self.domain.grounding_line
+
+    def inflow(self) -> Field:
+        """Takes the place of u = 0, and lets the ice enter as thick as it is inside."""
+        sheet = self.sheet
+        return (
+            (sheet.site.inflow / sheet.state.h - sheet.state.u) / scales.SPEED * self.domain.far_end
+        )
 
     def calving(self, shelf: Reach, share: Field) -> Field:
         """The shelf is as long as it may be, or as thin: whichever comes first."""

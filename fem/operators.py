@@ -59,7 +59,12 @@ class Operators:
         data = self.data = Coefficients(glacier, space)
         self._lengths = [(SHELF, SHELF_RATE)] * bool(glacier.calving) + [(X_G, X_G_RATE)]
         self._is_leader, self._size = comm.rank == 0, len(space.columns) + len(self._lengths)
-        self._rows, self._ties = self._tie(space.layout(np.linspace(0, 1, cells + 1)))
+        layout = space.layout(np.linspace(0, 1, cells + 1))
+        self._rows, self._ties = self._tie(layout, glacier.has_inflow)
+        self._condition_rows = np.array(
+            [layout.slices["u"].start] * glacier.has_inflow
+            + [*range(len(space.columns), self._size)]
+        )
 
         equations, conditions = self._forms(glacier, flux)
         by_state, by_rate = fd.Constant(1.0), fd.Constant(0.0)
@@ -78,7 +83,7 @@ class Operators:
         self.data.aim(None)
         share = np.bincount(self._rows, self._equations(), self._size + 1)[:-1]
         known = self._ties @ x
-        known[-len(self._lengths) :] = [condition() for condition in self._conditions]
+        known[self._condition_rows] = [condition() for condition in self._conditions]
         return share + known if self._is_leader else share
 
     def derivative(self, by_state: float, by_rate: float, parameters: Sequence[str]) -> Matrix:
@@ -101,14 +106,14 @@ class Operators:
             self._patterns[kind] = self._pattern(starts, columns, len(directions))
         return self._patterns[kind].matrix(np.concatenate([*parts, known]))
 
-    def _tie(self, layout: Layout) -> tuple[Vector, Matrix]:
+    def _tie(self, layout: Layout, has_inflow: bool) -> tuple[Vector, Matrix]:
         """Where each assembled row goes, and the rows that replace some.
 
         u = 0 takes the place of momentum at the divide. At the grounding line the shelf's
         momentum joins the sheet's, and its place goes to the equality of their speeds.
         """
         goal, speeds = np.arange(self._size), layout.slices["u"]
-        goal[speeds.start], ties = self._size, [(speeds.start, speeds.start, -1)]
+        goal[speeds.start], ties = self._size, [(speeds.start, speeds.start, has_inflow - 1)]
         if "u_shelf" in layout.slices:
             grounded, afloat = speeds.stop - 1, layout.slices["u_shelf"].stop - 1
             goal[afloat] = grounded
@@ -119,7 +124,7 @@ class Operators:
     def _pattern(self, starts: Vector, columns: Vector, width: int) -> _Pattern:
         """The places of the entries that `derivative` lists."""
         own, first = self.space.rows, len(self.space.columns)
-        below, beside = np.arange(first, self._size), first + np.arange(width)
+        below, beside = self._condition_rows, first + np.arange(width)
         places = [
             (np.repeat(self._rows, np.diff(starts)), self.space.columns[columns]),
             (np.tile(self._rows, width), np.repeat(beside, len(own))),
@@ -144,7 +149,11 @@ class Operators:
                 equations += weak.momentum(ice, test[f"u{suffix}"] / scales.FORCE)
                 equations += weak.flow_law(ice, test[f"T{suffix}"] / scales.SPEED)
         calving = [weak.calving(shelf, self.data.scalar(REACH))] if shelf else []
-        return equations, [*calving, weak.flotation()]
+        return equations, [
+            *([weak.inflow()] if glacier.has_inflow else []),
+            *calving,
+            weak.flotation(),
+        ]
 
 
 class _Pattern:

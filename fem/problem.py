@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import firedrake as fd
@@ -57,6 +58,11 @@ class FiniteElementProblem:
         """The flux in m²/yr through the grounding line."""
         h, u = (self.layout.evaluate(x, name, np.ones(1))[0] for name in "hu")
         return h * u
+
+    def on(self, glacier: Glacier) -> FiniteElementProblem:
+        other = copy(self)
+        other.glacier = glacier
+        return other
 
     def _at(self, x: Vector, values: Values, rate: Vector | None) -> Operators:
         self._operators.data.use(self.glacier, self.sample_points)

@@ -15,34 +15,48 @@ if TYPE_CHECKING:
     from continuation.problem import SolverError
     from icefold.inputs.case import Case
     from icefold.inputs.catalogue import case_template, cases
+    from icefold.report.assessment import Assessment, assess
     from icefold.report.document import paper
     from icefold.results.base import Result
     from icefold.results.folder import StorageError
-    from icefold.results.kinds import Branch, Convergence, Curves, Evolution, Orbits, Sweep, load
+    from icefold.results.kinds import (
+        Branch,
+        Convergence,
+        Curves,
+        Evolution,
+        Fit,
+        Orbits,
+        Sweep,
+        load,
+    )
     from icefold.solving.run import GaveUpError
     from icefold.studies.branch import continue_branch
     from icefold.studies.convergence import converge
     from icefold.studies.curves import curve
     from icefold.studies.evolution import evolve
+    from icefold.studies.fit import fit
     from icefold.studies.orbits import orbits
     from icefold.studies.resume import resume
     from icefold.studies.sweep import sweep
     from marine_ice.errors import InputError
 
 __all__ = [
-    "Branch", "Case", "Convergence", "Curves", "Evolution", "GaveUpError", "InputError", "Orbits",
-    "Result", "SolverError", "StorageError", "Sweep", "case_template", "cases", "continue_branch",
-    "converge", "curve", "evolve", "load", "orbits", "paper", "resume", "sweep",
+    "Assessment", "Branch", "Case", "Convergence", "Curves", "Evolution", "Fit", "GaveUpError",
+    "InputError", "Orbits", "Result", "SolverError", "StorageError", "Sweep", "assess",
+    "case_template", "cases", "continue_branch", "converge", "curve", "evolve", "fit", "load",
+    "orbits", "paper", "resume", "sweep",
 ]  # fmt: skip
 
 _HOMES = {
     "continuation.problem": "SolverError",
     "icefold.inputs.case": "Case",
     "icefold.inputs.catalogue": "case_template cases",
+    "icefold.report.assessment": "Assessment assess",
+    "icefold.studies.fit": "fit",
     "icefold.report.document": "paper",
     "icefold.results.base": "Result",
     "icefold.results.folder": "StorageError",
-    "icefold.results.kinds": "Branch Convergence Curves Evolution Orbits Sweep load",
+    "icefold.results.kinds": "Branch Convergence Curves Evolution Fit Orbits Sweep load",
     "icefold.studies.branch": "continue_branch",
     "icefold.studies.convergence": "converge",
     "icefold.studies.curves": "curve",

@@ -57,6 +57,7 @@ class Glacier:
     closure: str = "seafloor"
     calving: str | None = None
     melting: Law = laws.prescribed_melt
+    has_inflow: bool = False
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -65,7 +66,7 @@ class Glacier:
     @property
     def kind(self) -> tuple[object, ...]:
         """All that shapes its equations: glaciers of one kind differ only in numbers."""
-        switches = self.lateral_drag, self.moving_bed, self.closure, self.calving
+        switches = self.lateral_drag, self.moving_bed, self.closure, self.calving, self.has_inflow
         return *self.laws, *switches, frozenset(self.values), frozenset(self.profiles)
 
     @property
@@ -82,6 +83,14 @@ class Glacier:
         """The length of the shortest bends in its profiles."""
         return min(detail_length(profile, self.length) for profile in self.profiles.values())
 
+    @cached_property
+    def felt_detail(self) -> float:
+        """Likewise, but for slight bends in what the ice feels only over a distance."""
+        return min(
+            detail_length(profile, self.length, 2e-4 if name in ("bed", "width") else 5e-3)
+            for name, profile in self.profiles.items()
+        )
+
     def uses(self, name: str) -> bool:
         """Whether the parameter `name` has a say in the grounding line."""
         used = {"A", "n", "buttressing", "sea_level", "rho_i", "rho_w", "g", "year"}
@@ -89,6 +98,7 @@ class Glacier:
         used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
         used |= {"width", "lateral_drag_scale"} if self.lateral_drag else set()
         used |= {CALVING_KEYS[self.calving], "melt_scale"} if self.calving else set()
+        used |= {"inflow"} if self.has_inflow else set()
         if name == "melt_scale":
             return name in used
         return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)

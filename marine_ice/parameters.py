@@ -41,6 +41,7 @@ PARAMETERS = {
     "g": Parameter("gravity", "m/s^2", 9.8),
     "year": Parameter("length of a year", "s", 365 * 86400.0),
     "bed_upwinding": Parameter("upwinding of a moving bed in fem, from 0 to 1", "", 1.0, False),
+    "inflow": Parameter("flux of ice at x = 0", "m^2/yr", 0.0, positive=False),
     "shelf_length": Parameter("length of a shelf that calves at a fixed length", "m", 1e5),
     "front": Parameter("position of a fixed calving front", "m", 0.0, positive=False),
     "front_thickness": Parameter("thickness at which the shelf calves", "m", 200.0),
@@ -85,6 +86,8 @@ def check(values: Mapping[str, float], *, moving_bed: bool) -> None:
         )
     if not 0 <= values["bed_upwinding"] <= 1:
         raise InputError(f"bed_upwinding must lie from 0 to 1, not {values['bed_upwinding']:g}")
+    if values["inflow"] < 0:
+        raise InputError(f"inflow cannot be negative, as {values['inflow']:g} m^2/yr is")
     if values["melt_onset"] >= values["melt_depth"]:
         raise InputError(f"melt_onset must be less than melt_depth, {values['melt_depth']:g} m")
     if moving_bed and rho_w >= rho_a:

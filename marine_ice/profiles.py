@@ -64,6 +64,41 @@ class Formula:
         return np.asarray((self(after) - self(before)) / (after - before))
 
 
+class Perturbed:
+    """Another profile plus `change`, or if that is `relative`, times one plus it."""
+
+    def __init__(self, base: Profile, change: Profile, *, relative: bool) -> None:
+        self._base, self._change, self._is_relative, self.end = base, change, relative, base.end
+
+    def __call__(self, x: Array) -> Array:
+        base = self._base(x)
+        return base + self._change(x) * (base if self._is_relative else 1.0)
+
+    def slope(self, x: Array) -> Array:
+        if not self._is_relative:
+            return self._base.slope(x) + self._change.slope(x)
+        return self._base.slope(x) * (1 + self._change(x)) + self._base(x) * self._change.slope(x)
+
+
+class Bumps:
+    """Σ heights·exp(−((x − centres)/width)²)."""
+
+    end = np.inf
+
+    def __init__(self, centres: Array, heights: Array, width: float) -> None:
+        self._centres, self._heights, self._width = centres, heights, width
+
+    def __call__(self, x: Array) -> Array:
+        return np.exp(-(self._offsets(x) ** 2)) @ self._heights
+
+    def slope(self, x: Array) -> Array:
+        offsets = self._offsets(x)
+        return (-2 / self._width * offsets * np.exp(-(offsets**2))) @ self._heights
+
+    def _offsets(self, x: Array) -> Array:
+        return np.subtract.outer(x, self._centres) / self._width
+
+
 class Table:
     """A cubic spline through samples, after a Gaussian of standard deviation `smoothing`.
 

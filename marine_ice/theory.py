@@ -61,14 +61,22 @@ def usual_softness(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) ->
     return factor
 
 
+def _entering(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
+    if not glacier.has_inflow:
+        return np.zeros(1)
+    site = glacier.site(0 * x_g, values)
+    return site.width * site.inflow
+
+
 def excess(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
     """`Interior.excess`. With fixed snowfall it needs no ice sheet, and is far quicker."""
     if not glacier.has_fixed_snowfall:
-        return interior(glacier, x_g, values).excess
+        return interior(glacier, x_g, values).excess - _entering(glacier, x_g, values)
     with np.errstate(all="ignore"):
         front, site = glacier.site(x_g, values), glacier.site(_Z[:, None] * x_g, values)
         gain = site.width * glacier.mass_balance(site, 0.0, 0.0) + np.zeros_like(site.x)
-        return front.width * grounding_flux(glacier, front) + np.trapezoid(gain, site.x, axis=0)
+        outflow = front.width * grounding_flux(glacier, front)
+        return outflow + np.trapezoid(gain, site.x, axis=0) - _entering(glacier, x_g, values)
 
 
 def resting_thickness(glacier: Glacier, site: Site, surface: Field) -> Field:
@@ -124,8 +132,9 @@ def outer_state(
     """The fields h, u, T and w at `z` of a sheet without its boundary layer: a first guess."""
     sheet = interior(glacier, np.array([x_g]), values)
     flux = sheet.flux[:, 0]
-    if flux[0] > 0:  # spread what does not balance over the whole sheet
-        flux = flux - flux[0] * (1 - sheet.z)
+    entering = _entering(glacier, np.array([x_g]), values)
+    if flux[0] > 0 or glacier.has_inflow:  # spread what does not balance over the whole sheet
+        flux = flux - (flux[0] - entering) * (1 - sheet.z)
     flux = np.maximum(flux, 0.1 * flux[-1] * sheet.z)
     site = glacier.site(sheet.z * x_g, values)
     speed = flux / (site.width * resting_thickness(glacier, site, sheet.surface[:, 0]))

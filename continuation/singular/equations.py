@@ -64,9 +64,9 @@ class SingularStates(SparseTrack):
         return self.backend.newton(self.residual, self.jacobian, guess).x
 
     def sensitivity(self, y: Vector) -> Vector:
-        """How the parameter at the special point `y` answers a defect in each equation of F."""
-        size, factors = self.states.size, self.backend.factorise(self.jacobian(y))
-        return -factors.solve(unit_vector(len(y), size), transpose=True)[:size]
+        """How the parameter at the special point `y` answers a defect in each row of `residual`."""
+        factors = self.backend.factorise(self.jacobian(y))
+        return -factors.solve(unit_vector(len(y), self.states.size), transpose=True)
 
     def residual(self, y: Vector) -> Vector:
         return np.append(self.states.residual(y), self._solve(y).tests)

@@ -62,7 +62,7 @@ def approach(track: SparseTrack, guess: Vector, index: int) -> Station:
 
 
 def travel(track: SparseTrack, start: Station, goal: float, steps: StepOptions = _STEPS) -> Vector:
-    """Where the last unknown first reaches `goal`. It grows along the tangent at `start`."""
+    """Where the last unknown first reaches `goal`, going the way that `start` heads."""
     done = Level("done", -1, goal)
     found = follow(track, start, steps, lambda segment: segment.crossings([done]))
     return next(filter(None, found))[0][1].y

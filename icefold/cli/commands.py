@@ -20,7 +20,7 @@ from marine_ice.errors import InputError
 def cli() -> None:
     """Numerical bifurcation analysis of marine ice sheets.
 
-    CASE is a built-in name (see `icefold cases`) or a TOML file.
+    CASE is a built-in name (see `icefold cases`), a TOML file, or a data file.
     """
 
 
@@ -41,10 +41,30 @@ def _study(study: Callable[..., Any], given: dict[str, Any], *own: str) -> None:
 @options.at("VALUE", "Solve exactly at this parameter value.")
 @click.option("--tol", type=float, help="Refine until the relative error is below this.")
 @click.option("--schoof", is_flag=True, help="Overlay boundary-layer theory on the diagram.")
+@options.uncertain
+@click.option("--members", default=0, metavar="N", help="Check that error on an ensemble.")
+@click.option("--seed", default=0, metavar="S", help="Of the ensemble. Default: 0.")
 @options.common
 def continue_(**given: Any) -> None:
     """Trace the steady states, their stability, folds and Hopf points."""
-    _study(icefold.continue_branch, given, "at", "schoof")
+    _study(icefold.continue_branch, given, "at", "schoof", "uncertain", "members", "seed")
+
+
+@cli.command()
+@options.balance
+@options.common
+def fit(**given: Any) -> None:
+    """Fit the friction to a glacier's observed surface, and write that case."""
+    _study(icefold.fit, given)
+
+
+@cli.command()
+@options.balance
+@options.uncertain
+@options.common
+def assess(**given: Any) -> None:
+    """Fit a glacier, and report how far it is from tipping as one HTML page."""
+    _study(icefold.assess, given, "uncertain")
 
 
 @cli.command()

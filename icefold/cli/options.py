@@ -44,6 +44,12 @@ output = _together(
     click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
     as_json,
 )
+uncertain = keyed(
+    "--uncertain", "uncertain", "KEY=ERROR", "As in 'bed=20 m over 50 km' or 'a=10 %'."
+)
+balance = click.option(
+    "--balance", type=click.Choice(["snowfall", "discharge"]), help="What the steady state carries."
+)
 along_branch = _together(
     click.option("--param", metavar="NAME", help="The parameter to continue in."),
     click.option("--from", "from_", metavar="X", help="Its first value."),

@@ -12,6 +12,11 @@ from icefold.results.base import Result
 
 # key: (heading, factor, format). {parameter} and {second} are a symbol with its unit.
 _COLUMNS = {
+    "key": ("read", 1, "{}"),
+    "variable": ("from", 1, "{}"),
+    "along": ("along", 1, "{}"),
+    "range": ("range", 1, "{}"),
+    "assumed": ("assumed", 1, "{}"),
     "case": ("case", 1, "{}"),
     "piece": ("piece", 1, "{}"),
     "curve": ("curve", 1, "{}"),
@@ -29,6 +34,8 @@ _COLUMNS = {
     "second": ("{second}", 1, "{:.7g}"),
     "parameter": ("{parameter}", 1, "{:.8g}"),
     "parameter_error": ("±", 1, "{:.0e}"),
+    "parameter_std": ("σ from the data", 1, "{:.2g}"),
+    "members_std": ("σ of the members", 1, "{:.2g}"),
     "x_g_m": ("x_g (km)", 1e-3, "{:.3f}"),
     "x_front_m": ("front (km)", 1e-3, "{:.3f}"),
     "front_thickness_m": ("its thickness (m)", 1, "{:.2f}"),
@@ -55,7 +62,12 @@ _COLUMNS = {
 
 def tables(result: Any) -> Iterator[str | Table]:
     summary, labels = result.summary(), {"parameter": "parameter", "second": "second"}
-    if isinstance(result, Result):
+    if summary.get("read"):
+        yield _table(summary["read"], labels)
+    if "verdict" in summary:
+        labels["parameter"] = "buttressing"
+        yield from summary["verdict"]
+    elif isinstance(result, Result):
         dataset = result.to_xarray()
         for name in set(labels) & set(dataset.data_vars):
             symbol, unit = (dataset[name].attrs.get(key, "1") for key in ("symbol", "units"))
@@ -67,6 +79,14 @@ def tables(result: Any) -> Iterator[str | Table]:
         yield f"{dataset.attrs['title']} ({summary['method']}{size}){ending}"
         if result.study == "branch":
             yield from _verdicts(summary, labels)
+    if "surface_rms_m" in summary:
+        ratio = summary["balance_ratio"]
+        yield (
+            f"Fitted: x_g = {summary['x_g_m'] / 1e3:.1f} km, surface within "
+            f"{summary['surface_rms_m']:.1f} m RMS, buttressing = {summary['buttressing']:.3f}, "
+            f"{summary['unstable']} growing mode(s)"
+            + ("" if ratio is None else f", snowfall over observed discharge {ratio:.2f}")
+        )
     if (lyapunov := summary.get("lyapunov")) is not None:
         verdict = "supercritical" if lyapunov < 0 else "subcritical"
         yield f"First Lyapunov coefficient {lyapunov:.4g}: the Hopf point is {verdict}."

@@ -30,6 +30,8 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "mode_frequency": (None, "rad/yr", "imaginary part of the stored mode's eigenvalue"),
     "period": (None, "yr", "period of the oscillation"),
     "parameter_error": (None, "", "estimated discretisation error of the parameter"),
+    "parameter_std": (None, "", "standard deviation of the parameter from the errors of the data"),
+    "members_std": (None, "", "that standard deviation among the members of an ensemble"),
     "x_g_error": (None, "m", "estimated discretisation error of x_g"),
     "discharge_change": (None, "m2/yr", "the mode's change of discharge per metre of x_g"),
     "accumulation_change": (None, "m2/yr", "the mode's change of accumulation per metre of x_g"),

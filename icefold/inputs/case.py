@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from icefold.inputs import case_files, checks, fields, forcing, functions
+from icefold.inputs import case_files, checks, data_cases, fields, forcing, functions
 from icefold.inputs.data.sheet import Wanted
 from icefold.inputs.data.tables import Reading
 from icefold.inputs.forcing import Forcing
@@ -57,17 +57,26 @@ class Case:
             self.settings.moving_bed,
             calving=self.settings.calving if self.settings.shelf else None,
             melting=melting,
+            has_inflow=bool(self.values["inflow"])
+            or "inflow" in (self.settings.param, *keys.get("forcing", ())),
         )
         checks.check_shelf(self.glacier, self.settings)
         checks.check_glacier(self.glacier, has_width="width" in keys)
         checks.check_bare_units(self.glacier, self.readings)
+        self.observed = {
+            key: self._observed(key) for key in fields.OBSERVED if key in keys and key not in own
+        }
         self.forcings = {key: self._forcing(key, v) for key, v in keys.get("forcing", {}).items()}
 
     @classmethod
     def load(cls, case: Case | str | os.PathLike[str], /, **changes: Any) -> Case:
-        """A built-in case or a TOML file, with `changes` to its keys."""
+        """A built-in case, a TOML file, or a data file or xarray object, with `changes` to its keys."""
         if isinstance(case, Case):
             return case.set(**changes)
+        if hasattr(case, "dims"):
+            return cls("glacier", data_cases.keys_for(case, changes))
+        if Path(case).suffix.lower() in data_cases.SUFFIXES:
+            return cls(Path(case).stem, data_cases.keys_for(Path(case), changes))
         path = case_files.find(os.fspath(case), Path())
         keys: dict[str, Any] = {}
         for file, layer in case_files.layers(path):
@@ -87,6 +96,26 @@ class Case:
         return Case(self.name, updated(self.keys, changes, Path()), kept, self.readings)
 
     @property
+    def read(self) -> list[dict[str, Any]]:
+        """What was taken from its files: a row for each key."""
+        rows = []
+        for key, reading in self.readings.items():
+            (x, values), name = self._tables[key], key.rpartition(".")[2]
+            unit = self.unit_of_field(name)
+            end = f"{x[-1]:.6g} yr" if "." in key else f"{x[-1] / 1e3:.1f} km"
+            rows.append(
+                {
+                    "key": key,
+                    "file": reading.file,
+                    "variable": reading.variable,
+                    "along": f"{reading.along}, to {end}",
+                    "range": f"{values.min():.5g} to {values.max():.5g} {unit}",
+                    "assumed": "; ".join(reading.assumed),
+                }
+            )
+        return rows
+
+    @property
     def notes(self) -> list[str]:
         """What the user should know of how its files were read."""
         return [
@@ -102,6 +131,9 @@ class Case:
 
     def unit(self, name: str) -> str:
         return parameters.unit_of(name, self.values)
+
+    def unit_of_field(self, name: str) -> str:
+        return {"bed": "m", **fields.OBSERVED}.get(name) or self.unit(name)
 
     def measure(self, what: str, given: object, unit: str) -> float:
         """A finite number in `unit`, from a number or from text with its own unit."""
@@ -122,6 +154,8 @@ class Case:
     def check_used(self, name: str) -> None:
         """Refuse to continue in a parameter that would change nothing."""
         if not self.glacier.uses(name):
+            if name == "inflow":
+                raise InputError("to vary inflow here, give the case an inflow above 0")
             if name in checks.SHELF_KEYS and not self.settings.shelf:
                 raise InputError(f"{name} needs a shelf; set shelf=true")
             others = [key for key in self.values if self.glacier.uses(key)]
@@ -173,7 +207,7 @@ class Case:
             self.measure("state", state, "m")
 
     def _read_values(self) -> None:
-        known = [*self.values, *Settings.model_fields, "bed", "forcing"]
+        known = [*self.values, *Settings.model_fields, "bed", "forcing", *fields.OBSERVED]
         for key in self.keys:
             if key not in known:
                 raise unknown("key", key, [name.rstrip("_") for name in known])
@@ -185,10 +219,17 @@ class Case:
 
     def _profile(self, name: str) -> Profile:
         spec = checked(FieldSpec, self.keys[name], f"{name}.")
-        wanted = self._wanted(name, "m" if name == "bed" else self.unit(name), "x")
+        wanted = self._wanted(name, self.unit_of_field(name), "x")
         rows = self._rows(name, lambda: fields.samples(spec, wanted))
         smoothing = self.measure("smoothing", self.settings.smoothing, "m")
         return fields.profile(spec, wanted, rows, smoothing)
+
+    def _observed(self, name: str) -> Profile:
+        if not isinstance(self.keys[name], dict):
+            raise InputError(
+                f"{name} must be a table along the flowline, not {self.keys[name]!r:.40}"
+            )
+        return self._profile(name)
 
     def _forcing(self, name: str, given: Any) -> Forcing:
         wanted = self._wanted(self.scalar(name), self.unit(name), "time")
@@ -207,7 +248,7 @@ class Case:
 
     def _wanted(self, name: str, unit: str, against: str) -> Wanted:
         crs, year, ice_density = self.settings.crs, self.values["year"], self.values["rho_i"]
-        code = None if crs is None else f"EPSG:{crs}" if str(crs).isdigit() else str(crs)
+        code = None if crs is None else str(crs)
         return Wanted(name, unit, year, ice_density, against, code, self.settings.line)
 
     def _rows(

@@ -29,7 +29,7 @@ SHELF_KEYS = (
     "thermal_forcing",
     *(k for k in PARAMETERS if k.startswith("melt")),
 )
-_NEWER_KEYS = ("all", "calving", "crs", "line", "melting", "settled_below", "shelf")
+_NEWER_KEYS = ("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf")
 """Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
 

@@ -17,6 +17,7 @@ from marine_ice.parameters import PARAMETERS
 _ALIASES = {"from": "from_", "parameter": "param", "theta_b": "buttressing"}
 Several = Any
 """A number or text with a unit, or any collection of those."""
+_FIELDS = (*VARYING, *fields.OBSERVED)
 FUNCTION_KEYS = ("sliding", "accumulation", "melting", "upwind")
 
 
@@ -61,7 +62,7 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
         raise InputError("forcing is set for one parameter at a time, as in forcing.A")
     for key, value in whole.items():
         result["forcing"].pop(key, None)  # a value given later replaces a schedule
-        if key in VARYING:
+        if key in _FIELDS:
             value = fields.as_spec(value, folder)
             if _only_adds_options(value, result.get(key)):
                 value = result[key] | value
@@ -71,7 +72,7 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
     for head, part, value in [*(("forcing", *item) for item in forced.items()), *named]:
         if head == "forcing" and part:
             result["forcing"][canonical(part)] = forcing.as_spec(value, folder)
-        elif part and head in VARYING:
+        elif part and head in _FIELDS:
             spec = result[head] if isinstance(result.get(head), dict) else {}
             spec = {} if part in fields.SOURCES and part not in spec else spec
             result[head] = spec | fields.as_spec({part: value}, folder)

@@ -26,6 +26,11 @@ def _function_keys(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield key, given
 
 
+def functions_of(case: Case) -> dict[str, Any]:
+    """Those that it was given as Python objects, by key."""
+    return {key: given for key, given in _function_keys(case.keys) if callable(given)}
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "dims"):
         return "<an xarray object>"  # its rows are among the tables

@@ -43,6 +43,7 @@ class Settings(BaseModel):
     whole_bed: bool = False
     all: bool = False
     state: int | str = Field("smallest", union_mode="left_to_right")
+    balance: Literal["snowfall", "discharge"] | None = None
     # evolution
     years: Quantity | None = None
     settled_below: Quantity | None = None

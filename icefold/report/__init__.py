@@ -1,1 +1,1 @@
-"""The results of Mulder, Dijkstra and Wubs, computed again and set beside theirs."""
+"""Studies that end in a page: a glacier's distance from tipping, and the source paper recomputed."""

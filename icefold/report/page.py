@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-import base64
-import html
-import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from icefold.plots import modes
+from icefold.report import markup
 from icefold.report.experiments import PRINTED, PRINTED_CONVERGENCE, PRINTED_HOPF, Experiments
 
-_HEAD = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Marine ice sheet bifurcations, recomputed</title>
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-img { width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd }
-th:first-child, td:first-child { text-align: left }
-</style></head><body>
-<h1>Marine ice sheet bifurcations, recomputed</h1>"""
 _HEADINGS = {"fd": "reference scheme (fd)", "fem": "converged (fem)"}
 _FIRST, _SECOND, *_ = PRINTED
 _HOPF, _GROWTH = "Hopf point, E (m)", "growth at E = 1040 m (per century)"
@@ -34,27 +18,27 @@ _HOPF_PARAMETERS = ("A", "tau_a", "rho_a", "a_max", "theta", "epsilon")
 
 
 def render(results: Mapping[str, Experiments], notes: Sequence[str]) -> str:
-    return "\n".join([_HEAD, *_sections(results, notes), "</body></html>\n"])
+    return markup.page("Marine ice sheet bifurcations, recomputed", _sections(results, notes))
 
 
 def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Iterator[str]:
     numbers = {method: result.numbers() for method, result in results.items()}
-    yield _text(
+    yield markup.text(
         "icefold computed everything on this page but the columns headed “paper”, which quote "
         "Mulder, Dijkstra and Wubs, Numerical Bifurcation Analysis of Marine Ice Sheet Models. "
         "The reference scheme is theirs as printed, on their grids (N = 1600 for the folds, 800 "
         "for the oscillation). The finite elements solve the same equations to convergence."
     )
-    yield from map(_text, notes)
-    yield "<h2>Where the numbers differ</h2>"
+    yield from map(markup.text, notes)
+    yield markup.heading("Where the numbers differ")
     rows = [[name, value, *(n[name] for n in numbers.values())] for name, value in PRINTED.items()]
-    yield _table(["", "paper", *(_HEADINGS[method] for method in results)], rows)
-    yield from map(_text, _differences(numbers))
+    yield markup.table(["", "paper", *(_HEADINGS[method] for method in results)], rows)
+    yield from map(markup.text, _differences(numbers))
 
-    yield "<h2>Two folds on a fixed bed</h2>"
+    yield markup.heading("Two folds on a fixed bed")
     for result in results.values():
-        yield _figure(result.folds.plot(), "Steady states against A, and their profiles.")
-    yield "<h2>Convergence of the first fold</h2>"
+        yield markup.figure(result.folds.plot(), "Steady states against A, and their profiles.")
+    yield markup.heading("Convergence of the first fold")
     for method, result in results.items():
         printed = PRINTED_CONVERGENCE if method == "fd" else {}
         keys = ("parameter", "difference", "ratio", "order", "extrapolated")
@@ -62,39 +46,39 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
         rows = [
             [row["cells"], printed.get(row["cells"]), *(row[key] for key in keys)] for row in levels
         ]
-        yield _table(
+        yield markup.table(
             [f"cells ({method})", "paper", "A", "D_N", "R_N", "order", "extrapolated"], rows
         )
-    yield "<h2>Why the middle branch is unstable</h2>"
+    yield markup.heading("Why the middle branch is unstable")
     for result in results.values():
         branch = result.folds.to_xarray()
         special = np.flatnonzero(branch["kind"] != "step").tolist()
-        yield _figure(
+        yield markup.figure(
             modes.draw(branch, special),
             "The leading mode at the three states of A = 8.5014e-26 and at the folds between them. "
             "At fixed x the two flux terms add up to the thickening, and cancel at a fold.",
         )
-        yield _figure(
+        yield markup.figure(
             modes.budget(branch),
             "A small advance adds accumulation and changes the discharge. The two balance at the "
             "folds, which lie where the bed still falls towards the sea.",
         )
-    yield "<h2>The oscillation</h2>"
+    yield markup.heading("The oscillation")
     for result in results.values():
         branch, (hopf,) = result.hopf.to_xarray(), result.hopf.events
         closure = f"Bed closure: {branch.attrs['closure']}."
-        yield _figure(
+        yield markup.figure(
             result.hopf.plot(), f"Steady states against the equilibrium height. {closure}"
         )
-        yield _figure(modes.oscillation(branch, hopf.index), "The mode at the Hopf point.")
-    yield "<h2>Parameters</h2>"
+        yield markup.figure(modes.oscillation(branch, hopf.index), "The mode at the Hopf point.")
+    yield markup.heading("Parameters")
     some = next(iter(results.values()))
     cases = ((some.folds.case, _PARAMETERS), (some.hopf.case, _HOPF_PARAMETERS))
     rows = [
         [key, case.values[key], case.unit(key), case.name] for case, keys in cases for key in keys
     ]
-    yield _table(["", "value", "unit", "case"], rows)
-    yield _text(
+    yield markup.table(["", "value", "unit", "case"], rows)
+    yield markup.text(
         "The paper gives neither the year nor epsilon. A year of 365 days reproduces its table."
     )
 
@@ -121,27 +105,3 @@ def _differences(numbers: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
             "one digit. At the second fold the eigenvalue returns to the left half plane, where "
             "the paper's text says right."
         )
-
-
-def _text(paragraph: str) -> str:
-    return f"<p>{html.escape(paragraph)}</p>"
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    def line(tag: str, cells: Iterable[Any]) -> str:
-        texts = ("" if c is None else f"{c:.6g}" if isinstance(c, float) else str(c) for c in cells)
-        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-    return "\n".join(
-        ["<table>", line("th", header), *(line("td", row) for row in rows), "</table>"]
-    )
-
-
-def _figure(figure: Figure, caption: str) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130)
-    source, caption = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
-    return (
-        f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
-        f"<figcaption>{caption}</figcaption></figure>"
-    )

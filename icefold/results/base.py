@@ -95,6 +95,7 @@ class Result:
             "status": self.status,
             "ending": self.ending,
             "notes": self.notes,
+            "read": json.loads(attributes.get("read", "[]")),
             "out": self.folder and str(self.folder),
         }
 

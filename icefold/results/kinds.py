@@ -14,6 +14,8 @@ import xarray as xr
 from continuation.steady.branch import EVENTS
 from icefold.datasets import mechanism, pieces
 from icefold.datasets.variables import to_rows
+from icefold.inputs.case import Case
+from icefold.inputs.record import from_record, functions_of
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
 from marine_ice import parameters, theory
@@ -35,6 +37,8 @@ class Branch(Result):
         "x_g",
         "period",
         "parameter_error",
+        "parameter_std",
+        "members_std",
         "x_g_error",
         "piece",
         *_SHELF,
@@ -136,7 +140,21 @@ class Sweep(Result):
         return super().summary() | {"cases": json.loads(self._dataset.attrs.get("cases", "[]"))}
 
 
-KINDS = {kind.study: kind for kind in (Branch, Evolution, Curves, Orbits, Convergence, Sweep)}
+class Fit(Result):
+    """A steady state with the observed surface and grounding line, and the friction that gives it."""
+
+    study = "fit"
+
+    @property
+    def fitted(self) -> Case:
+        """The case of which that is a steady state."""
+        return from_record(json.loads(self._dataset.attrs["fitted"]), functions_of(self.case))
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | json.loads(self._dataset.attrs.get("fit", "{}"))
+
+
+KINDS = {kind.study: kind for kind in (Branch, Evolution, Curves, Orbits, Convergence, Sweep, Fit)}
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -73,7 +73,7 @@ class Estimator:
             may_go_on = tries_left and model.cells < _MOST_CELLS and self._model.may_adapt
             if excess <= 1 or not (may_go_on and sensitivity):
                 return
-            edges = self._better_mesh(model, point, fine, sensitivity(), excess)
+            edges = self._better_mesh(model, point, fine, sensitivity()[: fine.layout.size], excess)
             model = Model(model.case, model.comm, edges)
             point, fine = self._found_again(fine, again, model)[0], model.refined()
 

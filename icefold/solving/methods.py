@@ -38,6 +38,9 @@ class Discretisation(Problem, Protocol):
     def outflow(self, x: Vector) -> Any:
         """The flux in m²/yr through the grounding line."""
 
+    def on(self, glacier: Glacier) -> Discretisation:
+        """The same for a glacier that differs only in its values and profiles."""
+
 
 def choose(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
     """The case with its method settled and checked, and what the user should know of that."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from icefold.inputs.case import Case
 from icefold.solving import methods
 from icefold.solving.grounding import Grounding
 from marine_ice import parameters, scales
-from marine_ice.glacier import LONGEST_SHELF
+from marine_ice.glacier import LONGEST_SHELF, Glacier
 from marine_ice.profiles import Table
 from meshes import bisected, graded
 
@@ -39,25 +40,21 @@ class Model:
     def __init__(self, case: Case, comm: Any, mesh: int | Vector | None = None) -> None:
         self.case, self.comm, self.notes = case, comm, []
         settings, length = case.settings, case.glacier.length
-        self.detail = case.glacier.detail
+        is_fem = settings.method == "fem"
+        self.may_adapt = is_fem and settings.cells is None and settings.degree >= 2
+        self.detail = case.glacier.felt_detail if self.may_adapt else case.glacier.detail
         # The graded mesh alone follows a bed of few bends. A rougher one needs cells throughout.
-        bends = math.ceil(length / self.detail)
-        even = min(bends, _MOST_CELLS_UNASKED) if bends > MOST_BENDS_IF_SMOOTH else 0
-        if bends > _MOST_CELLS_UNASKED / 2:
+        even = _even_cells(length, case.glacier.detail)
+        if length / self.detail > _MOST_CELLS_UNASKED / 2:
             self.notes.append(
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
                 "consider smoothing, as in --set smoothing=2km"
             )
-        is_fem, graded_cells, grading = (
-            settings.method == "fem",
-            settings.fem_cells,
-            settings.grading,
-        )
+        graded_cells, grading = settings.fem_cells, settings.grading
         self.usual_cells = graded_cells + even if is_fem else settings.fd_cells
         mesh = settings.cells if mesh is None else mesh
-        self.may_adapt = is_fem and settings.cells is None and settings.degree >= 2
         if mesh is None and self.may_adapt:  # a cell of degree 2 spans two such bends
-            even = 8 * math.ceil(even / 16)
+            even = 8 * math.ceil(_even_cells(length, self.detail) / 16)
             if even:  # shallow sills have thin boundary layers
                 graded_cells, grading = graded_cells + 8, grading + 2
             mesh = graded_cells + even
@@ -79,6 +76,13 @@ class Model:
         self.share: tuple[float, float] | None = None
         """The range of x_g that this rank keeps to, while the ranks share the bed."""
         self.deepest = float(self.depth(np.linspace(0, length, 2001), {}).max())
+
+    def on(self, glacier: Glacier) -> Model:
+        """The same mesh under a glacier that differs only in its values and profiles."""
+        other = copy(self)
+        other.glacier, other.problem, other.walks = glacier, self.problem.on(glacier), {}
+        other._grounding = Grounding(other.problem)
+        return other
 
     def twice_as_fine(self) -> int | Vector:
         is_fem = self.case.settings.method == "fem"
@@ -177,6 +181,11 @@ class Model:
         """Where a state is, for a message."""
         named = [f"{name} = {v:.6g} {self.case.unit(name)}".strip() for name, v in values.items()]
         return ", ".join([*named, f"x_g = {self.layout.length(x) / 1e3:.6g} km"])
+
+
+def _even_cells(length: float, detail: float) -> int:
+    bends = math.ceil(length / detail)
+    return min(bends, _MOST_CELLS_UNASKED) if bends > MOST_BENDS_IF_SMOOTH else 0
 
 
 def limit_passed(limits: Limits, x: Vector, values: Values) -> str | None:

@@ -138,18 +138,20 @@ class Run(Generic[Kind]):
 
         self.folder = parallel.on_leader(self.comm, claim)
 
-    def model(self, mesh: int | Vector | None = None, *, alone: bool = False) -> Model:
+    def model(
+        self, mesh: int | Vector | None = None, *, alone: bool = False, case: Case | None = None
+    ) -> Model:
         """The case on its mesh, which the stored states will refer to.
 
-        If `alone`, each rank has all of it.
+        If `alone`, each rank has all of it. `case` stands in for the run's own.
         """
-        if self.stored is not None and "z_mesh" in self.stored:
+        if case is None and self.stored is not None and "z_mesh" in self.stored:
             is_fem = self.case.settings.method == "fem"
             mesh = self.stored["z_mesh"].values if is_fem else int(self.stored.attrs["cells"])
         if self.case.settings.method == "fem":
             self.say("setting up the equations; the first time, this compiles them")
             methods.load_firedrake(self.comm)
-        self._model = Model(self.case, parallel.Alone() if alone else self.comm, mesh)
+        self._model = Model(case or self.case, parallel.Alone() if alone else self.comm, mesh)
         self.shared = surroundings(self._model)
         self.note(*self._model.notes)
         for note in self._model.notes:  # of a slow run, so of no use at its end alone
@@ -212,6 +214,7 @@ class Run(Generic[Kind]):
             **self.shared.attrs,
             "status": status,
             "ending": self.ending,
+            "read": json.dumps(self.case.read),
             "notes": json.dumps(self.notes),
             "arguments": json.dumps(self.arguments),
             "case": json.dumps(self._record),

@@ -60,8 +60,15 @@ def bounds(case: Case, axis: Axis, low: float, high: float, margin: float) -> di
 class Tracer:
     """One branch through the case's range, every piece within it, or all that the bed can hold."""
 
-    def __init__(self, model: Model, at: Sequence[float] = (), *, stability: bool = True) -> None:
-        self.model = model
+    def __init__(
+        self,
+        model: Model,
+        at: Sequence[float] = (),
+        *,
+        stability: bool = True,
+        quickly: bool = False,
+    ) -> None:
+        self.model, self._quickly = model, quickly
         self.notes: list[str] = []
         self.gaps: list[Gap] = []
         self._at, self._stability = at, StabilityOptions() if stability else None
@@ -90,7 +97,7 @@ class Tracer:
             yield from diagram.trace_from(start, f"starts at {self.name} = {self._start:.10g}")
         if self.wants_all:
             search = self._search()
-            yield from search.points()
+            yield from search.points(quickly=self._quickly)
             self.gaps = search.gaps() if self.is_whole_bed else []
             doubtful = [
                 g.reason[g.reason.find(UNSOLVED) :] for g in self.gaps if UNSOLVED in g.reason

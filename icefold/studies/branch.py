@@ -7,41 +7,61 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from continuation.problem import SolverError
 from continuation.steady.branch import EVENTS, Point
 from continuation.steady.pieces import GAVE_UP, Piece
 from icefold.datasets import states
 from icefold.datasets.variables import Row, to_rows
+from icefold.inputs import doubts
 from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Branch
-from icefold.solving import accuracy, sharing
+from icefold.solving import accuracy, ensemble, sharing
 from icefold.solving.model import Model
 from icefold.solving.rows import mode_row, state_row
 from icefold.solving.run import CaseLike, Run, split_options
 from icefold.solving.tracing import Tracer, parameter_range
+from icefold.solving.uncertainty import Errors
 from marine_ice import laws, scales
 from marine_ice.errors import InputError
 
+_MOST_MEMBERS = 10_000
 _MOST_REFINED = {"fem": 4096, "fd": 250_000}
 
 
 def continue_branch(
-    case: CaseLike, *, at: Several = (), schoof: bool = False, **options: Any
+    case: CaseLike,
+    *,
+    at: Several = (),
+    schoof: bool = False,
+    uncertain: Several = (),
+    members: int = 0,
+    seed: int = 0,
+    **options: Any,
 ) -> Branch:
     """Trace the steady states of `case`, with their stability, folds and Hopf points.
 
     `at` lists parameter values to solve at exactly, and `schoof` adds boundary-layer theory to
-    the saved figure. `options` are keys of the case (`param`, `from_`, `to`, `method`, `A`, …)
-    and those of `RunOptions`.
+    the saved figure. `uncertain` gives errors of the data, as in {"bed": "20 m over 50 km"};
+    their effect is checked on so many `members`. `options` are keys of the case (`param`,
+    `from_`, `to`, `method`, `A`, …) and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
     name, _, _ = parameter_range(case)
     if schoof and case.glacier.calving and case.glacier.lateral_drag:
         raise InputError("--schoof does not cover a shelf that drags at its sides")
-    arguments = {
+    uncertain = doubts.as_mapping(uncertain)
+    if members and not (uncertain and 2 <= members <= _MOST_MEMBERS and seed >= 0):
+        raise InputError(
+            f"members needs --uncertain, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
+        )
+    case = doubts.with_fields(case, doubts.parse(case, uncertain))
+    arguments: dict[str, Any] = {
         "at": [case.value(name, value) for value in several(at)],
         "plot": {"schoof": schoof},
     }
+    arguments |= {"uncertain": uncertain, "members": members, "seed": seed} if uncertain else {}
     return Run.prepare(Branch, case, arguments, run_options, [name]).execute(compute)
 
 
@@ -50,8 +70,8 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     is_shared = run.comm.size > 1 and sharing.can_be_shared(run.case)
     model = run.model(alone=is_shared)
     while True:
-        tracer = Tracer(model, run.arguments["at"])
-        run.describe(tracer.name, "parameter", "parameter_error")
+        tracer = Tracer(model, run.arguments["at"], quickly=run.arguments.get("quickly", False))
+        run.describe(tracer.name, "parameter", "parameter_error", "parameter_std", "members_std")
         yield from _trace(run, tracer, is_shared)
         if model.glacier.sliding is not laws.weertman:
             run.rows = accuracy.without_ripples(run.rows, tracer.axis, model.detail)
@@ -71,6 +91,10 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     if others := tracer.other_states():
         run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
     run.note_missed("the branch does not pass", "parameter")
+    if run.arguments.get("members"):
+        yield from ensemble.add_members(
+            run, model, doubts.parse(run.case, run.arguments["uncertain"])
+        )
     _sort_pieces(run, tracer)
 
 
@@ -80,13 +104,21 @@ def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
     is_estimated = settings.method == "fem" or settings.tol is not None
     estimator = accuracy.Estimator(model, tracer.axis)
 
+    stated = doubts.parse(run.case, run.arguments.get("uncertain", {}))
+    uncertain = Errors(model, stated) if stated else None
+
     def row_of(point: Point) -> Row:
         # The first point shows whether a branch without special points is resolved.
         is_first = not (run.rows or tracer.is_whole_bed or is_shared)
         errors = accuracy.NO_ESTIMATE
+        spread = {"members_std": math.nan} if run.arguments.get("members") else {}
+        if uncertain:
+            is_special = point.kind in accuracy.SPECIAL
+            shifts = uncertain.shifts(point, tracer.axis) if is_special else np.array([math.nan])
+            spread["parameter_std"] = float(np.linalg.norm(shifts))
         if is_estimated and (point.kind != "step" or is_first):
             point, errors = estimator.checked(point)
-        return point_row(model, tracer.name, point, errors)
+        return point_row(model, tracer.name, point, errors | spread)
 
     try:
         if is_shared and not pieces:

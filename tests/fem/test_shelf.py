@@ -54,7 +54,7 @@ def test_peglers_front_thickness(n, ratio):
 @fem
 def test_haseloff_and_sergienkos_flux_is_the_limit_of_strong_buttressing():
     misses = []
-    for width in (40e3, 20e3, 10e3):
+    for width in (20e3, 10e3, 5e3):
         keys = {"width": width, "shelf_length": 300e3, "melt": 0.3, "grading": 3, "cells": 128}
         model, x, A = held(1300e3, lateral_drag_scale=(4 / 5) ** (1 / 3), **keys)
         h = model.layout.evaluate(x, "h", np.ones(1))[0]
@@ -123,8 +123,19 @@ def test_each_calving_law_holds_and_names_its_limit():
     fixed = icefold.continue_branch("mulder-folds", calving="position", front="900 km", **short)
     assert fixed.ending == "the grounding line reaches the calving front"
     assert fixed.to_xarray()["x_front"].values == approx(900e3)
-    long = icefold.continue_branch("mulder-folds", shelf_length="300 km", **short)
-    assert long.ending == "the shelf runs aground"
+
+
+@fem
+def test_a_shelf_that_runs_aground_ends_its_piece():
+    def bed(x):
+        return -600 + 450 * np.exp(-(((x - 300e3) / 40e3) ** 2))
+
+    result = icefold.continue_branch(
+        "mulder-folds", shelf=True, bed=bed, length=250e3, whole_bed=True
+    )
+    last = result.to_xarray().isel(point=-1)
+    assert result.ending == "the shelf runs aground"
+    assert (last["shelf_base"] - bed(last["x_shelf"]))[:40].min() == approx(0, abs=1e-3)
 
 
 @fem

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -42,6 +42,14 @@ def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[Sheet]:
 
         merit = partial(_merit, spec=spec, wanted=wanted)
         yield headers.sheet_of(*cells.split(text), spec.decimal, merit, remarks)
+
+
+def quantities(spec: FieldSpec, bed: Wanted, units: Mapping[str, str]) -> list[str]:
+    """Which of the quantities that have these `units` the file holds beside its `bed`."""
+    any_column = spec.model_copy(update={"column": None})
+    with opened(spec, bed) as sheet:
+        wanted = (replace(bed, quantity=name, unit=unit) for name, unit in units.items())
+        return [one.quantity for one in wanted if fitting(sheet, any_column, one)]
 
 
 def fitting(sheet: Sheet, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:

@@ -17,6 +17,7 @@ def projection(given: object) -> Any:
     """From a code such as EPSG:3031, a PROJ string, or the attributes of a CF grid mapping."""
     import pyproj
 
+    given = f"EPSG:{given}" if str(given).isdigit() else given
     try:
         return (
             pyproj.CRS.from_cf(_consistent(given)) if isinstance(given, dict) else pyproj.CRS(given)

@@ -1,0 +1,41 @@
+"""A fitted state against the data."""
+
+from __future__ import annotations
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from icefold.plots import branch, style
+
+
+def draw(fit: xr.Dataset) -> Figure:
+    figure, ((shape, speed), (misfit, friction)) = style.panels(
+        style.title_of(fit), 2, 2, (10, 6.5)
+    )
+    state = fit.isel(point=0)
+    x_h, x_u = (fit[z].values * float(state["x_g"]) / 1e3 for z in ("z_h", "z_u"))
+    shape.plot(
+        x_h,
+        fit["observed_surface"],
+        color=style.THEORY,
+        linewidth=3,
+        alpha=0.5,
+        label="observed surface",
+    )
+    branch.profiles(shape, fit, {"": 0})
+    style.legend(shape, loc="lower left")
+    misfit.axhline(0, color=style.FAINT, linewidth=0.5)
+    misfit.plot(x_h, state["bed"] + state["h"] - fit["observed_surface"], color=style.STABLE)
+    misfit.set_ylabel("model less observed surface (m)")
+    if "observed_speed" in fit:
+        speed.plot(
+            x_u, fit["observed_speed"], color=style.THEORY, linewidth=3, alpha=0.5, label="observed"
+        )
+    speed.plot(x_u, state["u"], color=style.STABLE, label="model")
+    speed.set_ylabel("speed (m/yr)")
+    style.legend(speed)
+    friction.semilogy(x_h, fit["C"], color=style.STABLE)
+    friction.set_ylabel(style.label_of(fit["C"].assign_attrs(symbol="friction C")))
+    for axes in (speed, misfit, friction):
+        axes.set(xlabel="distance from the divide (km)", xlim=shape.get_xlim())
+    return figure

@@ -1,0 +1,125 @@
+"""An assessment in plain sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from icefold.inputs.case import Case
+
+_NAMES = {"buttressing": "the force at the grounding line", "a_scale": "snowfall"}
+
+
+def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
+    """From the numbers of `Assessment.summary`."""
+    place, time = f"{found['x_g_m'] / 1e3:.1f} km", f"{1 / abs(found['growth_per_yr']):,.0f} years"
+    if found["unstable"]:
+        yield (
+            f"In this model today's grounding line, at {place}, is unstable: it is past its "
+            f"tipping point already. A small disturbance grows by a factor of e in {time}."
+        )
+        seaward = found["stable_seaward_m"]
+        yield "Seaward, " + (
+            f"the nearest stable state is at {seaward / 1e3:.1f} km."
+            if seaward
+            else "there is no stable state on this bed."
+        )
+        yield _retreat("Inland, ", found, case)
+    else:
+        yield (
+            f"In this model today's grounding line, at {place}, is stable. A small disturbance "
+            f"dies away by a factor of e in {time}."
+        )
+        yield from (_margin(margin, case) for margin in found["margins"])
+        if any(margin["std"] is not None for margin in found["margins"]):
+            stated = " and ".join(f"{name} by {size}" for name, size in found["uncertain"].items())
+            yield (
+                f"Each ± is one standard deviation, to first order, from errors in {stated}. It "
+                "covers neither the fitted friction nor the model's assumptions."
+            )
+        if found["ice_lost_m3"] is not None:
+            yield _retreat("Just past the tipping point in buttressing, ", found, case)
+    folds = [abs(e["x_g_m"] - found["x_g_m"]) for e in found["events"] if e["type"] == "fold"]
+    if folds and min(folds) < case.measure("smoothing", case.settings.smoothing, "m"):
+        yield (
+            f"The verdict is a close one: stability changes {min(folds) / 1e3:.1f} km from today's "
+            "grounding line, which is less than the data are smoothed over."
+        )
+    if (ratio := found["balance_ratio"]) is not None and abs(ratio - 1) > 0.1:
+        yield (
+            f"The real glacier is out of balance: its snowfall is {ratio:.0%} of its observed "
+            f"discharge. The verdict is for a steady state of its shape that carries the {found['balance']}."
+        )
+
+
+def _margin(margin: Mapping[str, Any], case: Case) -> str:
+    name, today, limit, std = (margin[key] for key in ("parameter", "today", "limit", "std"))
+    is_share = name in _NAMES
+    scale, unit = (100 / today, " %") if is_share else (1.0, f" {case.unit(name)}".rstrip())
+    what = (
+        "the force where the ice ends"
+        if case.glacier.calving and name == "buttressing"
+        else _NAMES.get(name)
+    )
+    change = f"{abs(limit - today) * scale:.3g}" + ("" if std is None else f" ± {std * scale:.2g}")
+    moves = f"{what or f'ocean melt ({name})'} {'rises' if limit > today else 'falls'} by {change}{unit}"
+    moves += f" (buttressing from {today:.3f} to {limit:.3f})" if name == "buttressing" else ""
+    place = f"{margin['x_g_m'] / 1e3:.1f} km"
+    if margin["ends"] == "fold":
+        return f"It tips into retreat if {moves}; the grounding line is then at {place}."
+    if margin["ends"] in ("hopf", "crossing"):
+        return f"It loses its stability, without a fold, if {moves}."
+    why = (
+        ""
+        if "range of interest" in margin["ends"]
+        else f", where {margin['ends']} and the model ends"
+    )
+    return f"It does not tip if {moves}, but retreats steadily to {place}{why}."
+
+
+def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
+    rest = found["rest_x_g_m"]
+    where = (
+        f"the grounding line would come to rest at {rest / 1e3:.1f} km. That loses"
+        if rest
+        else "no stable state stops a retreat within the model's limits. A full collapse loses"
+    )
+    band = (
+        ""
+        if "width" in case.keys
+        else f", for a band {case.values['width'] / 1e3:g} km wide, as no width is given"
+    )
+    return (
+        f"{opening}{where} {found['ice_lost_m3'] / 1e9:,.0f} km³ of grounded ice and raises the sea "
+        f"by {1e3 * found['sea_level_equivalent_m']:.3g} mm{band}."
+    )
+
+
+def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
+    values, settings = case.values, case.settings
+    yield (
+        "One flowline of shallow-shelf flow, in a steady state. It leaves out flow across the "
+        "band, pinning points beside it, vertical shear, and changes of temperature or of the bed."
+    )
+    softness = (
+        "as tabulated" if "A" in case.glacier.profiles else f"{values['A']:.3g} {case.unit('A')}"
+    )
+    yield (
+        f"Glen's law with n = {values['n']:g} and A = {softness}. Sliding with m = {values['m']:.3g}, "
+        f"and a friction that keeps its fitted value at each place as the ice changes; seaward of "
+        f"today's grounding line it keeps its last. Densities of {values['rho_i']:g} and "
+        f"{values['rho_w']:g} kg/m³."
+    )
+    yield (
+        f"The shelf is resolved, with calving by {settings.calving}."
+        if settings.shelf
+        else "The shelf is one number, the buttressing, which stays the same as the grounding line "
+        "moves; a real shelf that lengthens in a narrow bay can steady a glacier. There is no margin "
+        "in ocean melt unless the case has shelf = true."
+    )
+    yield "The sides drag on the ice." if settings.lateral_drag else "The sides exert no drag."
+    smoothing = case.measure("smoothing", settings.smoothing, "m") / 1e3
+    yield (
+        f"The data are smoothed over {smoothing:g} km, and the steady state carries the "
+        f"{found['balance']}. Whether a grounding line is stable can hang on bumps of that size."
+    )

@@ -1,0 +1,193 @@
+"""The friction for which a steady state has the observed surface, by Gauss–Newton steps.
+
+ln C is a cubic spline. The grounding line is held where it is observed, and the buttressing is
+whatever that takes. Differences of ln C from knot to knot are penalised, with the largest weight
+that leaves the misfit within `_ALLOWANCE` of the least that any weight would, or negligible.
+Smoothing rounds off the corner of the surface at the grounding line, so the misfit fades there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.numerics.matrices import unit_vector, with_rows
+from continuation.problem import SolverError, Vector
+from continuation.steady.axis import Axis
+from continuation.steady.homotopy import approach, reach, travel
+from continuation.steady.tracks import Section, SteadyStates
+from icefold.inputs.observations import Observations
+from icefold.solving.guess import SOFTNESS, state_near
+from icefold.solving.model import Model
+from marine_ice.glacier import Glacier
+
+BUTTRESSING = Axis("buttressing", logarithmic=True)
+_ALLOWANCE = 1.25
+_WEIGHTS = np.geomspace(1e3, 1e-2, 21)  # m of misfit for a unit of ln C between knots
+_MOST_STEPS, _NUDGE = 25, 1e-5
+
+
+class Friction:
+    """exp of a cubic B-spline on even knots from 0 to `x_g`, which levels off beyond."""
+
+    end = np.inf
+
+    def __init__(self, coefficients: Vector, x_g: float) -> None:
+        from scipy.interpolate import BSpline
+
+        self.coefficients, self._x_g = coefficients, x_g
+        knots = x_g * np.arange(-3, len(coefficients) + 1) / (len(coefficients) - 3)
+        self._fading = (knots[1] - knots[0]) / 2
+        self._spline = BSpline(knots, coefficients, 3)
+
+    @classmethod
+    def through(cls, x: Vector, values: Vector, spacing: float) -> Friction:
+        """Near `values`, which are given from 0 to the grounding line."""
+        count = max(4, round(x[-1] / spacing))
+        centres = x[-1] * np.arange(-1, count + 2) / count
+        near = np.exp(-(((x - centres[:, None]) / spacing) ** 2))
+        return cls(near @ np.log(values) / near.sum(axis=1), x[-1])
+
+    def moved(self, change: Vector) -> Friction:
+        return Friction(self.coefficients + change, self._x_g)
+
+    def __call__(self, x: Vector) -> Vector:
+        within, onward = np.clip(x, 0, self._x_g), self._onward(x)
+        return np.exp(self._spline(within) + self._spline(within, 1) * self._fading * onward)
+
+    def slope(self, x: Vector) -> Vector:
+        return self(x) * self._spline(np.clip(x, 0, self._x_g), 1) * (1 - self._onward(x) ** 2)
+
+    def _onward(self, x: Vector) -> Vector:
+        return np.tanh(np.maximum(x - self._x_g, 0) / self._fading)
+
+
+def balance_flux(glacier: Glacier, observed: Observations, x: Vector) -> Vector:
+    """In m³/yr: what the snow on the observed surface makes of the inflow."""
+    site, h = glacier.site(x), observed.thickness(x)
+    gain = site.width * glacier.mass_balance(site, h, -site.bed) + 0 * x
+    entering = (site.width * site.inflow + 0 * x)[0]
+    return entering + np.append(0, np.cumsum(np.diff(x) * (gain[1:] + gain[:-1]) / 2))
+
+
+def first_friction(glacier: Glacier, observed: Observations, spacing: float) -> Friction:
+    """The one whose drag is the driving stress."""
+    x = np.linspace(0, observed.x_g, 2001)
+    site, h = glacier.site(x), np.maximum(observed.thickness(x), 10.0)
+    driving = np.maximum(-site.rho_i * site.g * h * np.gradient(observed.surface(x), x), 0)
+    flux = balance_flux(glacier, observed, x)
+    speed = np.maximum(flux, 1e-3 * flux.max()) / (site.width * h)
+    # The membrane stress spreads what the bed bears, and keeps it from vanishing.
+    near = np.exp(-(((x - x[:, None]) / spacing) ** 2))
+    drag = np.maximum(near @ driving / near.sum(axis=1), 0.2 * np.median(driving) + 100)
+    return Friction.through(x, drag / (speed / site.year) ** site.m, spacing)
+
+
+class Inversion:
+    """`model` has a profile of C. `y` is the state of the last step, with its buttressing."""
+
+    def __init__(self, model: Model, observed: Observations, friction: Friction) -> None:
+        self._model, self._observed, self.friction = model, observed, friction
+        nodes = model.layout.nodes["h"]
+        self._wanted, self._scale = (
+            observed.thickness(nodes.z * observed.x_g),
+            np.sqrt(nodes.weights),
+        )
+        smoothing = model.case.measure("smoothing", model.case.settings.smoothing, "m")
+        self._negligible = 0.02 + 2.5e-4 * smoothing  # m
+        if smoothing:
+            self._scale *= 1 - np.exp(-(((1 - nodes.z) * observed.x_g / (3 * smoothing)) ** 4))
+        self.y, self.weight = held_state(self._on(friction), observed.x_g), 0.0
+
+    @property
+    def misfit(self) -> float:
+        """The weighted RMS difference from the observed surface, in m."""
+        return float(np.linalg.norm(self._differences(self.y)))
+
+    def steps(self) -> Iterator[float]:
+        """The misfit after each, until they gain nothing more."""
+        for _ in range(_MOST_STEPS):
+            change = self._change()
+            before = self._cost(self.friction, self.y)
+            for share in min(1.0, 1 / np.abs(change).max()) * 0.5 ** np.arange(8):
+                friction = self.friction.moved(share * change)
+                with suppress(SolverError):
+                    y = approach(self._states(friction), self.y, self._model.x_g_index).y
+                    if (after := self._cost(friction, y)) < before:
+                        break
+            else:
+                return  # no step is downhill: a minimum, to the accuracy of its slopes
+            self.friction, self.y = friction, y
+            yield self.misfit
+            if share == 1 and after > 0.995 * before:
+                return
+        raise SolverError(f"the fit did not settle in {_MOST_STEPS} steps")
+
+    def _change(self) -> Vector:
+        states, y, count = self._states(self.friction), self.y, len(self.friction.coefficients)
+        held = with_rows(
+            states.backend, states.jacobian(y), unit_vector(len(y), self._model.x_g_index)
+        )
+        factors, residual, differences = (
+            states.backend.factorise(held),
+            states.residual(y),
+            self._differences(y),
+        )
+        columns = []
+        for nudge in _NUDGE * np.eye(count):
+            defect = self._states(self.friction.moved(nudge)).residual(y) - residual
+            columns.append(self._differences(y - factors.solve(np.append(defect, 0))) - differences)
+        slopes, steps = np.transpose(columns) / _NUDGE, np.diff(np.eye(count), axis=0) / count**0.5
+        rough = steps @ self.friction.coefficients
+        changes = [
+            np.linalg.solve(
+                slopes.T @ slopes + w**2 * steps.T @ steps,
+                -slopes.T @ differences - w**2 * steps.T @ rough,
+            )
+            for w in _WEIGHTS
+        ]
+        misfits = np.array([np.linalg.norm(differences + slopes @ change) for change in changes])
+        chosen = int(np.argmax(misfits <= max(_ALLOWANCE * misfits.min(), self._negligible)))
+        self.weight = float(_WEIGHTS[chosen])
+        return changes[chosen]
+
+    def _cost(self, friction: Friction, y: Vector) -> float:
+        roughness = np.sum(np.diff(friction.coefficients) ** 2) / len(friction.coefficients)
+        return float(np.sum(self._differences(y) ** 2) + self.weight**2 * roughness)
+
+    def _differences(self, y: Vector) -> Vector:
+        return self._scale * (self._model.layout.fields(y)["h"] - self._wanted)
+
+    def _on(self, friction: Friction) -> Model:
+        glacier = self._model.glacier
+        return self._model.on(replace(glacier, profiles={**glacier.profiles, "C": friction}))
+
+    def _states(self, friction: Friction) -> SteadyStates:
+        return SteadyStates(self._on(friction).problem, [BUTTRESSING])
+
+
+def held_state(model: Model, x_g: float) -> Vector:
+    """The steady state with this grounding line, and the coordinate of its buttressing."""
+    failure = SolverError(f"found no steady state with its grounding line at {x_g / 1e3:.1f} km")
+    values, start = model.glacier.values, state_near(model, {}, [x_g], {})
+    if start is None:
+        raise failure
+    # From the A that suits the case's buttressing, to the buttressing that suits its A.
+    states = SteadyStates(model.problem, [BUTTRESSING, SOFTNESS])
+    states.weights[-1] = values["n"] ** -2
+    section = Section(states, model.x_g_index, start.y[model.x_g_index])
+    y = np.insert(start.y, -1, BUTTRESSING.coordinate(values["buttressing"]))
+    goal, track = (
+        SOFTNESS.coordinate(values[SOFTNESS.name]),
+        SteadyStates(model.problem, [BUTTRESSING]),
+    )
+    with suppress(SolverError):
+        station = section.station_holding(y, -1)
+        y = travel(section, station if goal > y[-1] else station.reversed(), goal)
+        return y[:-1]
+    with suppress(SolverError):
+        return reach(track, y[:-1], model.x_g_index).y
+    raise failure

@@ -1,0 +1,166 @@
+"""The study behind `icefold fit`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from continuation.problem import Vector
+from continuation.steady.homotopy import approach
+from continuation.steady.stability import spectrum
+from continuation.steady.tracks import SteadyStates
+from icefold.inputs import export
+from icefold.inputs.case import Case
+from icefold.inputs.observations import Observations
+from icefold.inputs.record import to_record
+from icefold.results import folder
+from icefold.results.kinds import Fit
+from icefold.solving import parallel
+from icefold.solving.inversion import BUTTRESSING, Inversion, balance_flux, first_friction
+from icefold.solving.model import Model, limit_passed
+from icefold.solving.rows import state_row
+from icefold.solving.run import CaseLike, Run, split_options
+from marine_ice import scales
+from marine_ice.errors import InputError
+from marine_ice.glacier import arguments
+
+_GOOD_FIT = 10.0  # m RMS
+_FINEST_KNOTS = 8e3  # m
+
+
+def fit(case: CaseLike, **options: Any) -> Fit:
+    """Find the friction and buttressing for which a steady state has the observed surface.
+
+    `case` may be a data file. `options` are keys of the case and those of `RunOptions`.
+    """
+    case, run_options = split_options(case, options)
+    if case.glacier.moving_bed or "C" not in arguments(case.glacier.sliding):
+        raise InputError("a fit needs a fixed bed (moving_bed) and a sliding law that uses C")
+    _in_balance(case, Observations(case))
+    if run_options.out:
+        export.as_files(case)
+    return Run.prepare(Fit, case, {}, run_options, [BUTTRESSING.name]).execute(compute)
+
+
+def compute(run: Run[Fit]) -> Iterator[str]:
+    given, observed = run.case, Observations(run.case)
+    case, balance = _in_balance(given, observed)
+    spacing = max(_FINEST_KNOTS, 2 * case.measure("smoothing", case.settings.smoothing, "m"))
+    x = np.linspace(0, case.glacier.length, int(8 * case.glacier.length / spacing) + 2)
+
+    def with_friction(values: Vector, **keys: Any) -> Case:
+        return case.set(C=None, C_scale=None).set(
+            C={"x": x, "values": values, "smoothing": 0}, **keys
+        )
+
+    friction = first_friction(case.glacier, observed, spacing)
+    first = run.model(case=with_friction(friction(x)))
+    inversion = Inversion(first, observed, friction)
+    for misfit in inversion.steps():
+        yield f"the surface is within {misfit:.2f} m RMS"
+
+    # The buttressing must suit the mesh that the fitted case will have.
+    model = run.model(case=with_friction(inversion.friction(x)))
+    states = SteadyStates(model.problem, [BUTTRESSING])
+    y = np.append(model.layout.transfer(inversion.y[:-1], first.layout), inversion.y[-1])
+    state, values = states.unpack(approach(states, y, model.x_g_index).y)
+    buttressing = values[BUTTRESSING.name]
+    start = {"param": BUTTRESSING.name, "from_": None, "to": 2 * buttressing, "whole_bed": None}
+    fitted = model.case.set(**values, **start, state=f"{observed.x_g / 1e3:.4f} km")
+    row, modes = state_row(model, state, values), spectrum(model.problem, state, values)
+    run.rows.append(
+        row | {"unstable": modes.unstable, "growth": modes.eigenvalues[0].real / scales.TIME}
+    )
+    _record(run, model, observed, fitted, {"balance": balance, "penalty_m": inversion.weight})
+    if reason := limit_passed(model.limits(), state, values):
+        run.shared.attrs["beyond_limit"] = reason
+        run.note(f"the fitted state lies beyond a limit of the model: {reason}")
+    if buttressing > 1:
+        run.note(
+            f"the buttressing comes out as {buttressing:.2f}, above that of no shelf; A may be too low"
+        )
+    for name, text in export.as_files(fitted).items() if run.folder else ():
+        path = Path(run.folder or "", name)
+        parallel.on_leader(run.comm, partial(folder.write_whole, path, text.encode()))
+    run.ending = f"fitted to the {balance}"
+
+
+def _in_balance(case: Case, observed: Observations) -> tuple[Case, str]:
+    """The case with the snow that its steady state is to carry, and which balance that is."""
+    has_snow = _has_snow(case)
+    balance = case.settings.balance or ("snowfall" if has_snow else "discharge")
+    x = np.linspace(0, observed.x_g, 2001)
+    if balance == "snowfall":
+        if not has_snow:
+            raise InputError("balance=snowfall needs the accumulation; set a, or balance=discharge")
+        if balance_flux(case.glacier, observed, x)[-1] <= 0:
+            raise InputError(
+                "more ice melts than falls inland of the grounding line; set balance=discharge"
+            )
+        ratio = _balance_ratio(case, observed)
+        if case.settings.balance is None and ratio and not 0.2 < ratio < 5:
+            raise InputError(
+                f"the snowfall is {ratio:.0%} of the observed discharge, so say which of the two "
+                "the steady state is to carry: --balance discharge, or --balance snowfall"
+            )
+        return case, balance
+    if not observed.has_speed:
+        raise InputError("the flux is not known: set the observed speed, or the accumulation a")
+    flux, width = observed.flux(x), case.glacier.site(x).width + 0 * x
+    if flux.min() < 0:
+        raise InputError("the observed speed is negative in places; give its magnitude")
+    gain = np.gradient(flux, x) / width
+    # Beyond today's grounding line nothing tells the snow, so it keeps the mean inland.
+    beyond = np.arange(x[-1] + x[1], case.glacier.length + 2 * x[1], x[1])
+    mean = np.average(gain, weights=width)
+    fading = mean + (gain[-1] - mean) * np.exp(-(((beyond - x[-1]) / (0.01 * x[-1])) ** 2))
+    snow = {"x": np.append(x, beyond), "values": np.append(gain, fading), "smoothing": 0}
+    plain = case.set(a=None, a_scale=None, accumulation=None)
+    return plain.set(a=snow, inflow=float(flux[0] / width[0])), balance
+
+
+def _balance_ratio(case: Case, observed: Observations) -> float | None:
+    """Snowfall over observed discharge, if both are known."""
+    if not (observed.has_speed and _has_snow(case)):
+        return None
+    x = np.linspace(0, observed.x_g, 2001)
+    return float(balance_flux(case.glacier, observed, x)[-1] / observed.flux(x)[-1])
+
+
+def _has_snow(case: Case) -> bool:
+    return "a" in case.keys or not case.glacier.uses("a")
+
+
+def _record(
+    run: Run[Fit], model: Model, observed: Observations, fitted: Case, more: dict[str, Any]
+) -> None:
+    """The observations beside the state, and how near it comes to them."""
+    (row,), nodes, given = run.rows, model.layout.nodes, run.case
+    x = nodes["h"].z * observed.x_g
+    beside = {
+        "observed_surface": ("z_h", observed.surface(x), "m", "observed surface, smoothed"),
+        "C": ("z_h", model.glacier.site(x).C, fitted.unit("C"), "fitted sliding coefficient"),
+    }
+    if observed.has_speed:
+        speed = observed.speed(nodes["u"].z * observed.x_g)
+        beside["observed_speed"] = "z_u", speed, "m/yr", "observed speed, smoothed"
+    for name, (dimension, values, unit, meaning) in beside.items():
+        run.shared[name] = dimension, values, {"units": unit, "long_name": meaning}
+    misfit = float(np.sqrt(nodes["h"].weights @ (row["bed"] + row["h"] - observed.surface(x)) ** 2))
+    if misfit > _GOOD_FIT:
+        run.note(f"the fit is poor: the surface is {misfit:.0f} m RMS from the observed one")
+    numbers = {
+        "x_g_m": row["x_g"],
+        "observed_x_g_m": observed.x_g,
+        "surface_rms_m": misfit,
+        "balance_ratio": _balance_ratio(given, observed),
+        "unstable": row["unstable"],
+        "growth_per_yr": row["growth"],
+        "buttressing": fitted.values[BUTTRESSING.name],
+    }
+    run.shared.attrs |= {"fit": json.dumps(numbers | more), "fitted": json.dumps(to_record(fitted))}
