@@ -19,21 +19,19 @@ PAGES = [ROOT / "README.md", ROOT / "docker" / "README.md", *sorted(DOCS.glob("*
 
 @pytest.mark.fem
 def test_the_tutorial(capfd):
-    shutil.copy(DOCS / "flowline.csv", ".")
+    shutil.copy(DOCS / "glacier.csv", ".")
     page = (DOCS / "tutorial.md").read_text()
     for language, text in re.findall(r"(?s)```(\w+)\n(.*?)```", page):
-        if language == "toml":
-            Path("glacier.toml").write_text(text)
-        elif language == "sh":
+        if language == "sh":
             assert run(shlex.split(text)[1:]) == 0
         elif language == "python":
             exec(text)
-    for folder in ("first", "glacier"):
-        assert [event.type for event in icefold.load(folder).events] == ["fold", "fold"]
-    tipping = icefold.load("glacier").events[0]
+    printed, quoted = capfd.readouterr().out, re.findall(r"(?m)^> (.*)", page)
+    assert quoted and [line for line in quoted if line not in printed] == []
+    tipping = next(e for e in icefold.load("diagram").events if e.tips == "retreat")
     assert f"{tipping.parameter:.3f}" in page and f"{tipping.x_g_m / 1e3:.0f} km" in page
     assert icefold.load("collapse").to_xarray()["x_g"][-1] < tipping.x_g_m / 2
-    assert Path("glacier.pdf").exists()
+    assert Path("glacier.pdf").exists() and Path("glacier/report.html").exists()
 
 
 @pytest.mark.fem

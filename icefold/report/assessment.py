@@ -65,7 +65,7 @@ class Assessment:
         today = self.found["buttressing"], self.found["x_g_m"] / 1e3
         figure.axes[0].plot(*today, "*", color=style.THEORY, markersize=14, zorder=6)
         figure.axes[0].annotate(
-            "today", today, (-44, 4), textcoords="offset points", color=style.THEORY
+            "today", today, (-16, -22), textcoords="offset points", color=style.THEORY
         )
         return save_figure(figure, path)
 
@@ -113,7 +113,7 @@ def assess(case: CaseLike, *, uncertain: Several = (), **options: Any) -> Assess
     comm = run_options.comm or parallel.world()
     model = Model(doubts.with_fields(fitted, errors), comm, dataset["z_mesh"].values)
     try:
-        found |= {"uncertain": stated} | _distance(
+        found |= {"uncertain": stated, "has_width": "width" in case.keys} | _distance(
             model, states.state_of(model.layout, to_rows(dataset)[0]), found, errors
         )
     except SolverError as error:

@@ -86,7 +86,7 @@ def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
     )
     band = (
         ""
-        if "width" in case.keys
+        if found["has_width"]
         else f", for a band {case.values['width'] / 1e3:g} km wide, as no width is given"
     )
     return (

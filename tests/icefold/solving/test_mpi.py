@@ -46,6 +46,15 @@ def test_a_shelf():
     assert_same(done, serial)
 
 
+def test_an_ensemble_is_the_same_on_any_number_of_ranks():
+    done = on_ranks(2, "continue mulder-folds --from 1e-25 --uncertain a=5% --members 3 --seed 7")
+    serial = icefold.continue_branch(
+        "mulder-folds", from_=1e-25, uncertain="a=5%", members=3, seed=7
+    )
+    spreads = [event["members_std"] for event in json.loads(done.stdout)["events"]]
+    assert spreads == relative([event.members_std for event in serial.events], 1e-7)
+
+
 def test_curve():
     done = on_ranks(2, "curve mulder-folds --from 1e-25 --second a --range 0.3 0.33 --at 0.32")
     assert_same(done, icefold.curve("mulder-folds", "a", (0.3, 0.33), at=[0.32], from_=1e-25))

@@ -1,0 +1,91 @@
+"""From data to a verdict, on twins: glaciers made by the model from a known friction."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, model_of, relative, write_table
+from pytest import approx
+
+import icefold
+from icefold.solving.steady import steady_state
+
+pytestmark = pytest.mark.fem
+X = np.arange(0, 400e3 + 1, 500)
+BED = -350 - 350 * np.exp(-(((X - 150e3) / 70e3) ** 2)) - 600 * np.exp((X - 400e3) / 40e3)
+TRUTH = {"rho_i": 917, "rho_w": 1028, "g": 9.81, "A": 3e-25, "a": 0.4, "bed": (X, BED)}
+
+
+def friction(x):
+    return 4e6 * np.exp(-x / 500e3) * (1 + 0.3 * np.sin(x / 25e3))
+
+
+def twin(name, state):
+    model = model_of("mulder-folds", C=friction, buttressing=0.8, cells=200, **TRUTH)
+    x = steady_state(model, {}, state)
+    x_g = model.layout.length(x)
+    h, u = (model.layout.evaluate(x, field, np.minimum(X / x_g, 1)) for field in "hu")
+    h += np.maximum(X - x_g, 0) * (h[x_g > X][-1] - h[-1]) / (X[x_g > X][-1] - x_g)
+    h[x_g + 5e3 < X] = np.nan
+    return write_table(name, "x,bed,thickness,speed,smb (m/yr)", X, BED, h, u, 0.4 + 0 * X), x_g
+
+
+def retreat_fold(case, **keys):
+    (fold, *_) = icefold.continue_branch(case, param="buttressing", to=1.6, **keys).events
+    return fold
+
+
+def test_a_twin_gives_back_its_friction_and_its_fold():
+    data, x_g = twin("twin.csv", "largest")
+    result = icefold.fit(data, smoothing=0, out="fitted")
+    found, state = result.summary(), result.to_xarray()
+    assert (found["x_g_m"], found["unstable"]) == (approx(x_g, abs=30), 0)
+    assert (found["buttressing"], found["balance_ratio"]) == approx((0.8, 1), rel=0.01)
+    x = state["z_h"].values * x_g
+    assert state["C"].values[x > 20e3] == relative(friction(x[x > 20e3]), 0.03)
+
+    shutil.move("fitted", "moved")
+    Path(data).unlink()
+    true = retreat_fold("mulder-folds", C=friction, from_=0.8, state="largest", **TRUTH)
+    assert retreat_fold("moved/case.toml").parameter == relative(true.parameter, 0.005)
+    assert icefold.load("moved").summary()["surface_rms_m"] == found["surface_rms_m"] < 0.5
+
+
+def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
+    data, x_g = twin("<script>.csv", "200 km")
+    report = icefold.assess(data, smoothing="1 km", balance="discharge", out="run")
+    found, page = report.summary(), Path("run/report.html").read_text()
+    assert found["unstable"] == 1 and found["stable_seaward_m"] > x_g
+    assert "is unstable" in page and "&lt;script&gt;" in page and "<script" not in page
+    assert 0 < found["sea_level_equivalent_m"] * 3.625e14 < 0.917 * found["ice_lost_m3"]
+
+
+def test_with_a_shelf_there_is_a_margin_in_melt():
+    keys = {"shelf": True, "shelf_length": "40 km", "lateral_drag": True, "smoothing": "8 km"}
+    margins = icefold.assess(ROOT / "docs" / "glacier.csv", **keys).summary()["margins"]
+    assert [margin["parameter"] for margin in margins] == ["buttressing", "a_scale", "melt"]
+    assert margins[2]["limit"] > 0 and margins[2]["x_g_m"] < 252e3
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "cause"),
+    [
+        ("x,bed", [], "needs the observed surface or thickness"),
+        ("x,bed,surface", [2000 - X / 1e3], "shows no grounding line"),
+        ("x,bed,surface", [np.maximum(2000 - X / 150, 20)], "the flux is not known"),
+    ],
+)
+def test_what_is_missing_is_named(header, columns, cause):
+    with pytest.raises(icefold.InputError, match=cause):
+        icefold.assess(write_table("data.csv", header, X, BED, *columns))
+
+
+def test_inflow_stands_in_for_the_ice_inland():
+    whole = model_of("mismip-1a", cells=64)
+    x = steady_state(whole, {})
+    cut = {"polynomial": [720 - 778.5 * 400 / 750, -778.5], "scale": "750 km"}
+    part = model_of("mismip-1a", bed=cut, inflow=0.3 * 400e3, cells=64)
+    assert part.layout.length(steady_state(part, {})) + 400e3 == approx(
+        whole.layout.length(x), abs=1
+    )
