@@ -62,3 +62,22 @@ def grid() -> Iterator[Measurement]:
         sampled = once(f"{line} --set bed={scratch}/grid.nc --set line={scratch}/line.csv")
     yield Measurement("sampling the grid adds", sampled.seconds - plain.seconds, "s", at_most=10)
     yield Measurement("and in memory", sampled.megabytes - plain.megabytes, "MB", at_most=200)
+
+
+def noise() -> Iterator[Measurement]:
+    ratio = _solver_time(noise="a=0.06 m/yr memory 20 yr") / _solver_time()
+    yield Measurement("a branch with --noise, over one without", ratio, "×", at_most=2)
+    line = "evolve mulder-folds --force 'a=noise 0.04 memory 100 yr' --years 3kyr --members 24"
+    one, two = (once(line, ranks=ranks).seconds for ranks in (1, 2))
+    yield Measurement("an ensemble of 24 on one rank", one, "s")
+    yield Measurement("its speed-up on two ranks", one / two, "×", at_least=1.7)
+
+
+def plate() -> Iterator[Measurement]:
+    def seconds(runs: int, **keys: Any) -> float:
+        return median_time(partial(icefold.continue_branch, "mulder-hopf", **keys), runs)
+
+    ratio = seconds(3, rigidity=1e22) / seconds(3)
+    yield Measurement("a bed that flexes, over a local one", ratio, "×", at_most=3)
+    coarse, fine = (seconds(1, rigidity=1e22, to=300, cells=n) for n in (64, 640))
+    yield Measurement("with a plate, 640 cells over 64", fine / coarse, "×", at_most=11)

@@ -83,6 +83,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "uncertain": features.uncertain,
     "assess": features.assess,
     "grid": features.grid,
+    "noise": features.noise,
+    "plate": features.plate,
     "sweep": sweep,
     "scaling": scaling,
     "methods": methods,

@@ -25,6 +25,7 @@ def check_modelled(glacier: Glacier, varied: Sequence[str] = ()) -> None:
         "sliding other than Weertman's": glacier.sliding is not laws.weertman,
         "buttressing": glacier.values["buttressing"] != 1 or "buttressing" in varied,
         "the floating ice (shelf)": bool(glacier.calving),
+        "a bed that flexes (rigidity)": glacier.flexes,
         "inflow": glacier.has_inflow,
         "a varying width": "width" in glacier.profiles,
         "lateral drag (lateral_drag)": glacier.lateral_drag,

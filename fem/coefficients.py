@@ -12,7 +12,7 @@ from continuation.problem import Values, Vector
 from fem.forms import Fields, Reach
 from fem.space import Space
 from marine_ice import scales
-from marine_ice.glacier import REACH, Glacier
+from marine_ice.glacier import REACH, Glacier, Site
 from marine_ice.laws import Field
 
 X_G, X_G_RATE, SHELF, SHELF_RATE = "x_g", "dx_g/dt", "shelf L", "shelf dL/dt"
@@ -113,23 +113,31 @@ class Coefficients:
             value, slope = self._profiles[name, is_afloat]
             return value + moved * slope
 
-        def physical(function: Field, length: Field, per: float) -> Fields:
-            parts = zip(self._space.fields, ufl.split(function), strict=True)
-            scaled = {
-                name[0]: scales.FIELDS[name] / per * part
-                for name, part in parts
-                if name.endswith("_shelf") == is_afloat
-            }
-            return Fields(**scaled, length=scales.LENGTH / per * length)
-
         values = {name: scalar(name) for name in self._glacier.values}
+        suffix = "_shelf" if is_afloat else ""
+        length, growth = (scalar(SHELF), SHELF_RATE) if is_afloat else (self.x_g, X_G_RATE)
         return Reach(
             self._glacier.site(x, values, sample),
-            physical(self.state, scalar(SHELF) if is_afloat else self.x_g, 1.0),
-            physical(self.rate, scalar(SHELF_RATE if is_afloat else X_G_RATE), scales.TIME),
+            self._physical(self.state, suffix, scales.LENGTH * length, 1.0),
+            self._physical(self.rate, suffix, scales.LENGTH * scalar(growth), scales.TIME),
             _position(z, scalar(X_G_RATE), scalar(SHELF_RATE), is_afloat) / scales.TIME,
             -1 if is_afloat else 1,
         )
+
+    def open_sea(self) -> Reach:
+        """The plate beyond the ice. It moves with the ice's end, and no profile bears on it."""
+        site = Site(**{name: self.scalar(name) for name in self._glacier.values})
+        drift = self.scalar(X_G_RATE) + (self.scalar(SHELF_RATE) if self._glacier.calving else 0)
+        state = self._physical(self.state, "_sea", site.far_field, 1.0)
+        rate = self._physical(self.rate, "_sea", 0.0, scales.TIME)
+        return Reach(site, state, rate, scales.SPEED * drift, -1)
+
+    def _physical(self, function: Field, suffix: str, length: Field, per: float) -> Fields:
+        parts = zip(self._space.fields, ufl.split(function), strict=True)
+        own = {
+            name[0]: scales.FIELDS[name] / per * part for name, part in parts if name[1:] == suffix
+        }
+        return Fields(length / per, **own)
 
 
 def _position(z: Field, x_g: Field, shelf: Field, is_afloat: bool) -> Field:

@@ -4,6 +4,7 @@
     T_x = τ(u) + ρ_i g h s_x                      momentum
     u_x = A |T/2h|ⁿ⁻¹ T/2h                        flow law
     τ_a w_t = ρ_i h/ρ_a − w,  b = b⁰ + w          bed
+    τ_a v_t = e − v,  ℓ⁴ e_xxxx + e = load/ρ_a    or a plate, with b = b_sea + v
     r h = b                                       at the grounding line
     T = θ_b (1 − r) ρ_i g h²/2                    where the ice ends
 
@@ -30,11 +31,14 @@ from marine_ice.laws import Field
 class Fields:
     """The unknowns, or their rates of change."""
 
-    h: Field
-    u: Field
-    T: Field
     length: Field
+    h: Field = None
+    u: Field = None
+    T: Field = None
     w: Field = 0.0
+    v: Field = 0.0
+    e: Field = None
+    m: Field = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Domain:
 
 @dataclass(frozen=True)
 class Reach:
-    """The sheet or the shelf. `drift` is the speed of its mesh; z grows `seaward` (1) or not (−1)."""
+    """Sheet, shelf or open sea. Its mesh moves at `drift`, and z grows `seaward` (1) or not (−1)."""
 
     site: Site
     state: Fields
@@ -79,7 +83,7 @@ class WeakForm:
             if self.glacier.has_inflow:
                 outflow -= W * ice.site.inflow * test * domain.far_end
         else:
-            gain = in_ufl(self.glacier.shelf_balance, ice.site, h)
+            gain = in_ufl(self.glacier.shelf_balance, ice.site, h, ice.state.v)
             calving = W * (ice.state.u - ice.drift) * h
             outflow = (
                 calving * test * domain.far_end - self._discharge * test * domain.grounding_line
@@ -103,7 +107,7 @@ class WeakForm:
             pull = afloat if self.shelf else site.buttressing * afloat
             pull += weight * h * (self.b_g - self.b)  # a step down to the sea floor, if any
             ends = (pull - pressure) * test * domain.grounding_line
-            if self.glacier.moving_bed:  # w jumps between cells
+            if self.glacier.moving_bed and not self.glacier.flexes:  # w jumps between cells
                 ends -= weight * avg(h) * self._drop(ice, ice.state.w) * avg(test) * domain.edges
         else:
             pressure, force = afloat, -length * in_ufl(self.glacier.side_drag, site, h, u)
@@ -126,6 +130,20 @@ class WeakForm:
         inflow = ice.drift * w_g * test * self.domain.grounding_line
         return state.length * relaxation * test * self.domain.dz - transport + inflow
 
+    def plate(self, part: Reach, tests: Fields, share: Field) -> Field:
+        """With m = ℓ² e_xx. Slopes and shear vanish at the far ends, and cancel between parts."""
+        site, state, d = part.site, part.state, part.d
+        in_water = site.rho_w * (state.v + site.sea_level)
+        load = site.rho_i * state.h + site.rho_w * site.bed if part is self.sheet else in_water
+        stiffness = share * (site.rigidity / (site.g * site.rho_a)) ** 0.5 / state.length
+        sinking = state.length * part.rate.v - part.drift * d(state.v)
+        relaxation = (state.length * (state.e - state.v) / site.tau_a - sinking) * scales.TIME
+        balance = state.length * (load / site.rho_a - state.e) * tests.e + stiffness * d(
+            state.m
+        ) * d(tests.e)
+        bending = state.length * state.m * tests.m + stiffness * d(state.e) * d(tests.m)
+        return (relaxation * tests.v + balance + bending) * self.domain.dz
+
     def flotation(self) -> Field:
         afloat = self.glacier.flotation_thickness(self.sheet.site, self.b_g)
         return (self.sheet.state.h - afloat) / scales.THICKNESS * self.domain.grounding_line
@@ -146,12 +164,16 @@ class WeakForm:
 
     @property
     def b(self) -> Field:
-        return self.glacier.unloaded_bed(self.sheet.site) + self.sheet.state.w
+        site, state = self.sheet.site, self.sheet.state
+        if self.glacier.flexes:
+            return self.glacier.floor(site, state.v)
+        return self.glacier.unloaded_bed(site) + state.w
 
     @property
     def b_g(self) -> Field:
         """The bed that the grounding line floats off."""
         is_sea_floor = self.glacier.moving_bed and self.glacier.closure == "seafloor"
+        is_sea_floor = is_sea_floor and not self.glacier.flexes
         return self.glacier.sea_floor(self.sheet.site) if is_sea_floor else self.b
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import firedrake as fd
@@ -13,7 +14,7 @@ from continuation.problem import Matrix, Vector
 from fem import upwind
 from fem.assembler import Assembler
 from fem.coefficients import SHELF, SHELF_RATE, X_G, X_G_RATE, Coefficients
-from fem.forms import WeakForm
+from fem.forms import Fields, WeakForm
 from fem.space import Space
 from marine_ice import laws, scales
 from marine_ice.glacier import REACH, Glacier
@@ -53,8 +54,10 @@ class Operators:
     def __init__(
         self, glacier: Glacier, cells: int, degree: int, flux: upwind.Flux, comm: Any
     ) -> None:
-        fields = list("huTw" if glacier.moving_bed else "huT")
+        fields = list("huTw" if glacier.moving_bed and not glacier.flexes else "huT")
         fields += ["h_shelf", "u_shelf", "T_shelf"] if glacier.calving else []
+        self._parts = ["", *["_shelf"] * bool(glacier.calving), "_sea"] if glacier.flexes else []
+        fields += [name + part for part in self._parts for name in scales.PLATE]
         space = self.space = Space(cells, degree, fields, comm)
         data = self.data = Coefficients(glacier, space)
         self._lengths = [(SHELF, SHELF_RATE)] * bool(glacier.calving) + [(X_G, X_G_RATE)]
@@ -109,15 +112,18 @@ class Operators:
     def _tie(self, layout: Layout, has_inflow: bool) -> tuple[Vector, Matrix]:
         """Where each assembled row goes, and the rows that replace some.
 
-        u = 0 takes the place of momentum at the divide. At the grounding line the shelf's
-        momentum joins the sheet's, and its place goes to the equality of their speeds.
+        u = 0 takes the place of momentum at the divide. Where a continuous field passes from one
+        part to the next, their two rows add up, and one's place goes to their equality.
         """
         goal, speeds = np.arange(self._size), layout.slices["u"]
         goal[speeds.start], ties = self._size, [(speeds.start, speeds.start, has_inflow - 1)]
-        if "u_shelf" in layout.slices:
-            grounded, afloat = speeds.stop - 1, layout.slices["u_shelf"].stop - 1
-            goal[afloat] = grounded
-            ties += [(afloat, grounded, 1), (afloat, afloat, -1)]
+        joins = [("u", "u_shelf")] * ("u_shelf" in layout.slices)
+        joins += [(name + a, name + b) for a, b in pairwise(self._parts) for name in scales.PLATE]
+        for inland, seaward in joins:
+            before, after = layout.slices[inland], layout.slices[seaward].stop - 1
+            end = before.start if inland.endswith("_shelf") else before.stop - 1
+            goal[after] = end
+            ties += [(after, end, 1), (after, after, -1)]
         rows, columns, signs = np.array(ties).T
         return goal[self.space.rows], Matrix(1.0 * signs, rows, columns, (self._size, self._size))
 
@@ -142,12 +148,19 @@ class Operators:
         weak = WeakForm(glacier, self.space.domain, sheet, shelf, flux)
         test = dict(zip(self.space.fields, fd.TestFunctions(self.space.mixed), strict=True))
         discharge = scales.THICKNESS * scales.SPEED
-        equations = weak.bed(test["w"] / discharge) if glacier.moving_bed else 0
+        equations = weak.bed(test["w"] / discharge) if "w" in test else 0
         for ice, suffix in ((sheet, ""), (shelf, "_shelf")):
             if ice:
                 equations += weak.mass(ice, test[f"h{suffix}"] / (discharge * scales.LENGTH))
                 equations += weak.momentum(ice, test[f"u{suffix}"] / scales.FORCE)
                 equations += weak.flow_law(ice, test[f"T{suffix}"] / scales.SPEED)
+        for suffix in self._parts:
+            part = {"": sheet, "_shelf": shelf}.get(suffix) or self.data.open_sea()
+            tests = {
+                name: test[name + suffix] / (scales.THICKNESS * scales.LENGTH)
+                for name in scales.PLATE
+            }
+            equations += weak.plate(part, Fields(None, **tests), self.data.scalar(REACH))
         calving = [weak.calving(shelf, self.data.scalar(REACH))] if shelf else []
         return equations, [
             *([weak.inflow()] if glacier.has_inflow else []),

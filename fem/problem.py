@@ -35,7 +35,7 @@ class FiniteElementProblem:
         self._operators = operators_for(glacier, len(edges) - 1, degree, flux, comm)
         self.space = self._operators.space
         self.layout = self.space.layout(edges)
-        self.weights = self.layout.weights(("h", "w", "h_shelf"), 1.0)
+        self.weights = self.layout.weights(("h", "w", "h_shelf", "v", "v_shelf", "v_sea"), 1.0)
 
     def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
         return self.backend.total(self._at(x, values, rate).residual(x))

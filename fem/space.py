@@ -15,7 +15,7 @@ from meshes import CellNodes, Layout, Nodes, OneNode
 
 
 class Space:
-    """u in CG_(p+1), the other fields in DG_p, and x_g in the Real space.
+    """u and a plate in CG_(p+1), the other fields in DG_p, and x_g in the Real space.
 
     Whole vectors list each field's nodes by increasing z, however the mesh is distributed. The
     mesh is made uniform, and `move` puts its vertices elsewhere.
@@ -31,7 +31,7 @@ class Space:
         self.domain = Domain(mesh, fd.dx(**quadrature), fd.dS(domain=mesh, degree=0), *ends)
 
         broken, continuous = fd.FunctionSpace(mesh, "DG", degree), self._continuous(degree + 1)
-        spaces = {name: continuous if name[0] == "u" else broken for name in fields}
+        spaces = {name: continuous if name[0] in scales.CONTINUOUS else broken for name in fields}
         self.fields, self.mixed = list(fields), fd.MixedFunctionSpace(list(spaces.values()))
         self.real = fd.FunctionSpace(mesh, "R", 0)
         # A degree above u's, so that interpolating the bed costs no order.
@@ -56,7 +56,7 @@ class Space:
     def layout(self, edges: Vector) -> Layout:
         """Of a whole vector, once the mesh has moved to `edges`."""
         nodes: dict[str, Nodes] = {
-            name: CellNodes(edges, _moved(z, edges), continuous=name[0] == "u")
+            name: CellNodes(edges, _moved(z, edges), continuous=name[0] in scales.CONTINUOUS)
             for name, z in self._nodes.items()
         }
         nodes |= {"L_shelf": OneNode()} if "h_shelf" in nodes else {}

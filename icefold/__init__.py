@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         Branch,
         Convergence,
         Curves,
+        Ensemble,
         Evolution,
         Fit,
         Orbits,
@@ -41,10 +42,10 @@ if TYPE_CHECKING:
     from marine_ice.errors import InputError
 
 __all__ = [
-    "Assessment", "Branch", "Case", "Convergence", "Curves", "Evolution", "Fit", "GaveUpError",
-    "InputError", "Orbits", "Result", "SolverError", "StorageError", "Sweep", "assess",
-    "case_template", "cases", "continue_branch", "converge", "curve", "evolve", "fit", "load",
-    "orbits", "paper", "resume", "sweep",
+    "Assessment", "Branch", "Case", "Convergence", "Curves", "Ensemble", "Evolution", "Fit",
+    "GaveUpError", "InputError", "Orbits", "Result", "SolverError", "StorageError", "Sweep",
+    "assess", "case_template", "cases", "continue_branch", "converge", "curve", "evolve", "fit",
+    "load", "orbits", "paper", "resume", "sweep",
 ]  # fmt: skip
 
 _HOMES = {
@@ -56,7 +57,7 @@ _HOMES = {
     "icefold.report.document": "paper",
     "icefold.results.base": "Result",
     "icefold.results.folder": "StorageError",
-    "icefold.results.kinds": "Branch Convergence Curves Evolution Fit Orbits Sweep load",
+    "icefold.results.kinds": "Branch Convergence Curves Ensemble Evolution Fit Orbits Sweep load",
     "icefold.studies.branch": "continue_branch",
     "icefold.studies.convergence": "converge",
     "icefold.studies.curves": "curve",

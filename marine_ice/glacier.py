@@ -20,7 +20,7 @@ SLIDING_NAMES = ("u", "N")
 MELTING_NAMES = ("draft", "cavity")
 CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "front_thickness"}
 REACH = "shelf reach"
-"""Among the values: the share of its length that a shelf is let have, to grow a first one."""
+"""Among the values: how much of its length a shelf has, and a plate of its reach, as they are grown."""
 MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
 LONGEST_SHELF = 2e6  # m
 Site = SimpleNamespace
@@ -44,7 +44,8 @@ class Glacier:
 
     With `moving_bed`, the given bed is the sea floor under its load of water, and `closure`
     says what the grounding line feels. The flowline runs from the divide to `length`. With
-    `calving`, one of `CALVING_KEYS`, the floating shelf is resolved.
+    `calving`, one of `CALVING_KEYS`, the floating shelf is resolved. A moving bed that `flexes` is
+    an elastic plate, deflected by v from the given one, and needs no closure.
     """
 
     values: Mapping[str, float]
@@ -58,6 +59,7 @@ class Glacier:
     calving: str | None = None
     melting: Law = laws.prescribed_melt
     has_inflow: bool = False
+    flexes: bool = False
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -66,7 +68,14 @@ class Glacier:
     @property
     def kind(self) -> tuple[object, ...]:
         """All that shapes its equations: glaciers of one kind differ only in numbers."""
-        switches = self.lateral_drag, self.moving_bed, self.closure, self.calving, self.has_inflow
+        switches = (
+            self.lateral_drag,
+            self.moving_bed,
+            self.closure,
+            self.calving,
+            self.has_inflow,
+            self.flexes,
+        )
         return *self.laws, *switches, frozenset(self.values), frozenset(self.profiles)
 
     @property
@@ -98,6 +107,7 @@ class Glacier:
         used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
         used |= {"width", "lateral_drag_scale"} if self.lateral_drag else set()
         used |= {CALVING_KEYS[self.calving], "melt_scale"} if self.calving else set()
+        used |= {"rigidity", "far_field"} if self.flexes else set()
         used |= {"inflow"} if self.has_inflow else set()
         if name == "melt_scale":
             return name in used
@@ -163,15 +173,19 @@ class Glacier:
         """The depth below the datum of the underside of floating ice."""
         return site.rho_i / site.rho_w * h - site.sea_level
 
-    def melt(self, site: Site, h: Field) -> Field:
+    def floor(self, site: Site, v: Field) -> Field:
+        """The depth of the bed that ice floats off, where a plate is deflected by `v`."""
+        return v - site.bed if self.flexes else self.sea_floor(site)
+
+    def melt(self, site: Site, h: Field, v: Field = 0.0) -> Field:
         """Under floating ice, in m/yr."""
-        base, b = self.shelf_base(site, h), self.sea_floor(site)
+        base, b = self.shelf_base(site, h), self.floor(site, v)
         local = {"draft": base + site.sea_level, "cavity": np.maximum(b - base, 0.0)}
         return site.melt_scale * _apply(self.melting, site, h=h, b=b, s=h - base, **local)
 
-    def shelf_balance(self, site: Site, h: Field) -> Field:
+    def shelf_balance(self, site: Site, h: Field, v: Field) -> Field:
         """Snow less melt, in m/yr."""
-        return self.mass_balance(site, h, self.shelf_base(site, h)) - self.melt(site, h)
+        return self.mass_balance(site, h, self.shelf_base(site, h)) - self.melt(site, h, v)
 
     def longest_shelf(self, site: Site, x_g: Field) -> Field:
         """Where a shelf calves, unless it has thinned to `thinnest_shelf` before."""

@@ -34,6 +34,8 @@ PARAMETERS = {
     "theta": Parameter("rise of accumulation with height", "1/yr", 1e-3),
     "E": Parameter("equilibrium height", "m", 0.0, positive=False),
     "tau_a": Parameter("relaxation time of the bed", "yr", 1e4),
+    "rigidity": Parameter("flexural rigidity of the lithosphere", "N m", 0.0),
+    "far_field": Parameter("length of lithosphere beyond the ice", "m", 3e6),
     "sea_level": Parameter("sea level above the bed's datum", "m", 0.0, positive=False),
     "rho_i": Parameter("density of ice", "kg/m^3", 900.0),
     "rho_w": Parameter("density of sea water", "kg/m^3", 1000.0),
@@ -76,7 +78,7 @@ def check(values: Mapping[str, float], *, moving_bed: bool) -> None:
     for name, value in values.items():
         if not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value}")
-        if describe(name).positive and value <= 0:
+        if describe(name).positive and value <= 0 and (value or describe(name).default):
             raise InputError(f"{name} ({describe(name).meaning}) must be positive, not {value:g}")
     rho_i, rho_w, rho_a = (values[key] for key in ("rho_i", "rho_w", "rho_a"))
     if rho_i >= rho_w:

@@ -13,8 +13,10 @@ import numpy as np
 from continuation.problem import RitzPairs, Vector
 
 
-def arnoldi(operator: Callable[[Vector], Vector], start: Vector, dimension: int) -> RitzPairs:
-    """The Ritz pairs of `operator` on a Krylov space, with their relative residuals."""
+def factorisation(
+    operator: Callable[[Vector], Vector], start: Vector, dimension: int
+) -> tuple[Vector, Vector, float]:
+    """An orthonormal basis of a Krylov space in rows, `operator` on it, and what leaves it."""
     basis = np.empty((dimension + 1, len(start)))
     hessenberg = np.zeros((dimension + 1, dimension))
     basis[0] = start / np.linalg.norm(start)
@@ -29,7 +31,13 @@ def arnoldi(operator: Callable[[Vector], Vector], start: Vector, dimension: int)
         if remainder <= 1e-14 * length:
             break
         basis[size] = vector / remainder
-    values, vectors = np.linalg.eig(hessenberg[:size, :size])
+    return basis[:size], hessenberg[:size, :size], float(remainder)
+
+
+def arnoldi(operator: Callable[[Vector], Vector], start: Vector, dimension: int) -> RitzPairs:
+    """The Ritz pairs of `operator` on a Krylov space, with their relative residuals."""
+    basis, hessenberg, remainder = factorisation(operator, start, dimension)
+    values, vectors = np.linalg.eig(hessenberg)
     with np.errstate(all="ignore"):
         residuals = remainder * np.abs(vectors[-1] / values)
-    return RitzPairs(values.astype(complex), residuals, lambda k: vectors[:, k] @ basis[:size])
+    return RitzPairs(values.astype(complex), residuals, lambda k: vectors[:, k] @ basis)

@@ -42,12 +42,12 @@ def _study(study: Callable[..., Any], given: dict[str, Any], *own: str) -> None:
 @click.option("--tol", type=float, help="Refine until the relative error is below this.")
 @click.option("--schoof", is_flag=True, help="Overlay boundary-layer theory on the diagram.")
 @options.uncertain
-@click.option("--members", default=0, metavar="N", help="Check that error on an ensemble.")
-@click.option("--seed", default=0, metavar="S", help="Of the ensemble. Default: 0.")
+@options.ensemble
+@options.keyed("--noise", "noise", "KEY=NOISE", "As in 'a=0.06 m/yr memory 20 yr'.")
 @options.common
 def continue_(**given: Any) -> None:
     """Trace the steady states, their stability, folds and Hopf points."""
-    _study(icefold.continue_branch, given, "at", "schoof", "uncertain", "members", "seed")
+    _study(icefold.continue_branch, given, "at", "schoof", "uncertain", "members", "seed", "noise")
 
 
 @cli.command()
@@ -73,10 +73,11 @@ def assess(**given: Any) -> None:
 @options.keyed("--force", "forcing", "KEY=FORCING", "As in 'A=ramp 1e-25 over 10 kyr'.")
 @click.option("--kick", metavar="DISTANCE", help="First move x_g this far along the leading mode.")
 @options.at("YEAR", "Report the state in this year.")
+@options.ensemble
 @options.common
 def evolve(**given: Any) -> None:
     """Integrate an ice sheet in time."""
-    _study(icefold.evolve, given, "start", "kick", "at")
+    _study(icefold.evolve, given, "start", "kick", "at", "members", "seed")
 
 
 @cli.command()

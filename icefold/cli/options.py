@@ -16,7 +16,12 @@ def pairs(_: click.Context, option: click.Parameter, given: Iterable[str]) -> di
     for key, equals, value in split:
         if not (key.strip() and equals and value.strip()):
             raise click.BadParameter(f"{key + equals + value!r} is not KEY=VALUE", param=option)
-    return {key.strip(): value.strip() for key, _, value in split}
+    found: dict[str, str] = {}
+    for key, value in ((key.strip(), value.strip()) for key, _, value in split):
+        both = sorted([found.get(key, ""), value], key=lambda text: text.startswith("noise "))
+        is_sum = key in found and both[1].startswith("noise ")  # noise on top of a forcing
+        found[key] = " + ".join(both) if is_sum else value
+    return found
 
 
 def keyed(name: str, variable: str, metavar: str, text: str, **more: Any) -> Decorator:
@@ -46,6 +51,10 @@ output = _together(
 )
 uncertain = keyed(
     "--uncertain", "uncertain", "KEY=ERROR", "As in 'bed=20 m over 50 km' or 'a=10 %'."
+)
+ensemble = _together(
+    click.option("--members", default=0, metavar="N", help="The size of an ensemble."),
+    click.option("--seed", default=0, metavar="S", help="Of what is drawn at random. Default: 0."),
 )
 balance = click.option(
     "--balance", type=click.Choice(["snowfall", "discharge"]), help="What the steady state carries."

@@ -40,6 +40,11 @@ _COLUMNS = {
     "x_front_m": ("front (km)", 1e-3, "{:.3f}"),
     "front_thickness_m": ("its thickness (m)", 1, "{:.2f}"),
     "effective_buttressing": ("buttressing", 1, "{:.3f}"),
+    "x_g_std_m": ("σ of x_g (km)", 1e-3, "{:.4g}"),
+    "recovery_time_yr": ("recovery (yr)", 1, "{:.4g}"),
+    "chance": ("chance of having tipped", 1, "{:.3f}"),
+    "chance_low": ("95 % from", 1, "{:.3f}"),
+    "chance_high": ("to", 1, "{:.3f}"),
     "tips": ("passing it means", 1, "{}"),
     "states": ("states", 1, "{}"),
     "x_g_min_m": ("x_g (km) from", 1e-3, "{:.1f}"),
@@ -96,6 +101,14 @@ def tables(result: Any) -> Iterator[str | Table]:
         for event in case["events"]
         or [{"type": "failed" if case["status"] == "failed" else "none"}]
     ]
+    if "chance" in summary and all(row["year"] != summary["year"] for row in summary["at"]):
+        summary["at"].append(
+            {
+                key: summary[key]
+                for key in _COLUMNS
+                if key in summary and key not in ("method", "unknowns")
+            }
+        )
     orbits = summary.get("orbits", [])
     lists = [summary.get(key, []) for key in ("events", "at", "levels", "comparison")]
     for rows in filter(None, [*lists, cases, orbits[:: -max(1, len(orbits) // 6)][::-1]]):

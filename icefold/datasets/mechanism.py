@@ -35,9 +35,12 @@ def mechanism(branch: xr.Dataset, index: int, frame: Literal["x", "z"]) -> xr.Da
     steady = {name: layout.evaluate(state, name, z) for name in layout.nodes}
     change = {name: layout.evaluate(mode, name, z) for name in layout.nodes}
     b = -layout.nodes["h"].evaluate(row["bed"], z)
-    deflection = steady.get("w", 0 * z)
+    deflection = steady.get("w", steady.get("v", 0 * z))
     # At fixed z the unloaded bed slides by under the mesh.
-    change["b"], steady["b"] = change.get("w", 0) + z * shift * slope(b - deflection), b
+    change["b"], steady["b"] = (
+        change.get("w", change.get("v", 0)) + z * shift * slope(b - deflection),
+        b,
+    )
     if frame == "x":
         change = {name: part - z * shift * slope(steady[name]) for name, part in change.items()}
     by_velocity, by_thickness = -slope(change["u"] * steady["h"]), -slope(steady["u"] * change["h"])

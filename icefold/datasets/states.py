@@ -30,7 +30,7 @@ def layout_of(dataset: xr.Dataset) -> Layout:
         z = dataset[dataset[name].dims[-1]].values
         if dataset.attrs["method"] == "fd":
             return GridNodes(z)
-        return CellNodes(dataset["z_mesh"].values, z, continuous=name[0] == "u")
+        return CellNodes(dataset["z_mesh"].values, z, continuous=name[0] in scales.CONTINUOUS)
 
-    fields = {name: nodes(name) for name in scales.FIELDS if name in dataset}
+    fields = {name: nodes(name) for name in map(str, dataset.data_vars) if name in scales.FIELDS}
     return Layout(fields, scales.FIELDS, scales.LENGTH)

@@ -32,6 +32,14 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "parameter_error": (None, "", "estimated discretisation error of the parameter"),
     "parameter_std": (None, "", "standard deviation of the parameter from the errors of the data"),
     "members_std": (None, "", "that standard deviation among the members of an ensemble"),
+    "x_g_std": (None, "m", "standard deviation of x_g under the noise, to first order"),
+    "recovery_time": (None, "yr", "time in which a disturbance dies away by a factor of e"),
+    "noise_is_linear": (None, "1", "1 where the first-order estimate of the noise holds"),
+    "noise_frequency": ("spectrum", "1/yr", "frequency, in cycles"),
+    "x_g_spectrum": ("spectrum", "m2 yr", "one-sided power spectrum of x_g under the noise"),
+    "member": (None, "1", "number of the member"),
+    "tipped_year": (None, "yr", "when the member tipped, if it did"),
+    "member_x_g": ("time", "m", "grounding line position of the member"),
     "x_g_error": (None, "m", "estimated discretisation error of x_g"),
     "discharge_change": (None, "m2/yr", "the mode's change of discharge per metre of x_g"),
     "accumulation_change": (None, "m2/yr", "the mode's change of accumulation per metre of x_g"),
@@ -55,6 +63,7 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "shelf_accumulation": (None, "m3/yr", "accumulation on floating ice"),
     "melt_flux": (None, "m3/yr", "melt under all the shelf"),
     "calving_flux": (None, "m3/yr", "ice flux through the end of the shelf"),
+    "x_sea": ("z_u", "m", "position of the plate's nodes beyond the ice, from afar to its end"),
     "piece": (None, "1", "number of the piece of the diagram"),
     "curve": (None, "1", "number of the curve"),
     "curve_type": (None, "", "fold or hopf"),
@@ -80,6 +89,10 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "extrapolated": (None, "", "Richardson extrapolation of the parameter"),
     "case": (None, "1", "number of the case"),
 }
+for _where, _words in (("", "sheet"), ("_shelf", "shelf"), ("_sea", "open sea")):
+    VARIABLES[f"v{_where}"] = "z_u", "m", f"downward deflection of the plate under the {_words}"
+    VARIABLES[f"e{_where}"] = "z_u", "m", f"deflection that it relaxes to, under the {_words}"
+    VARIABLES[f"m{_where}"] = "z_u", "m", f"scaled curvature of that, under the {_words}"
 for _field in (*scales.FIELDS, "x_g"):
     for _part in ("real", "imag"):
         _along, _unit, _meaning = VARIABLES[_field]

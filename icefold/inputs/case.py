@@ -14,6 +14,7 @@ from icefold.inputs.data.sheet import Wanted
 from icefold.inputs.data.tables import Reading
 from icefold.inputs.forcing import Forcing
 from icefold.inputs.keys import FUNCTION_KEYS, canonical, updated
+from icefold.inputs.noise import Noise
 from icefold.inputs.settings import FieldSpec, Settings, checked
 from marine_ice import laws, parameters, units
 from marine_ice.errors import InputError, unknown
@@ -57,8 +58,8 @@ class Case:
             self.settings.moving_bed,
             calving=self.settings.calving if self.settings.shelf else None,
             melting=melting,
-            has_inflow=bool(self.values["inflow"])
-            or "inflow" in (self.settings.param, *keys.get("forcing", ())),
+            flexes=self.settings.moving_bed and self._is_on("rigidity"),
+            has_inflow=self._is_on("inflow"),
         )
         checks.check_shelf(self.glacier, self.settings)
         checks.check_glacier(self.glacier, has_width="width" in keys)
@@ -154,8 +155,9 @@ class Case:
     def check_used(self, name: str) -> None:
         """Refuse to continue in a parameter that would change nothing."""
         if not self.glacier.uses(name):
-            if name == "inflow":
-                raise InputError("to vary inflow here, give the case an inflow above 0")
+            if name in ("inflow", "rigidity"):
+                needs = " and moving_bed=true" * (name == "rigidity")
+                raise InputError(f"to vary {name} here, give the case a value above 0{needs}")
             if name in checks.SHELF_KEYS and not self.settings.shelf:
                 raise InputError(f"{name} needs a shelf; set shelf=true")
             others = [key for key in self.values if self.glacier.uses(key)]
@@ -165,6 +167,8 @@ class Case:
     def value(self, name: str, given: object) -> float:
         """`given` as a value that the parameter `name` may take."""
         number = self.measure(name, given, self.unit(name))
+        if name == "rigidity" and self.glacier.flexes and number == 0:
+            raise InputError("rigidity can vary only among values above 0")
         parameters.check({**self.values, name: number}, moving_bed=self.settings.moving_bed)
         return number
 
@@ -193,6 +197,13 @@ class Case:
         own = checks.own_parameters(*self._laws)
         self.settings = checked(Settings, {k: v for k, v in given.items() if k not in own})
         return own
+
+    def _is_on(self, name: str) -> bool:
+        """Of a parameter whose default, 0, leaves a term out of the equations."""
+        return bool(self.values[name]) or name in (
+            self.settings.param,
+            *self.keys.get("forcing", ()),
+        )
 
     def _check_state(self) -> None:
         state = self.settings.state
@@ -223,6 +234,10 @@ class Case:
         rows = self._rows(name, lambda: fields.samples(spec, wanted))
         smoothing = self.measure("smoothing", self.settings.smoothing, "m")
         return fields.profile(spec, wanted, rows, smoothing)
+
+    def noise(self, name: str, text: str) -> Noise:
+        self.check_used(name := self.scalar(name))
+        return Noise.parse(text, self._wanted(name, self.unit(name), "time"))
 
     def _observed(self, name: str) -> Profile:
         if not isinstance(self.keys[name], dict):

@@ -87,6 +87,8 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
             "the bed never goes below sea level, so there is no grounding line "
             "(elevation is positive up; for depths set bed.depth=true)"
         )
+    if glacier.values["rigidity"] and not glacier.uses("rigidity"):
+        raise InputError("rigidity needs moving_bed=true")
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
     _try_laws(glacier)

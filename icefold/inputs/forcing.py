@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from icefold.inputs.data.sheet import Wanted
 from icefold.inputs.data.tables import Reading, read_table
 from icefold.inputs.fields import located
+from icefold.inputs.noise import Noise
 from icefold.inputs.settings import FieldSpec, checked
 from marine_ice import units
 from marine_ice.errors import InputError
@@ -20,7 +21,7 @@ from marine_ice.profiles import Array
 
 FORMS = (
     "'step VALUE at YEAR, ...', 'ramp VALUE over YEARS [after YEARS]', "
-    "'sine AMPLITUDE period YEARS' or 'table FILE'"
+    "'sine AMPLITUDE period YEARS', 'table FILE' or 'noise SIZE memory YEARS', which can follow a +"
 )
 
 
@@ -33,6 +34,8 @@ class Forcing:
     amplitude: float = 0.0
     period: float = np.inf
     end: float = np.inf
+    noise: Noise | None = None
+    """What a run adds to it, from its own seed."""
 
     def __call__(self, year: float, since: float) -> float:
         """The value at `year`, on the piece without jumps that holds the year `since`."""
@@ -94,6 +97,11 @@ def parse(text: object, wanted: Wanted, base: float) -> Forcing:
             raise InputError(f"{name}: {part!r} is too short a time, or not a finite one")
         return number
 
+    if noisy := re.fullmatch(
+        r"(?is)\s*(?:(.+?)\s*(?:\+|\bplus|\band|\bwith|,)\s*)?noise\s+(.+)", str(text)
+    ):
+        calm = parse(noisy[1], wanted, base) if noisy[1] else Forcing(np.zeros(1), np.array([base]))
+        return replace(calm, noise=Noise.parse(noisy[2], wanted))
     kind, _, rest = " ".join(str(text).split()).partition(" ")
     steps = [re.fullmatch(r" ?(.+) at (.+)", part) for part in rest.rstrip(",").split(",")]
     if kind.lower() == "step" and all(steps):

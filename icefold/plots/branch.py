@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from continuation.steady.branch import CLOSED
 from continuation.steady.pieces import GAVE_UP
 from icefold.datasets.pieces import indices, pieces
-from icefold.plots import style
+from icefold.plots import noise, style
 
 _MOST_PROFILES = 8
 
@@ -25,14 +25,22 @@ def draw(branch: xr.Dataset, theory: Any = None) -> Figure:
     figure, (left, right) = style.panels(
         style.title_of(branch), 1, 2, (10, height), width_ratios=ratios, **margins
     )
+    if "x_g_std" in branch:  # the figure grows downwards, by a row of early warnings
+        figure.set_figheight(taller := height + 3.4)
+        below = {side: 1 - (1 - margins[side]) * height / taller for side in ("bottom", "top")}
+        figure.axes[0].get_gridspec().update(**below)  # type: ignore[union-attr]
+        for axes in (left, right):
+            axes.set_subplotspec(axes.get_subplotspec())
+        strip = margins | {"bottom": 0.55 / taller, "top": 3.1 / taller, "wspace": 0.35}
+        noise.draw_on(figure.subplots(1, 3, gridspec_kw=strip), branch)
     diagram(left, branch)
     if theory is not None:
         for rows in indices(branch["piece"].values):
             line = theory[rows], branch["x_g"].values[rows] / 1e3
             left.plot(*line, ":", color=style.THEORY, label="boundary-layer theory")
     left.margins(0.08, 0.03 if is_busy else 0.08)
-    below = {"loc": "upper left", "bbox_to_anchor": (0, -0.08), "ncols": 6}
-    style.legend(left, **(below if is_busy else {}))
+    under = {"loc": "upper left", "bbox_to_anchor": (0, -0.08), "ncols": 6}
+    style.legend(left, **(under if is_busy else {}))
     shown = dict(zip("abcdefgh", _worth_showing(branch), strict=False))
     for letter, index in shown.items():
         place = float(branch["parameter"][index]), float(branch["x_g"][index]) / 1e3
@@ -81,13 +89,16 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         states.attrs["sea_level_m"],
     )
     reach = min(1.08 * float(states["x_g"].max()) / 1e3, x[-1])
+    if "v_sea" in states:  # room for the forebulge
+        reach = min(1.5 * reach, x[-1])
     if "x_front" in states:
         reach = max(reach, 1.02 * float(states["x_front"][list(shown.values())].max()) / 1e3)
     x, floor = x[x <= reach], floor[x <= reach]
     lowest = min(floor.min(), float(states["bed"].min())) - 200
     axes.fill_between(x, floor, sea, where=floor < sea, color="#dcecf7", linewidth=0)
     axes.fill_between(x, lowest, floor, color="#e4d9c6", linewidth=0)
-    name = "sea floor" if "w" in states else "bed"
+    is_loaded = "w" in states or "v" in states
+    name = "sea floor" if is_loaded else "bed"
     if "table_bed" in states:
         axes.plot(
             states["x_table"] / 1e3,
@@ -115,8 +126,11 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
                 np.r_[outline[1][:-1], top[::-1], base],
             )
         axes.plot(*outline, line, color=colour, linewidth=1.2)
-        if "w" in states:
+        if is_loaded:
             axes.plot(along[1:-1], bed, color="#6b5334", linewidth=0.6, label="bed under the ice")
+        if "v_sea" in state:
+            out, sunk = state["x_sea"].values / 1e3, state["v_sea"].values
+            axes.plot(out, np.interp(out, x, floor) - sunk, color="#6b5334", linewidth=0.6)
         axes.annotate(
             label,
             (along[-1], bed[-1]),
@@ -125,6 +139,17 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
             ha="center",
             fontweight="bold",
         )
+    if "v_sea" in states:  # it is too slight to see on the bed itself
+        inset, state = (
+            axes.inset_axes((0.72, 0.5, 0.26, 0.24)),
+            states.isel(point=max(shown.values())),
+        )
+        rise = -state["v_sea"].values
+        is_near = np.arange(len(rise)) >= np.argmax(np.abs(rise) > 0.005 * np.abs(rise).max())
+        inset.plot(state["x_sea"][is_near] / 1e3, rise[is_near], color="#6b5334", linewidth=1)
+        inset.axhline(0, color=style.FAINT, linewidth=0.5)
+        inset.set_title("uplift beyond the ice (m)", fontsize="x-small")
+        inset.tick_params(labelsize="x-small")
     axes.set(xlim=(0, reach), xlabel="distance from the divide (km)", ylabel="elevation (m)")
     axes.set_ylim(bottom=lowest - 200)
     axes.axhspan(lowest - 200, lowest, color="#e4d9c6", linewidth=0)

@@ -17,7 +17,7 @@ from icefold.results.netcdf import FORMAT_VERSION
 from marine_ice.errors import InputError
 
 REQUEST = "run.json"
-STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit")
+STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit", "ensemble")
 _OWN_FILES = (
     REQUEST,
     "report.html",

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from continuation.steady.branch import EVENTS
-from icefold.datasets import mechanism, pieces
+from icefold.datasets import chances, mechanism, pieces
 from icefold.datasets.variables import to_rows
 from icefold.inputs.case import Case
 from icefold.inputs.record import from_record, functions_of
@@ -43,7 +43,18 @@ class Branch(Result):
         "piece",
         *_SHELF,
     )
-    _at_columns = ("parameter", "x_g", "unstable", "growth", "x_g_error", "piece", *_SHELF)
+    _at_columns = (
+        "parameter",
+        "x_g",
+        "unstable",
+        "growth",
+        "x_g_error",
+        "piece",
+        "x_g_std",
+        "recovery_time",
+        "noise_is_linear",
+        *_SHELF,
+    )
 
     @property
     def pieces(self) -> list[SimpleNamespace]:
@@ -93,6 +104,20 @@ class Evolution(Result):
 
     study = "evolution"
     _at_columns = ("year", "x_g", "volume", *_SHELF)
+
+
+class Ensemble(Result):
+    """Runs in time that differ in their noise."""
+
+    study = "ensemble"
+
+    def summary(self) -> dict[str, Any]:
+        if "member" not in self._dataset:
+            return super().summary()
+        asked = json.loads(self._dataset.attrs["arguments"])["at"]
+        rows = chances.by_year(self._dataset, [*asked, float(self._dataset["time"][-1])])
+        members = self._dataset.sizes["point"]
+        return super().summary() | {"at": rows[:-1], "members": members, **rows[-1]}
 
 
 class Curves(Result):
@@ -154,7 +179,10 @@ class Fit(Result):
         return super().summary() | json.loads(self._dataset.attrs.get("fit", "{}"))
 
 
-KINDS = {kind.study: kind for kind in (Branch, Evolution, Curves, Orbits, Convergence, Sweep, Fit)}
+KINDS = {
+    kind.study: kind
+    for kind in (Branch, Evolution, Curves, Orbits, Convergence, Sweep, Fit, Ensemble)
+}
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from continuation.problem import Values, Vector
 from icefold.solving.methods import Discretisation
+from meshes import Layout
 
 # As the two slopes meet, the growth rate passes through infinity. This keeps short of that.
 _LEAST_ANGLE = 0.02  # of the slope of the flotation thickness
 # A law in N loses its grip before the ice lifts: on a plain that is this near to flotation.
 _PLAIN_HEIGHT, _PLAIN_SLOPE = 0.02, 1e-3
+
+
+def deflection(layout: Layout, x: Vector, z: Vector, part: str = "") -> Any:
+    """Of a plate, if the state has one."""
+    return layout.evaluate(x, f"v{part}", z) if "v" in layout.nodes else 0.0
 
 
 class Grounding:
@@ -45,13 +53,17 @@ class Grounding:
         fields, z = self._layout.fields(x), self._layout.nodes["h"].z[self._is_inland]
         distances = (1 - z) * fields["L_shelf"]
         site = self._glacier.site(self._layout.length(x) + distances, values)
-        lacking = self._glacier.flotation_thickness(site) - fields["h_shelf"][self._is_inland]
+        floor = self._glacier.floor(site, deflection(self._layout, x, z, "_shelf"))
+        lacking = (
+            self._glacier.flotation_thickness(site, floor) - fields["h_shelf"][self._is_inland]
+        )
         return float(np.min(lacking / distances))
 
     def _flotation(self, x: Vector, values: Values, z: Vector) -> Vector:
         """Off the sea floor, which is where a moving bed settles once the ice has lifted."""
         site = self._glacier.site(z * self._layout.length(x), values)
-        return self._glacier.flotation_thickness(site)
+        floor = self._glacier.floor(site, deflection(self._layout, x, z))
+        return self._glacier.flotation_thickness(site, floor)
 
     def _distances(self, x: Vector, z: Vector) -> Vector:
         return (1 - z) * self._layout.length(x)

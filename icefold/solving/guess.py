@@ -14,7 +14,7 @@ from continuation.steady.axis import Axis
 from continuation.steady.homotopy import approach, reach, travel
 from continuation.steady.tracks import Section, Station, SteadyStates
 from icefold.solving.model import Model, limit_passed
-from marine_ice import laws, theory
+from marine_ice import laws, scales, theory
 from marine_ice.glacier import REACH
 
 SOFTNESS = Axis("A_scale", logarithmic=True)
@@ -28,7 +28,8 @@ def state_near(
 ) -> Station | None:
     """A state within `limits`, near one of the first `positions` that work, heading seaward."""
     whole = SteadyStates(model.problem, [SOFTNESS], values)
-    values = {**values, REACH: _FIRST_REACH} if model.glacier.calving else values
+    must_grow = model.glacier.calving or model.glacier.flexes
+    values = {**values, REACH: _FIRST_REACH} if must_grow else values
     track = SteadyStates(model.problem, [SOFTNESS], values)
     guess = cache(partial(_guess, model, track, values))
     attempts: list[Callable[[], Station]] = []
@@ -38,16 +39,16 @@ def state_near(
     attempts += [partial(lambda x_g: reach(track, *guess(x_g)), x_g) for x_g in positions[::4]]
     for attempt in attempts:
         with suppress(SolverError):
-            station = _with_shelf(model, whole, attempt()) if model.glacier.calving else attempt()
+            station = _grown(model, whole, attempt()) if must_grow else attempt()
             if not limit_passed(limits, *whole.unpack(station.y)):
                 return station if station.tangent[model.x_g_index] > 0 else station.reversed()
     return None
 
 
-def _with_shelf(model: Model, whole: SteadyStates, station: Station) -> Station:
-    """Let a stub of a shelf grow, which brings its drag and its melt in by degrees."""
+def _grown(model: Model, whole: SteadyStates, station: Station) -> Station:
+    """Let a stub of a shelf grow, and a limp plate stiffen, so that they come in by degrees."""
     share, factor = _FIRST_REACH, 30.0
-    # Where ablation sets x_g, a shelf changes little and A can stay.
+    # Where ablation sets x_g, A has little say in it and can stay.
     is_pinned = abs(station.tangent[model.x_g_index]) < 0.02 * abs(station.tangent[-1])
     held = -1 if is_pinned and not model.glacier.has_fixed_snowfall else model.x_g_index
     while share < 1:
@@ -55,8 +56,10 @@ def _with_shelf(model: Model, whole: SteadyStates, station: Station) -> Station:
         track = SteadyStates(model.problem, [SOFTNESS], {**whole.fixed, REACH: longer})
         try:
             found = approach(track, station.y, held)
-            if found.y[model.layout.slices["h_shelf"]].min() <= 0:
-                raise SolverError("the shelf has no thickness")
+            if any(
+                found.y[at].min() <= 0 for name, at in model.layout.slices.items() if name[0] == "h"
+            ):
+                raise SolverError("the ice has no thickness")
             station, share, factor = found, longer, min(factor**1.3, 30.0)
         except SolverError:
             if (factor := (longer / share) ** 0.4) < 1.01:
@@ -98,6 +101,10 @@ def _guess(model: Model, track: SteadyStates, values: Values, x_g: float) -> tup
     fields = {
         name: field[split:] if name == "u" else field[:split] for name, field in outer.items()
     }
+    if glacier.flexes:
+        site = glacier.site(nodes["u"].z * x_g, values)
+        sunk = outer["w"][split:] + glacier.unloaded_bed(site) + site.bed
+        fields |= {name: sunk * (name in ("v", "e")) for name in nodes if name[0] in scales.PLATE}
     if glacier.calving:
         site, h = glacier.site(np.array(x_g), values), fields["h"][-1]
         force = laws.shelf_force(h, site.rho_i, site.rho_w, site.g) * site.buttressing

@@ -14,7 +14,7 @@ from continuation.steady.axis import Axis
 from continuation.steady.stability import Spectrum
 from icefold.inputs.case import Case
 from icefold.solving import methods
-from icefold.solving.grounding import Grounding
+from icefold.solving.grounding import Grounding, deflection
 from marine_ice import parameters, scales
 from marine_ice.glacier import LONGEST_SHELF, Glacier
 from marine_ice.profiles import Table
@@ -96,6 +96,12 @@ class Model:
         site = self.glacier.site(x, values)
         return np.asarray(self.glacier.sea_floor(site) + site.sea_level)
 
+    def _depth_at_x_g(self, x: Vector, values: Values) -> float:
+        site = self.glacier.site(np.array([self.layout.length(x)]), values)
+        return float(
+            (self.glacier.floor(site, deflection(self.layout, x, np.ones(1))) + site.sea_level)[0]
+        )
+
     def min_depth(self, usual: float = 10.0) -> float:
         given = self.case.settings.min_depth
         return (
@@ -120,7 +126,7 @@ class Model:
         inland, seaward = self.share or (-length, 2 * length)
         return {
             **({CUT: lambda x, _: min(x_g(x) - inland, seaward - x_g(x))} if self.share else {}),
-            SEA_LEVEL: lambda x, values: float(self.depth(np.array(x_g(x)), values)) - shallowest,
+            SEA_LEVEL: lambda x, values: self._depth_at_x_g(x, values) - shallowest,
             DIVIDE: lambda x, _: x_g(x) - self.nearest_to_divide,
             f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),
             STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),

@@ -9,6 +9,7 @@ import xarray as xr
 
 from continuation.problem import Values, Vector
 from icefold.datasets.variables import Row
+from icefold.solving.grounding import deflection
 from icefold.solving.model import Model
 from marine_ice import laws, scales
 from marine_ice.profiles import Table
@@ -22,6 +23,8 @@ def state_row(model: Model, x: Vector, values: Values) -> Row:
     fields, x_g = model.layout.fields(x), model.layout.length(x)
     site, front = glacier.site(nodes.z * x_g, values), glacier.site(np.array(x_g), values)
     h, b = fields["h"], glacier.unloaded_bed(site) + fields.get("w", 0.0)
+    if glacier.flexes:
+        b = glacier.floor(site, deflection(model.layout, x, nodes.z))
     area = x_g * nodes.weights * site.width
     return {
         "x_g": x_g,
@@ -32,7 +35,14 @@ def state_row(model: Model, x: Vector, values: Values) -> Row:
         **fields,
         "bed": -b,
         **(_shelf_row(model, x, values) if glacier.calving else {}),
+        **(_sea_row(model, x, values) if glacier.flexes else {}),
     }
+
+
+def _sea_row(model: Model, x: Vector, values: Values) -> Row:
+    fields, length = model.layout.fields(x), {**model.glacier.values, **values}["far_field"]
+    end = model.layout.length(x) + np.sum(fields.get("L_shelf", 0.0))
+    return {"x_sea": end + (1 - model.layout.nodes["u"].z) * length}
 
 
 def _shelf_row(model: Model, x: Vector, values: Values) -> Row:
@@ -41,7 +51,10 @@ def _shelf_row(model: Model, x: Vector, values: Values) -> Row:
     h, (length,) = fields["h_shelf"], fields["L_shelf"]
     site, end = (glacier.site(x_g + (1 - z) * length, values) for z in (nodes.z, ends))
     h_end, u_end, T_end = (layout.evaluate(x, f"{name}_shelf", ends) for name in "huT")
-    melt, area = glacier.melt(site, h) + 0 * h, length * nodes.weights * site.width
+    melt, area = (
+        glacier.melt(site, h, deflection(layout, x, nodes.z, "_shelf")) + 0 * h,
+        length * nodes.weights * site.width,
+    )
     unconfined = laws.shelf_force(h_end[1], end.rho_i, end.rho_w, end.g)
     return {
         "L_shelf": length,
@@ -110,6 +123,10 @@ def surroundings(model: Model) -> xr.Dataset:
         "degree": settings.degree if settings.method == "fem" else -1,
         "unknowns": model.layout.size,
         "sea_level_m": glacier.values["sea_level"],
-        "closure": glacier.closure if glacier.moving_bed else "fixed bed",
+        "closure": "none"
+        if glacier.flexes
+        else glacier.closure
+        if glacier.moving_bed
+        else "fixed bed",
     }
     return xr.Dataset(variables, coordinates, attributes)

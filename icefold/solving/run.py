@@ -233,6 +233,11 @@ class Run(Generic[Kind]):
             folder.write_whole(path.with_suffix(".csv"), result.to_csv().encode())
             folder.write_dataset(path, result.to_xarray())
 
+    def save_now(self) -> None:
+        """For rows that were costly to get."""
+        if self.folder:
+            parallel.on_leader(self.comm, lambda: self._save_if_any("running"))
+
     def _save_if_any(self, status: str) -> None:
         if self.rows:
             self._save(self._result(status))

@@ -12,6 +12,7 @@ from continuation.dynamics.timestepping import Leg
 from continuation.problem import Values, Vector
 from icefold.inputs.case import Case
 from marine_ice import scales
+from marine_ice.errors import InputError
 
 ROUNDING = 1e-11  # relative: times this near are one time
 
@@ -19,10 +20,21 @@ ROUNDING = 1e-11  # relative: times this near are one time
 class Schedule:
     """For a run of so many `years` in which the parameters `names` are set, and `at` is asked for."""
 
-    def __init__(self, case: Case, names: Sequence[str], years: float, at: Sequence[float]) -> None:
+    def __init__(
+        self,
+        case: Case,
+        names: Sequence[str],
+        years: float,
+        at: Sequence[float],
+        seed: int = 0,
+        member: int = 0,
+    ) -> None:
         self._case, self._names = case, names
         forcings = case.forcings.values()
-        marks = np.unique(np.concatenate([[0, years], at, *(f.landmarks(years) for f in forcings)]))
+        noises = [forcing.noise for forcing in forcings if forcing.noise]
+        self._noises = {noise.name: noise.path(years, seed, member) for noise in noises}
+        landmarks = [*(f.landmarks(years) for f in forcings), *(n.times(years) for n in noises)]
+        marks = np.unique(np.concatenate([[0, years], at, *landmarks]))
         marks = marks[(marks >= 0) & (marks <= years * (1 + ROUNDING))]
         # The last of each cluster stands for it, so that every jump within has happened by then.
         self._marks = marks[np.diff(marks, append=np.inf) > ROUNDING * np.maximum(marks, 1)]
@@ -48,6 +60,20 @@ class Schedule:
             if end / scales.TIME > now
         ]
 
+    def check_noise(self) -> None:
+        """Raise `InputError` if it takes a parameter where it cannot go."""
+        years = np.linspace(0, self._marks[-1], 4 * len(self._marks))
+        for name, noise in self._noises.items():
+            forcing = self._case.forcings[name]
+            values = np.interp(years, forcing.times, forcing.values) + noise(years)
+            for k, swing in ((values.argmin(), -1), (values.argmax(), 1)):
+                try:
+                    self._case.value(name, values[k] + swing * abs(forcing.amplitude))
+                except InputError as error:
+                    raise InputError(
+                        f"the noise drives {name} out of its range in year {years[k]:.0f}: {error}"
+                    ) from None
+
     def step_ends(self) -> Vector:
         """The years in which a forcing jumps or the run ends."""
         return self._jumps[1:]
@@ -58,4 +84,6 @@ class Schedule:
 
     def _values(self, since: float, time: float) -> Values:
         forced = {name: f(time * scales.TIME, since) for name, f in self._case.forcings.items()}
+        for name, noise in self._noises.items():
+            forced[name] += float(noise(time * scales.TIME))
         return {name: self._case.values[name] for name in self._names} | forced

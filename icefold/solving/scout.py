@@ -74,8 +74,9 @@ class Scout:
                 if start is None:
                     self.unsolved.append((first, seaward))
                     break
-                yield from self._behind(start, inland)
-                yield from self._ahead(start, seaward)
+                if self._model.layout.length(start.y[:-1]) > self._reached:
+                    yield from self._behind(start, inland)
+                    yield from self._ahead(start, seaward)
                 # Where walks keep ending at once, take ever fewer. The next looks behind itself.
                 is_stuck = self._reached < first + 4 * self._model.detail
                 leap = 2 * leap if is_stuck else self._model.detail / 3
@@ -184,7 +185,7 @@ def _doubt(model: Model) -> float:
     """The factor in A by which theory and a coarse mesh may disagree."""
     glacier = model.glacier
     is_classic = glacier.sliding is laws.weertman and not glacier.lateral_drag
-    is_smooth = not (model.is_rough or {"A", "C"} & set(glacier.profiles))
+    is_smooth = not (model.is_rough or glacier.flexes or {"A", "C"} & set(glacier.profiles))
     return (4.0 if is_classic and is_smooth else 300.0) ** max(1, glacier.values["n"] / 3)
 
 

@@ -31,7 +31,7 @@ def parameter_range(case: Case) -> tuple[str, float, float | None]:
     """The parameter to continue in, where to start, and where to stop if that is given."""
     settings = case.settings
     name = case.scalar(settings.param)
-    start = case.values[name] if settings.from_ is None else case.value(name, settings.from_)
+    start = case.value(name, case.values[name] if settings.from_ is None else settings.from_)
     stop = None if settings.to is None or settings.whole_bed else case.value(name, settings.to)
     if start == stop:
         raise InputError(f"{name} would run from {start:g} to the same value; set --from or --to")

@@ -17,7 +17,7 @@ from icefold.datasets.variables import Row, to_rows
 from icefold.inputs import doubts
 from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Branch
-from icefold.solving import accuracy, ensemble, sharing
+from icefold.solving import accuracy, ensemble, sharing, warning_signals
 from icefold.solving.model import Model
 from icefold.solving.rows import mode_row, state_row
 from icefold.solving.run import CaseLike, Run, split_options
@@ -38,17 +38,19 @@ def continue_branch(
     uncertain: Several = (),
     members: int = 0,
     seed: int = 0,
+    noise: Several = (),
     **options: Any,
 ) -> Branch:
     """Trace the steady states of `case`, with their stability, folds and Hopf points.
 
     `at` lists parameter values to solve at exactly, and `schoof` adds boundary-layer theory to
     the saved figure. `uncertain` gives errors of the data, as in {"bed": "20 m over 50 km"};
-    their effect is checked on so many `members`. `options` are keys of the case (`param`,
+    their effect is checked on so many `members`. `noise` is like {"a": "0.06 m/yr memory 20 yr"}.
+    `options` are keys of the case (`param`,
     `from_`, `to`, `method`, `A`, …) and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
-    name, _, _ = parameter_range(case)
+    name, start, stop = parameter_range(case)
     if schoof and case.glacier.calving and case.glacier.lateral_drag:
         raise InputError("--schoof does not cover a shelf that drags at its sides")
     uncertain = doubts.as_mapping(uncertain)
@@ -62,6 +64,12 @@ def continue_branch(
         "plot": {"schoof": schoof},
     }
     arguments |= {"uncertain": uncertain, "members": members, "seed": seed} if uncertain else {}
+    if len(noise := doubts.as_mapping(noise)) > 1:
+        raise InputError("--noise takes one parameter at a time")
+    for key, text in noise.items():
+        parsed, arguments["noise"] = case.noise(key, text), [key, text]
+        least = min(start, stop or start) if parsed.name == name else case.values[parsed.name]
+        warning_signals.check_range(parsed, least)
     return Run.prepare(Branch, case, arguments, run_options, [name]).execute(compute)
 
 
@@ -91,6 +99,8 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     if others := tracer.other_states():
         run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
     run.note_missed("the branch does not pass", "parameter")
+    if "noise" in run.arguments:
+        run.note(*warning_signals.mark_nonlinear(run.rows))
     if run.arguments.get("members"):
         yield from ensemble.add_members(
             run, model, doubts.parse(run.case, run.arguments["uncertain"])
@@ -107,6 +117,8 @@ def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
     stated = doubts.parse(run.case, run.arguments.get("uncertain", {}))
     uncertain = Errors(model, stated) if stated else None
 
+    noise = run.case.noise(*run.arguments["noise"]) if "noise" in run.arguments else None
+
     def row_of(point: Point) -> Row:
         # The first point shows whether a branch without special points is resolved.
         is_first = not (run.rows or tracer.is_whole_bed or is_shared)
@@ -116,6 +128,8 @@ def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
             is_special = point.kind in accuracy.SPECIAL
             shifts = uncertain.shifts(point, tracer.axis) if is_special else np.array([math.nan])
             spread["parameter_std"] = float(np.linalg.norm(shifts))
+        if noise:
+            spread |= warning_signals.noise_row(model, tracer.name, point, noise)
         if is_estimated and (point.kind != "step" or is_first):
             point, errors = estimator.checked(point)
         return point_row(model, tracer.name, point, errors | spread)

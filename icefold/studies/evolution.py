@@ -8,27 +8,22 @@ from typing import Any
 import numpy as np
 
 from continuation.dynamics.timestepping import Instant, integrate
-from continuation.problem import TimeOptions, Values
-from continuation.steady.branch import BranchOptions
-from continuation.steady.pieces import Diagram
-from continuation.steady.stability import spectrum
-from continuation.steady.tracks import SteadyStates
+from continuation.problem import TimeOptions
 from icefold.datasets import states
 from icefold.datasets.variables import to_dataset, to_rows
 from icefold.inputs.case import Case
 from icefold.inputs.keys import Several, canonical, several
-from icefold.results.kinds import Evolution
-from icefold.solving import steady
-from icefold.solving.model import Model, axis_for
+from icefold.results.kinds import Ensemble, Evolution
+from icefold.solving.model import Model
 from icefold.solving.rows import state_row
 from icefold.solving.run import CaseLike, Run, split_options
 from icefold.solving.schedule import ROUNDING, Schedule
-from icefold.solving.search import Search
-from icefold.solving.tracing import bounds
-from marine_ice import parameters, scales
+from icefold.solving.setting_out import initial, steady_states_along
+from icefold.studies import ensemble
+from marine_ice import scales
 from marine_ice.errors import InputError
 
-_MOST_WAVES = 10_000
+_MOST_WAVES = _MOST_MEMBERS = 10_000
 
 
 def evolve(
@@ -37,12 +32,15 @@ def evolve(
     start: Mapping[str, float | str] | None = None,
     kick: float | str | None = None,
     at: Several = (),
+    members: int = 0,
+    seed: int = 0,
     **options: Any,
-) -> Evolution:
+) -> Evolution | Ensemble:
     """Integrate in time from the steady state at the `start` values, with the case's own values.
 
     `kick` first moves the grounding line that far along the leading mode. `at` lists years to
-    land on exactly. `options` are keys of the case (`years`, `forcing`, `state`, `A`, …) and
+    land on exactly. `seed` draws the noise of a forcing, and `members` makes an ensemble of so
+    many draws. `options` are keys of the case (`years`, `forcing`, `state`, `A`, …) and
     those of `RunOptions`.
     """
     start = {canonical(key): value for key, value in (start or {}).items()}
@@ -52,13 +50,23 @@ def evolve(
     asked = sorted({case.measure("at", year, "yr") for year in several(at)})
     if outside := [year for year in asked if not 0 <= year <= years * (1 + ROUNDING)]:
         raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}")
-    arguments = {
+    arguments: dict[str, Any] = {
         "years": years,
         "start": {case.scalar(key): case.value(case.scalar(key), v) for key, v in start.items()},
         "kick": case.measure("kick", kick or 0, "m"),
         "at": asked,
     }
-    varied = [*start, *case.forcings]
+    varied, arguments["seed"] = [*start, *case.forcings], seed
+    has_noise = any(forcing.noise for forcing in case.forcings.values())
+    if seed < 0 or (members and not (has_noise and 2 <= members <= _MOST_MEMBERS)):
+        raise InputError(
+            f"members needs noise in a forcing, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
+        )
+    for member in range(max(members, 1) if has_noise else 0):
+        Schedule(case, [], years, (), seed, member).check_noise()
+    if members:
+        arguments["members"] = members
+        return Run.prepare(Ensemble, case, arguments, run_options, varied).execute(ensemble.compute)
     return Run.prepare(Evolution, case, arguments, run_options, varied).execute(compute)
 
 
@@ -85,8 +93,8 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         run.describe(name, f"forcing_{name}")
     at_first = {name: forcing(0.0, -1.0) for name, forcing in case.forcings.items()}
     before = at_first | arguments["start"]
-    schedule = Schedule(case, names, arguments["years"], arguments["at"])
-    now = _resumed(run, model, names, schedule) or _initial(model, before, arguments["kick"])
+    schedule = Schedule(case, names, arguments["years"], arguments["at"], arguments.get("seed", 0))
+    now = _resumed(run, model, names, schedule) or initial(model, before, arguments["kick"])
     asked = {schedule.time_of(year): year for year in arguments["at"]}
     run.note(*(f"this case does not use {name}" for name in names if not case.glacier.uses(name)))
 
@@ -119,14 +127,6 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         _add_diagram(run, model, names)
 
 
-def _initial(model: Model, values: Values, kick: float) -> Instant:
-    x = steady.steady_state(model, values, model.case.settings.state)
-    if kick:
-        _, mode = model.moving_mode(spectrum(model.problem, x, values))
-        x = x + kick / scales.LENGTH * (mode / mode[-1]).real
-    return Instant(0.0, x, values)
-
-
 def _resumed(
     run: Run[Evolution], model: Model, names: list[str], schedule: Schedule
 ) -> Instant | None:
@@ -156,24 +156,10 @@ def _note_unsettled(run: Run[Evolution], schedule: Schedule) -> None:
 
 
 def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
-    """The steady states in the first parameter that changes, the others at their last values."""
     met = {name: np.array([row[f"forcing_{name}"] for row in run.rows]) for name in names}
-    name = next((name for name in names if np.ptp(met[name]) > 0), names[0])
-    low, high, first = met[name].min(), met[name].max(), float(met[name][0])
-    axis, values = axis_for(name, low, high), {other: float(met[other][-1]) for other in names}
-    margin = 2.0 if parameters.describe(name).positive else 1.0
-    ends = bounds(run.case, axis, low, high, margin)
-    diagram = Diagram(
-        SteadyStates(model.problem, [axis], values),
-        BranchOptions(ends, (), model.limits(), model.steps()),
-    )
-    points = [(p, len(diagram.pieces)) for p in Search(model, diagram, first).points(quickly=True)]
-    for error in diagram.failures[:1]:
+    name, rows, failures = steady_states_along(model, met)
+    for error in failures[:1]:
         run.note(f"the steady states in the figure are incomplete: {error}")
-    rows = [
-        {"parameter": p.value, "x_g": model.layout.length(p.x), "unstable": p.unstable, "piece": k}
-        for p, k in points
-    ]
     described = {"parameter": {"symbol": name, "units": run.case.unit(name) or "1"}}
     for key, column in to_dataset(rows, described).items():
         attributes = column.attrs | {"long_name": f"steady states: {column.attrs['long_name']}"}

@@ -11,12 +11,12 @@ from icefold.results.base import Result
 from icefold.results.folder import read_request
 from icefold.results.kinds import KINDS
 from icefold.solving.run import Run, RunOptions, stored_in
-from icefold.studies import branch, convergence, curves, evolution, fit, orbits, sweep
+from icefold.studies import branch, convergence, curves, ensemble, evolution, fit, orbits, sweep
 from marine_ice.errors import InputError
 
 _STUDIES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (branch, convergence, curves, evolution, fit, orbits, sweep)
+    for module in (branch, convergence, curves, ensemble, evolution, fit, orbits, sweep)
 }
 
 

@@ -22,7 +22,7 @@ def friction(x):
 
 
 def twin(name, state):
-    model = model_of("mulder-folds", C=friction, buttressing=0.8, cells=200, **TRUTH)
+    model = model_of("mulder-folds", C=friction, buttressing=0.6, cells=200, **TRUTH)
     x = steady_state(model, {}, state)
     x_g = model.layout.length(x)
     h, u = (model.layout.evaluate(x, field, np.minimum(X / x_g, 1)) for field in "hu")
@@ -41,19 +41,19 @@ def test_a_twin_gives_back_its_friction_and_its_fold():
     result = icefold.fit(data, smoothing=0, out="fitted")
     found, state = result.summary(), result.to_xarray()
     assert (found["x_g_m"], found["unstable"]) == (approx(x_g, abs=30), 0)
-    assert (found["buttressing"], found["balance_ratio"]) == approx((0.8, 1), rel=0.01)
+    assert (found["buttressing"], found["balance_ratio"]) == approx((0.6, 1), rel=0.01)
     x = state["z_h"].values * x_g
     assert state["C"].values[x > 20e3] == relative(friction(x[x > 20e3]), 0.03)
 
     shutil.move("fitted", "moved")
     Path(data).unlink()
-    true = retreat_fold("mulder-folds", C=friction, from_=0.8, state="largest", **TRUTH)
+    true = retreat_fold("mulder-folds", C=friction, from_=0.6, state="largest", **TRUTH)
     assert retreat_fold("moved/case.toml").parameter == relative(true.parameter, 0.005)
     assert icefold.load("moved").summary()["surface_rms_m"] == found["surface_rms_m"] < 0.5
 
 
 def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
-    data, x_g = twin("<script>.csv", "200 km")
+    data, x_g = twin("<script>.csv", "230 km")
     report = icefold.assess(data, smoothing="1 km", balance="discharge", out="run")
     found, page = report.summary(), Path("run/report.html").read_text()
     assert found["unstable"] == 1 and found["stable_seaward_m"] > x_g
@@ -62,7 +62,13 @@ def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
 
 
 def test_with_a_shelf_there_is_a_margin_in_melt():
-    keys = {"shelf": True, "shelf_length": "40 km", "lateral_drag": True, "smoothing": "8 km"}
+    keys = {
+        "shelf": True,
+        "shelf_length": "40 km",
+        "lateral_drag": True,
+        "smoothing": "8 km",
+        "A": 1.2e-24,
+    }
     margins = icefold.assess(ROOT / "docs" / "glacier.csv", **keys).summary()["margins"]
     assert [margin["parameter"] for margin in margins] == ["buttressing", "a_scale", "melt"]
     assert margins[2]["limit"] > 0 and margins[2]["x_g_m"] < 252e3
