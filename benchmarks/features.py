@@ -22,7 +22,7 @@ def _solver_time(runs: int = 5, **keys: Any) -> float:
 
 
 def shelf() -> Iterator[Measurement]:
-    channel = {"lateral_drag": True, "width": 150e3}
+    channel: dict[str, Any] = {"lateral_drag": True, "width": 150e3}
     ratio = _solver_time(shelf=True, **channel) / _solver_time(**channel)
     yield Measurement("a branch with a shelf, over one without", ratio, "×", at_most=3)
     coarse, fine = (_solver_time(1, shelf=True, cells=n, **channel) for n in (200, 2000))

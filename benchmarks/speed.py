@@ -29,7 +29,11 @@ def against_pyoomph() -> Iterator[Measurement]:
         subprocess.run([sys.executable, "-m", "venv", environment], check=True)
         subprocess.run([environment / "bin" / "pip", "-q", "install", "pyoomph==0.2.2"], check=True)
         (environment / "ready").touch()
-    command = [environment / "bin" / "python", "-P", Path(__file__).with_name("peer.py")]
+    command: list[str | Path] = [
+        environment / "bin" / "python",
+        "-P",
+        Path(__file__).with_name("peer.py"),
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         printed = [subprocess.check_output(command, cwd=scratch) for _ in range(5)]
     peer = [json.loads(output.splitlines()[-1]) for output in printed]

@@ -13,6 +13,8 @@ from icefold.plots import style
 
 def draw_on(row: Any, branch: xr.Dataset) -> None:
     spread, recovery, spectra = row
+    for axes in row:
+        axes.spines[["top", "right"]].set_visible(False)
     parameter, is_linear = branch["parameter"].values, branch["noise_is_linear"].values > 0
     for axes, name, label in (
         (spread, "x_g_std", "standard deviation of x_g (km)"),
@@ -36,7 +38,7 @@ def draw_on(row: Any, branch: xr.Dataset) -> None:
         axes.set_ylim(bottom=0)
     style.legend(spread)
     by_recovery = np.flatnonzero(is_linear)[np.argsort(branch["recovery_time"].values[is_linear])]
-    shown = (
+    shown: Any = (
         np.unique(np.linspace(0, len(by_recovery) - 1, 3).astype(int)) if len(by_recovery) else []
     )
     for k, colour in zip(by_recovery[shown], style.CYCLE, strict=False):

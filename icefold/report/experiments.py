@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from icefold.results.kinds import Branch, Convergence
+from icefold.results.kinds import Branch, Convergence, Curves
 from icefold.studies.branch import continue_branch
 from icefold.studies.convergence import converge
+from icefold.studies.curves import curve
 
 THREE_STATES, PRINTED_HOPF = 8.5014e-26, 1040.0
 PRINTED = {
@@ -33,6 +34,7 @@ PRINTED_CONVERGENCE = {
     800: 4.80250e-26,
     1600: 4.92741e-26,
 }
+_ON_A_PLATE: dict[str, Any] = {"rigidity": 1e22, "from_": 1060, "to": 1085}
 _FIGURE_CELLS = 128  # fem's modes are drawn at its vertices, so they want more than the numbers do
 
 
@@ -43,6 +45,8 @@ class Experiments:
     folds: Branch
     hopf: Branch
     convergence: Convergence
+    on_a_plate: Curves | None
+    """The Hopf point as the lithosphere stiffens, which the paper leaves open and `fd` cannot do."""
 
     @classmethod
     def run(cls, method: str, **options: Any) -> Experiments:
@@ -53,6 +57,9 @@ class Experiments:
             continue_branch("mulder-folds", at=[THREE_STATES], **finely),
             continue_branch("mulder-hopf", at=[PRINTED_HOPF], **finely),
             converge("mulder-folds", degree=2, **options),
+            curve("mulder-hopf", "rigidity", (1e20, 1e25), **_ON_A_PLATE, **options)
+            if method == "fem"
+            else None,
         )
 
     def numbers(self) -> dict[str, float]:

@@ -71,6 +71,18 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
             result.hopf.plot(), f"Steady states against the equilibrium height. {closure}"
         )
         yield markup.figure(modes.oscillation(branch, hopf.index), "The mode at the Hopf point.")
+    for on_a_plate in filter(None, (result.on_a_plate for result in results.values())):
+        last = on_a_plate.to_xarray().sortby("second").isel(point=-1)
+        yield markup.heading("On a lithosphere that bends")
+        yield markup.text(
+            "An elastic plate needs no closure at the grounding line. On it the oscillation "
+            f"survives up to a rigidity of {float(last['second']):.1e} N m, where it sets in at "
+            f"E = {float(last['parameter']):.0f} m with a period of {float(last['period']) / 1e3:.0f} "
+            f"kyr. The Hopf {on_a_plate.ending}. A rigidity in common use is 1e25 N m."
+        )
+        yield markup.figure(
+            on_a_plate.plot(), "The Hopf point against the rigidity, and its period."
+        )
     yield markup.heading("Parameters")
     some = next(iter(results.values()))
     cases = ((some.folds.case, _PARAMETERS), (some.hopf.case, _HOPF_PARAMETERS))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,7 @@ from icefold.solving.run import CaseLike, Run, split_options
 from marine_ice import scales
 from marine_ice.errors import InputError
 from marine_ice.glacier import arguments
+from meshes import graded
 
 _GOOD_FIT = 10.0  # m RMS
 _FINEST_KNOTS = 8e3  # m
@@ -59,7 +61,8 @@ def compute(run: Run[Fit]) -> Iterator[str]:
         )
 
     friction = first_friction(case.glacier, observed, spacing)
-    first = run.model(case=with_friction(friction(x)))
+    even = 8 * math.ceil(observed.x_g / spacing / 4)  # two cells to a knot, and 40 to the front
+    first = run.model(graded(40 + even, 9, even / (40 + even)), case=with_friction(friction(x)))
     inversion = Inversion(first, observed, friction)
     for misfit in inversion.steps():
         yield f"the surface is within {misfit:.2f} m RMS"
@@ -115,10 +118,14 @@ def _in_balance(case: Case, observed: Observations) -> tuple[Case, str]:
     if flux.min() < 0:
         raise InputError("the observed speed is negative in places; give its magnitude")
     gain = np.gradient(flux, x) / width
+    # Smoothing mixes the shelf into the last stretch, and stability hangs on the gain there.
+    blur = 3 * case.measure("smoothing", case.settings.smoothing, "m") + 5 * x[1]
+    before = np.average(gain, weights=np.exp(-(((x[-1] - 2 * blur - x) / (0.5 * blur)) ** 2)))
+    gain += (before - gain) * np.exp(-(((x[-1] - x) / (1.5 * blur)) ** 4))
     # Beyond today's grounding line nothing tells the snow, so it keeps the mean inland.
     beyond = np.arange(x[-1] + x[1], case.glacier.length + 2 * x[1], x[1])
     mean = np.average(gain, weights=width)
-    fading = mean + (gain[-1] - mean) * np.exp(-(((beyond - x[-1]) / (0.01 * x[-1])) ** 2))
+    fading = mean + (gain[-1] - mean) * np.exp(-(((beyond - x[-1]) / (blur + 0.01 * x[-1])) ** 2))
     snow = {"x": np.append(x, beyond), "values": np.append(gain, fading), "smoothing": 0}
     plain = case.set(a=None, a_scale=None, accumulation=None)
     return plain.set(a=snow, inflow=float(flux[0] / width[0])), balance

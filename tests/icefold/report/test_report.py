@@ -10,7 +10,7 @@ def test_the_report_stands_alone_and_states_the_differences():
     report = icefold.paper(out="paper")
     page = report.path.read_text()
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page))
-    assert page.count("<img") == 10
+    assert page.count("<img") == 11 and "up to a rigidity of 5.5e+22" in page
     assert "Hopf point is not reproduced" in page and "2.6% and 5.6% short" in page
     hopf = report.to_xarray().sel(quantity="Hopf point, E (m)")
     assert [hopf[column] for column in ("paper", "fd", "fem")] == pytest.approx(
