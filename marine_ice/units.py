@@ -95,7 +95,9 @@ def conversion(unit: str, target: str, year: float, ice_density: float | None = 
     """
     target_size, target_dimensions = _parse(target, year)
     if ice_density and target == "m/yr":
-        plain, is_water = WATER_EQUIVALENT.subn(" ", ICE_EQUIVALENT.sub(" ", unit))
+        plain, is_water = WATER_EQUIVALENT.subn(
+            " ", ICE_EQUIVALENT.sub(" ", unit.replace("_", " "))
+        )
         size, dimensions = _parse(plain, year)
         if np.allclose(dimensions, _MASS - 2 * _LENGTH - _TIME):
             return size / ice_density / target_size

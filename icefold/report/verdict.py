@@ -12,12 +12,18 @@ _NAMES = {"buttressing": "the force at the grounding line", "a_scale": "snowfall
 
 def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
     """From the numbers of `Assessment.summary`."""
-    place, time = f"{found['x_g_m'] / 1e3:.1f} km", f"{1 / abs(found['growth_per_yr']):,.0f} years"
+    place, years = f"{found['x_g_m'] / 1e3:.1f} km", 1 / abs(found["growth_per_yr"])
+    time = f"{years:,.0f} years" if years >= 2 else "a year or less"
     if found["unstable"]:
         yield (
             f"In this model today's grounding line, at {place}, is unstable: it is past its "
             f"tipping point already. A small disturbance grows by a factor of e in {time}."
         )
+        if years < 10:
+            yield (
+                "That is so fast because the ice meets flotation at a very slight angle, near a "
+                "limit of the model. Trust the sign, but not the time."
+            )
         seaward = found["stable_seaward_m"]
         yield "Seaward, " + (
             f"the nearest stable state is at {seaward / 1e3:.1f} km."

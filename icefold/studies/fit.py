@@ -44,8 +44,13 @@ def fit(case: CaseLike, **options: Any) -> Fit:
     if case.glacier.moving_bed or "C" not in arguments(case.glacier.sliding):
         raise InputError("a fit needs a fixed bed (moving_bed) and a sliding law that uses C")
     _in_balance(case, Observations(case))
-    if run_options.out:
-        export.as_files(case)
+    if out := run_options.out:
+        names = [*export.as_files(case), "case-C.csv", "case-a.csv"]
+        taken = [name for name in names if not isinstance(out, bool) and Path(out, name).exists()]
+        if taken and not run_options.overwrite:
+            raise InputError(
+                f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite"
+            )
     return Run.prepare(Fit, case, {}, run_options, [BUTTRESSING.name]).execute(compute)
 
 

@@ -69,7 +69,7 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
 def _lyapunov(run: Run[Orbits], model: Model, name: str, hopf: Point) -> float:
     if model.glacier.moving_bed and run.case.settings.method == "fd":
         run.note("with a moving bed, fd's Lyapunov coefficient does not converge with N; use fem")
-    elif model.glacier.moving_bed and run.case.values["bed_upwinding"]:
+    elif "w" in model.layout.nodes and run.case.values["bed_upwinding"]:
         run.note(
             "the Lyapunov coefficient is that of the smooth equations (bed_upwinding = 0); these "
             "cycles also feel the sea floor that they advance onto, and grow in proportion to "
