@@ -54,7 +54,7 @@ class Domain:
 
 @dataclass(frozen=True)
 class Reach:
-    """Sheet, shelf or open sea. Its mesh moves at `drift`, and z grows `seaward` (1) or not (−1)."""
+    """Sheet, shelf or open sea. Its mesh moves at `drift`; z grows `seaward` (1) or not (−1)."""
 
     site: Site
     state: Fields
@@ -94,7 +94,7 @@ class WeakForm:
         return ice.state.length * W * gain * test * domain.dz - transport - outflow
 
     def momentum(self, ice: Reach, test: Field) -> Field:
-        """Its terms at the grounding line cancel between sheet and shelf, whose rows there add up."""
+        """Its terms at x_g cancel between sheet and shelf, whose rows there add up."""
         site, domain = ice.site, self.domain
         h, u, T, length = ice.state.h, ice.state.u, ice.state.T, ice.state.length
         weight, afloat = site.rho_i * site.g, laws.shelf_force(h, site.rho_i, site.rho_w, site.g)

@@ -20,7 +20,7 @@ SLIDING_NAMES = ("u", "N")
 MELTING_NAMES = ("draft", "cavity")
 CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "front_thickness"}
 REACH = "shelf reach"
-"""Among the values: how much of its length a shelf has, and a plate of its reach, as they are grown."""
+"""Among the values: the share of its length that a shelf or a plate has while it is grown."""
 MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
 LONGEST_SHELF = 2e6  # m
 Site = SimpleNamespace

@@ -53,7 +53,7 @@ def prescribed_melt(melt: Field) -> Field:
 
 
 def depth_linear(draft: Field, melt: Field, melt_onset: Field, melt_depth: Field) -> Field:
-    """None down to the draft `melt_onset`, and from there a straight line to `melt` at `melt_depth`."""
+    """None down to the draft `melt_onset`, and then linear, through `melt` at `melt_depth`."""
     return melt * np.maximum(draft - melt_onset, 0.0) / (melt_depth - melt_onset)
 
 

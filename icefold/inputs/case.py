@@ -71,7 +71,7 @@ class Case:
 
     @classmethod
     def load(cls, case: Case | str | os.PathLike[str], /, **changes: Any) -> Case:
-        """A built-in case, a TOML file, or a data file or xarray object, with `changes` to its keys."""
+        """A built-in case, a TOML or data file or an xarray object, with `changes` to its keys."""
         if isinstance(case, Case):
             return case.set(**changes)
         if hasattr(case, "dims"):

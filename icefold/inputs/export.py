@@ -17,7 +17,7 @@ _KEPT_OPTIONS = ("divide", "smoothing")
 
 
 def as_files(case: Case) -> dict[str, str]:
-    """The text of each file by its name. Tables are written as they were read, in the keys' units."""
+    """The text of each file by its name. Tables are as they were read, in the keys' units."""
     files: dict[str, str] = {}
 
     def portable(key: str, given: Any) -> Any:

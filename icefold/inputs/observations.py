@@ -63,7 +63,8 @@ class Observations:
                 return float(np.interp(0, spare[[first, first - 1]], x[[first, first - 1]]))
         raise InputError(
             f"the observed {name} shows no grounding line: grounded ice never goes afloat before "
-            f"its data end at {x[-1] / 1e3:.1f} km; check the direction of x, the datum and the densities"
+            f"its data end at {x[-1] / 1e3:.1f} km; check the direction of x, the datum "
+            "and the densities"
         )
 
 

@@ -80,7 +80,7 @@ class Assessment:
             "that acts on the ice, so that larger values mean a weaker shelf. The star is today.",
         )
         yield markup.heading("The fit")
-        misfit = f"The surface is within {summary['surface_rms_m']:.1f} m RMS of the smoothed observed one."
+        misfit = f"The surface is within {summary['surface_rms_m']:.1f} m RMS of the smoothed data."
         yield markup.figure(self.fit.plot(), misfit)
         yield markup.heading("What was read")
         keys = ("key", "file", "variable", "along", "range", "assumed")

@@ -46,7 +46,7 @@ class Experiments:
     hopf: Branch
     convergence: Convergence
     on_a_plate: Curves | None
-    """The Hopf point as the lithosphere stiffens, which the paper leaves open and `fd` cannot do."""
+    """The Hopf point as the lithosphere stiffens, which only `fem` can follow."""
 
     @classmethod
     def run(cls, method: str, **options: Any) -> Experiments:

@@ -77,7 +77,8 @@ def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Itera
         yield markup.text(
             "An elastic plate needs no closure at the grounding line. On it the oscillation "
             f"survives up to a rigidity of {float(last['second']):.1e} N m, where it sets in at "
-            f"E = {float(last['parameter']):.0f} m with a period of {float(last['period']) / 1e3:.0f} "
+            f"E = {float(last['parameter']):.0f} m with a period of "
+            f"{float(last['period']) / 1e3:.0f} "
             f"kyr. The Hopf {on_a_plate.ending}. A rigidity in common use is 1e25 N m."
         )
         yield markup.figure(

@@ -54,7 +54,8 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
     if (ratio := found["balance_ratio"]) is not None and abs(ratio - 1) > 0.1:
         yield (
             f"The real glacier is out of balance: its snowfall is {ratio:.0%} of its observed "
-            f"discharge. The verdict is for a steady state of its shape that carries the {found['balance']}."
+            f"discharge. The verdict is for a steady state of its shape that carries the "
+            f"{found['balance']}."
         )
 
 
@@ -68,7 +69,8 @@ def _margin(margin: Mapping[str, Any], case: Case) -> str:
         else _NAMES.get(name)
     )
     change = f"{abs(limit - today) * scale:.3g}" + ("" if std is None else f" ± {std * scale:.2g}")
-    moves = f"{what or f'ocean melt ({name})'} {'rises' if limit > today else 'falls'} by {change}{unit}"
+    way = "rises" if limit > today else "falls"
+    moves = f"{what or f'ocean melt ({name})'} {way} by {change}{unit}"
     moves += f" (buttressing from {today:.3f} to {limit:.3f})" if name == "buttressing" else ""
     place = f"{margin['x_g_m'] / 1e3:.1f} km"
     if margin["ends"] == "fold":
@@ -96,8 +98,8 @@ def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
         else f", for a band {case.values['width'] / 1e3:g} km wide, as no width is given"
     )
     return (
-        f"{opening}{where} {found['ice_lost_m3'] / 1e9:,.0f} km³ of grounded ice and raises the sea "
-        f"by {1e3 * found['sea_level_equivalent_m']:.3g} mm{band}."
+        f"{opening}{where} {found['ice_lost_m3'] / 1e9:,.0f} km³ of grounded ice and raises "
+        f"the sea by {1e3 * found['sea_level_equivalent_m']:.3g} mm{band}."
     )
 
 
@@ -111,7 +113,8 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         "as tabulated" if "A" in case.glacier.profiles else f"{values['A']:.3g} {case.unit('A')}"
     )
     yield (
-        f"Glen's law with n = {values['n']:g} and A = {softness}. Sliding with m = {values['m']:.3g}, "
+        f"Glen's law with n = {values['n']:g} and A = {softness}. "
+        f"Sliding with m = {values['m']:.3g}, "
         f"and a friction that keeps its fitted value at each place as the ice changes; seaward of "
         f"today's grounding line it keeps its last. Densities of {values['rho_i']:g} and "
         f"{values['rho_w']:g} kg/m³."
@@ -120,8 +123,8 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         f"The shelf is resolved, with calving by {settings.calving}."
         if settings.shelf
         else "The shelf is one number, the buttressing, which stays the same as the grounding line "
-        "moves; a real shelf that lengthens in a narrow bay can steady a glacier. There is no margin "
-        "in ocean melt unless the case has shelf = true."
+        "moves; a real shelf that lengthens in a narrow bay can steady a glacier. There is no "
+        "margin in ocean melt unless the case has shelf = true."
     )
     yield "The sides drag on the ice." if settings.lateral_drag else "The sides exert no drag."
     smoothing = case.measure("smoothing", settings.smoothing, "m") / 1e3

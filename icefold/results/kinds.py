@@ -166,7 +166,7 @@ class Sweep(Result):
 
 
 class Fit(Result):
-    """A steady state with the observed surface and grounding line, and the friction that gives it."""
+    """A steady state with the observed surface and grounding line, and its friction."""
 
     study = "fit"
 

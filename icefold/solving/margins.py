@@ -23,7 +23,7 @@ _OCEAN_AREA, _FRESH_WATER = 3.625e14, 1000.0  # m², kg/m³
 
 @dataclass(frozen=True)
 class Margin:
-    """`parameter` goes from `today` to `limit`, where the retreat `ends` in an event or for a reason.
+    """`parameter` goes from `today` to `limit`, where the retreat `ends`: an event or a reason.
 
     `std` is that of their difference, for an event.
     """

@@ -18,7 +18,7 @@ ROUNDING = 1e-11  # relative: times this near are one time
 
 
 class Schedule:
-    """For a run of so many `years` in which the parameters `names` are set, and `at` is asked for."""
+    """For a run of so many `years` that sets the parameters `names`, and reports `at` some."""
 
     def __init__(
         self,

@@ -164,7 +164,7 @@ class Search:
                         break
 
     def station(self, y: Vector) -> Station:
-        """At a state, heading seaward. One that lies on an end of the range is put exactly on it."""
+        """At a state, heading seaward. One on an end of the range is put exactly on it."""
         index = self._model.x_g_index
         marked = (self._start, *self._ends, *self._diagram.options.at)
         exact = [c for c in map(self._axis.coordinate, marked) if abs(c - y[-1]) < 1e-9]

@@ -74,6 +74,7 @@ def mark_nonlinear(rows: Sequence[Row]) -> list[str]:
                 else f"within about {valid_from / 1e3:.2g} km of"
             )
             notes.append(
-                f"the linear estimate of the noise does not hold {reach} the {event['kind']} at {event['x_g'] / 1e3:.1f} km"
+                f"the linear estimate of the noise does not hold {reach} "
+                f"the {event['kind']} at {event['x_g'] / 1e3:.1f} km"
             )
     return notes

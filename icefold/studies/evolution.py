@@ -60,7 +60,8 @@ def evolve(
     has_noise = any(forcing.noise for forcing in case.forcings.values())
     if seed < 0 or (members and not (has_noise and 2 <= members <= _MOST_MEMBERS)):
         raise InputError(
-            f"members needs noise in a forcing, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
+            f"members needs noise in a forcing, a count from 2 to {_MOST_MEMBERS:,}, "
+            "and a seed from 0"
         )
     for member in range(max(members, 1) if has_noise else 0):
         Schedule(case, [], years, (), seed, member).check_noise()

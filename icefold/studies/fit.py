@@ -90,7 +90,8 @@ def compute(run: Run[Fit]) -> Iterator[str]:
         run.note(f"the fitted state lies beyond a limit of the model: {reason}")
     if buttressing > 1:
         run.note(
-            f"the buttressing comes out as {buttressing:.2f}, above that of no shelf; A may be too low"
+            f"the buttressing comes out as {buttressing:.2f}, above that of no shelf; "
+            "A may be too low"
         )
     for name, text in export.as_files(fitted).items() if run.folder else ():
         path = Path(run.folder or "", name)

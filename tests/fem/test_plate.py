@@ -15,7 +15,7 @@ ALPHA = (4 * 1e23 / (9.8 * 3300)) ** 0.25
 
 
 def deflection(load, cells, **keys):
-    """Under a sheet 1000 km long whose `load`, in m of mantle, is given. The water weighs nothing."""
+    """Under a sheet 1000 km long with a `load` in m of mantle. The water weighs nothing."""
     keys |= {"rigidity": 1e23, "rho_w": 1e-8, "rho_i": 1e-9, "bed": {"polynomial": [-1]}}
     model = model_of("mulder-hopf", cells=cells, **keys)
     layout, problem = model.layout, model.problem

@@ -76,7 +76,8 @@ _WORDS = {
 }
 _IDLE_WORDS = r"ice|glacier|input|data|obs(erved)?|mean|avg|profile|of|yr|v?\d+"
 _DATUM = re.compile(
-    r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) (mean )?sea level|(above )?(the )?(wgs ?84 ?|ellipsoid)+)"
+    r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) (mean )?sea level|"
+    r"(above )?(the )?(wgs ?84 ?|ellipsoid)+)"
 )
 
 

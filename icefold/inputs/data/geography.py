@@ -56,7 +56,7 @@ def transformed(first: Array, second: Array, source: Any, target: Any) -> tuple[
 
 
 def distances(east: Array, north: Array, crs: Any) -> Array:
-    """From the first point along all the others: on the ellipsoid, or without a `crs` in the plane."""
+    """Along the points, from the first: on the ellipsoid, or without a `crs` in the plane."""
     if crs is None:
         return np.append(0.0, np.cumsum(np.hypot(np.diff(east), np.diff(north))))
     import pyproj

@@ -101,7 +101,7 @@ def _sampled(grid: xr.DataArray, i: Array, j: Array) -> Array:
 
 
 def _cubic(samples: Array, t: Array) -> Array:
-    """Between four samples at 0 to 3. It passes them only over a crest; beside a gap it is linear."""
+    """Between four samples at 0 to 3. It passes them only at a crest, and is linear at a gap."""
     t = np.broadcast_to(t, samples.shape[:-1])
     left = np.minimum(t.astype(int), 2)
     a, b = (np.take_along_axis(samples, (left + k)[..., None], -1)[..., 0] for k in (0, 1))
