@@ -99,7 +99,13 @@ def along(
         x[is_known] = geography.distances(east, north, crs)
         how = f"{titles}, {'on the ellipsoid' if crs else 'in the plane'}"
         is_reversed = spec.divide is None and spec.reverse is None and _begins_at_sea(sheet, wanted)
-    if is_reversed if spec.reverse is None else spec.reverse:
+    is_reversed = is_reversed if spec.reverse is None else spec.reverse
+    # The divide is then wherever that row lies.
+    if len(numbers) == 2 and np.isnan(x[inland := len(x) - 1 if is_reversed else 0]):
+        raise InputError(
+            f"{sheet.place(inland)}, the divide, has no place; fill it in or delete it"
+        )
+    if is_reversed:
         return np.nanmax(x) - x, f"{how}, reversed"
     return x, how
 

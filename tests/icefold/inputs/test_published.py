@@ -55,6 +55,9 @@ def test_a_projection_gives_true_lengths():
 def test_latitude_may_come_first_and_the_line_cross_the_date_line():
     longitude, latitude = geodesic(170, -75, 80)
     assert_is_the_bed(load(bed=write_table("b.csv", "Lat,Lon,Bed", latitude, longitude, BED)))
+    latitude[0] = np.nan
+    with pytest.raises(icefold.InputError, match="line 2, the divide, has no place"):
+        load(bed=write_table("b.csv", "Lat,Lon,Bed", latitude, longitude, BED))
 
 
 def test_coordinates_from_the_sea_inland():
