@@ -1,3 +1,4 @@
+import fcntl
 import os
 from functools import cache
 
@@ -24,6 +25,18 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def turn(request, tmp_path_factory):
+    """Ranks that outnumber the cores crawl beside any other work, so such a test runs alone."""
+    shared = tmp_path_factory.getbasetemp().parent
+    with open(shared / "queue", "w") as queue, open(shared / "cores", "w") as cores:
+        fcntl.flock(queue, fcntl.LOCK_EX)
+        is_alone = request.node.get_closest_marker("alone")
+        fcntl.flock(cores, fcntl.LOCK_EX if is_alone else fcntl.LOCK_SH)
+        fcntl.flock(queue, fcntl.LOCK_UN)
+        yield
 
 
 @pytest.fixture(params=["fd", pytest.param("fem", marks=pytest.mark.fem)])

@@ -91,6 +91,7 @@ def orbits(
 
     room = partial(_room, [mark for mark in marks if mark.name in options.limits])
     yield (last := orbit("step", here))
+    remeshed = here
     while True:
         veto = partial(_passes_through_rest, track)
         for segment in follow(track, here, steps, lambda segment: segment, veto, room):
@@ -103,11 +104,11 @@ def orbits(
                 if found.ending:
                     return
             yield last
-        if len(track.phases) > mesh.most_intervals:
+        if len(track.phases) > mesh.most_intervals and here is remeshed:
             yield replace(last, ending=UNRESOLVED)
             return
         steps = replace(steps, first=min(track.norm(segment.end.y - here.y), steps.longest))
-        here = track.remeshed(here, min(2 * len(track.phases), mesh.most_intervals))
+        here = remeshed = track.remeshed(here, min(2 * len(track.phases), mesh.most_intervals))
 
 
 def _first_orbit(track: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:

@@ -26,7 +26,7 @@ def assert_same(done, serial, tolerance=1e-8):
                 assert ours.get(name, 0) == relative(theirs.get(name, 0), tolerance)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.alone)])
 def test_folds(folds, ranks):
     assert_same(on_ranks(ranks, "continue mulder-folds --at 8.5014e-26"), folds("fem"))
     assert [path.name for path in Path("results").iterdir()] == ["mulder-folds"]
