@@ -184,7 +184,7 @@ class _Linearised:
 
         wanted = np.append(np.zeros(self._size), right_side[-2:]) - mismatch(np.zeros(size), parts)
         operator = LinearOperator((size, size), mismatch, dtype=float)
-        first, failed = gmres(operator, wanted, rtol=1e-4, atol=1e-13, restart=60, maxiter=2)
+        first, failed = gmres(operator, wanted, rtol=1e-6, atol=1e-13, restart=60, maxiter=2)
         if failed:
             raise SolverError("GMRES could not close the orbit")
         return finite(self._sweep(first, parts))

@@ -20,7 +20,7 @@ from icefold.solving.guess import SOFTNESS, state_near
 from icefold.solving.model import Model, limit_passed
 from marine_ice import laws, theory
 
-_MOST_IDLE_STEPS = 12
+_MOST_IDLE_STEPS = 60  # one that is afloat counts as five
 _TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98, 0.6, 0.4, 0.78, 0.22, 0.92, 0.1])
 """Where to seek a first state, along what is left of a stretch."""
 
@@ -125,11 +125,11 @@ class Scout:
             for point in branch(self._track, start, self._options):
                 before, distance = distance, abs(self._outside(point.value))
                 yield point, distance > before
-                # Afloat, a law in N has no drag, and the states wander without going anywhere.
+                # Afloat, or on too coarse a grid, the states can wander without going anywhere.
                 if (gone := heading * model.layout.length(point.x)) > furthest + model.detail / 4:
                     furthest, idle = gone, 0
-                elif limit_passed(model.grounding(), point.x, self._values):
-                    idle += 1
+                else:
+                    idle += 5 if limit_passed(model.grounding(), point.x, self._values) else 1
                 if idle > _MOST_IDLE_STEPS:
                     return
 
