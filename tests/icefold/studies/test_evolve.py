@@ -1,5 +1,6 @@
 """Ice sheets in time."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -131,7 +132,8 @@ def test_a_spike_of_snow_arrives_whole(method):
         "mulder-folds", forcing={"a": f"table {spike}"}, years=30_002, **mesh(method)
     )
     h = result.to_xarray()["h"]
-    assert h[-1, 5] - h[0, 5] == approx(5, abs=0.01)
+    # At the divide, since the other nodes slide down the ice as x_g advances.
+    assert h[-1, 0] - h[0, 0] == approx(5, abs=0.01)
 
 
 def test_times_within_rounding_are_one_time():
@@ -162,4 +164,4 @@ def test_options_for_ts_and_snes_take_effect(capfd):
     assert steps("-ts_atol 1e-10 -ts_rtol 1e-10") > 1.5 * steps("-snes_rtol 1e-9 -snes_atol 1e-14")
     with pytest.raises(icefold.GaveUpError, match="ts_max_steps"):
         steps("-ts_max_steps 3 -ts_monitor")
-    assert "3 TS dt" in capfd.readouterr().out
+    assert re.search(r"^3 TS .*dt", capfd.readouterr().out, re.MULTILINE)
