@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SPACES = str.maketrans("\xa0\u2007\u2009\u202f\u3000", " " * 5, "\u200b\ufeff")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"\x1f\x8b")
 
 
@@ -32,10 +33,15 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         text = data.decode(encoding or _encoding_of(data))
     except (UnicodeError, LookupError) as error:
         raise InputError(f"cannot decode {path}: {error}") from None
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    text = with_plain_spaces(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
+    return text
+
+
+def with_plain_spaces(text: str) -> str:
+    """Fixed, thin and wide spaces become the usual one, and those of no width go."""
+    return text if text.isascii() else text.translate(_SPACES)
 
 
 def _encoding_of(data: bytes) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from icefold.inputs.text import with_plain_spaces
 from marine_ice.errors import InputError
 from marine_ice.profiles import Array
 
@@ -35,7 +37,9 @@ _MISSING = {
 _PLAIN = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "D": "e", "d": "e"})
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian keyboards
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f](?=\d{3}(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
+_MARRED_NUMBER = re.compile(r"(?!.*[^\W\d]{4})\W*\d.*")  # "~40" or "12 km", but not "1) by radar"
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{decimal}]\d*)?")
     for mark, decimal in (".,", ",.")
@@ -43,11 +47,16 @@ _GROUPED = {
 _WORD = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?')
 
 
+def ascii_forms(text: str) -> str:
+    """With the spaces, digits and brackets of other keyboards made those of ASCII."""
+    return with_plain_spaces(text).translate(_FULL_WIDTH)
+
+
 def split(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, and the delimiter found."""
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows; thin it out")
-    text = text.translate(_FULL_WIDTH)
+    text = ascii_forms(text)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     filled = [line for line in lines if any(character.isdigit() for character in line[1][:200])]
     sample = [(n, line[:10_000]) for n, line in filled[:: max(1, len(filled) // 50)]]
@@ -76,7 +85,8 @@ def _split(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
             cells = line.split(delimiter)
         cells = [cell.strip(' \t"') for cell in cells]
         is_remark = line.lstrip().startswith("#") and any(map(is_number, cells))
-        rows.append((number, [] if is_remark and not is_missing(cells[0]) else cells))
+        is_remark = is_remark and not (is_missing(cells[0]) or _FAILED_FORMULA.fullmatch(cells[0]))
+        rows.append((number, [] if is_remark else cells))
     return rows
 
 
@@ -101,10 +111,19 @@ def is_datum(cell: str) -> bool:
     return is_number(cell) or cell.startswith("=")
 
 
+def is_meant_as_datum(cell: str) -> bool:
+    """A datum, or one that a slip or a remark has made unreadable."""
+    return is_datum(cell) or any(p.fullmatch(cell[:200]) for p in (_MARRED_NUMBER, _FAILED_FORMULA))
+
+
 def exact(number: float) -> str:
     """As a cell that means the same whichever mark starts the decimals."""
-    mantissa, _, exponent = f"{number:.16e}".partition("e")
-    return f"{mantissa.replace('.', '')}e{int(exponent) - 16}" if exponent else ""
+    if not math.isfinite(number):
+        return ""
+    mantissa, _, exponent = repr(number).removesuffix(".0").partition("e")
+    whole, _, decimals = mantissa.partition(".")
+    power = int(exponent or 0) - len(decimals)
+    return f"{whole}{decimals}e{power}" if power else whole + decimals
 
 
 def is_missing(cell: str) -> bool:

@@ -25,12 +25,9 @@ def sheet_of(
 
     `remarks` gives the text above a line.
     """
-    start = _first_data_row(rows)
-    data = list(rows[start:])
+    start, stop = _extent(rows)
+    data = rows[start:stop]
     width = len(data[0][1])
-    first = next(k for k, cell in enumerate(data[0][1]) if cells.is_datum(cell))
-    while len(data) > 2 and _is_note(data[-1][1], first):
-        data.pop()  # notes under the table
 
     def numbers(indices: Sequence[int]) -> list[Array]:
         used = (row[k] for _, row in data for k in indices if k < len(row))
@@ -39,12 +36,14 @@ def sheet_of(
 
     above = [(line, row) for line, row in rows[:start] if sum(map(bool, row)) >= 2]
     headers = above[::-1] or [(data[0][0], [""] * width)]
-    if len(above) >= 2:  # a row of units may stand under the names
+    if len(above) >= 2 and _may_be_units(above[-1][1]):
         (line, names), beneath = above[-2], [*above[-1][1], *[""] * width]
         headers[1] = line, [_with_unit(*pair) for pair in zip(names, beneath, strict=False)]
     blank = Sheet([], numbers, lambda k: f"line {data[k][0]}")
     top, header = max(headers, key=lambda pair: merit(replace(blank, titles=pair[1])))
-    sheet = replace(blank, titles=header, remarks=remarks(top))
+    aside = [row for row in (*rows[:start], *rows[stop:]) if row[0] > top]
+    aside = [row for row in aside if not _may_be_units(row[1])]
+    sheet = replace(blank, titles=header, remarks=remarks(top), notes=_passed_over(aside))
     if merit(sheet) >= 2 or not above:
         _check_widths(header, data)
     return sheet
@@ -65,10 +64,34 @@ def _with_unit(name: str, beneath: str) -> str:
     return name if is_known else f"{name} ({unit})"
 
 
-def _is_note(row: Sequence[str], first: int) -> bool:
-    """`first` is the first column in which the data have a number."""
-    cell = row[first] if first < len(row) else ""
-    return not (cells.is_datum(cell) or sum(map(cells.is_datum, row)) >= 2)
+def _may_be_units(row: Sequence[str]) -> bool:
+    return not any(cells.is_datum(cell) and cell != "1" for cell in row)
+
+
+def _passed_over(rows: Sequence[Row]) -> list[str]:
+    if not rows:
+        return []
+    more = f", and {len(rows) - 1} more such," if len(rows) > 1 else ""
+    return [f"line {rows[0][0]}{more} holds a number, but is taken for a remark and not read"]
+
+
+def _extent(rows: Sequence[Row]) -> tuple[int, int]:
+    """Of the data among titles and notes. A marred row at either end counts, so as to be named."""
+    start, stop = _first_data_row(rows), len(rows)
+    first = next(k for k, cell in enumerate(rows[start][1]) if cells.is_datum(cell))
+
+    def is_marred(row: Sequence[str]) -> bool:
+        return sum(map(cells.is_meant_as_datum, row)) >= 2
+
+    def is_note(row: Sequence[str]) -> bool:
+        return not (any(map(cells.is_datum, row[first : first + 1])) or is_marred(row))
+
+    while stop > start + 2 and is_note(rows[stop - 1][1]):
+        stop -= 1
+    # The first row of all may be a header such as "1 km, 2019".
+    while start > 1 and is_marred(rows[start - 1][1]) and not _may_be_units(rows[start - 1][1]):
+        start -= 1
+    return start, stop
 
 
 def _is_gappy_data(row: Row) -> bool:

@@ -14,7 +14,8 @@ class Sheet:
     """Columns of equal length, each with a title that may hold its unit.
 
     `numbers` reads some of them by index, with NaN for gaps. `place` names a row for a message.
-    `remarks` is what else the file says, and `standard_names` are CF's, by index.
+    `remarks` is what else the file says, and `standard_names` are CF's, by index. `notes` warn
+    of what was left unread.
     """
 
     titles: Sequence[str]
@@ -23,6 +24,7 @@ class Sheet:
     remarks: str = ""
     standard_names: Mapping[int, str] = field(default_factory=dict)
     crs: object = None
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

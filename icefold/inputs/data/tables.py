@@ -65,11 +65,16 @@ def _read(sheet: Sheet, spec: FieldSpec, wanted: Wanted, reading: Reading) -> tu
         coordinates[0] + 0 * x if len(coordinates) == 1 else x, values, sheet.place
     )
     rows = rows if x[rows[-1]] > x[rows[0]] else rows[::-1]
-    origin = int(np.nanargmin(np.abs(x)))
-    is_lost = spec.divide is None and x[origin] == 0 and not x[rows[0]] <= 0 <= x[rows[-1]]
+    unplaced = np.flatnonzero(np.isnan(x) & ~np.isnan(values))
+    unread = [*sheet.notes, *(f"{sheet.place(k)} has no {wanted.against}" for k in unplaced[:1])]
+    reading.notes += unread
+    is_lost = spec.divide is None and not x[rows[0]] <= 0 <= x[rows[-1]]
     if is_lost and wanted.quantity not in ("surface", "thickness", "speed"):
         start = "the divide" if wanted.against == "x" else "the start"
-        raise InputError(f"{sheet.place(origin)}, {start}, has no value; fill in the gap")
+        if x[origin := int(np.nanargmin(np.abs(x)))] == 0:
+            raise InputError(f"{sheet.place(origin)}, {start}, has no value; fill in the gap")
+        if unread and wanted.against == "x":
+            raise InputError(f"it leaves out the divide, and {unread[0]}; mend or delete that")
     if wanted.against == "time":
         return x[rows], values[rows]
     x, values, joined = cleaning.merged(x[rows], values[rows], lambda k: sheet.place(rows[k]))

@@ -55,4 +55,4 @@ def _rows(results: Any, formulas: Any) -> list[Row]:
 def _text(result: Any, formula: Any) -> str:
     if isinstance(result, int | float) and not isinstance(result, bool):
         return cells.exact(result)
-    return str(formula or "") if result is None else str(result).strip()
+    return cells.ascii_forms(str(formula or "" if result is None else result)).strip()

@@ -193,6 +193,27 @@ def test_a_workbook_with_formulas():
     assert_is_the_bed(load(bed={"file": "b.xlsx", "column": "depth"}))
 
 
+def workbook(*rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save("b.xlsx")
+    return "b.xlsx"
+
+
+def test_a_workbooks_text_is_read_as_a_tables_is():
+    typed = [(f"{x:,.0f}".replace(",", "\u202f"), bed) for x, bed in zip(X, BED, strict=True)]
+    assert_is_the_bed(load(bed=workbook(["x\xa0（m）", "bed（m）"], *typed)))
+
+
+@pytest.mark.parametrize("row", [0, -1])
+def test_a_marred_cell_at_either_end_of_a_workbook_is_named(row):
+    rows = [[x, bed] for x, bed in zip(X, BED, strict=True)]
+    rows[row][0] = "#VALUE!"
+    with pytest.raises(icefold.InputError, match=f"line {row % len(X) + 2}: '#VALUE!' is not"):
+        load(bed=workbook(["x (m)", "bed (m)"], *rows))
+
+
 def test_a_grid_is_sampled_along_a_line():
     longitude, latitude = geodesic(100, -84, 20)
     x, y = np.arange(500_000, 2_300_000, 10_000), np.arange(100_000, -1_200_000, -10_000)

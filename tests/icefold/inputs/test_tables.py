@@ -42,6 +42,8 @@ SAVED = {
     "descending": "\n".join([HEADER, *ROWS[::-1]]),
     "unit row": "Distance,Bed elevation\nkm,m\n" + BODY,
     "units twice": HEADER + "\n(km),(m)\n" + BODY,
+    **{f"thousands by {s!a}": CONTINENTAL.replace("1300", f"1{s}300") for s in " \xa0\u2009\u202f"},
+    "numbered footnotes": CLEAN + "1) by radar, 2019\n2) in 2021\n",
     "full width": CLEAN.replace("(km)", "（km）").replace("25", "２５"),
     "minus sign": CLEAN.replace("-", "−"),
     "metres": "distance_m,topg\n" + "\n".join(f"{x},{b}" for x, b in zip(X, BED, strict=True)),
@@ -54,6 +56,20 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_same_as_the_clean_file(name):
     assert np.array(read(SAVED[name])) == pytest.approx(np.array([X, BED]))
+
+
+@pytest.mark.parametrize(
+    ("content", "line"), [(CLEAN + "mean,-427.6\n", 6), (f"{HEADER}\ncount,4\n{BODY}", 2)]
+)
+def test_a_number_that_is_passed_over_is_named(content, line):
+    assert np.array(read(content)) == pytest.approx(np.array([X, BED]))
+    (note,) = icefold.Case.load("mulder-folds", bed="bed.csv").notes
+    assert f"line {line} holds a number, but is taken for a remark" in note
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
+def test_a_workbooks_number_is_read_exactly(number, decimal):
+    assert cells.numbers([(1, [cells.exact(number)])], 0, decimal)[0] == number
 
 
 def test_columns_units_and_depth_can_be_named():
@@ -72,10 +88,17 @@ def test_columns_units_and_depth_can_be_named():
         (CLEAN.replace("(m)", "(kg)"), "'kg' does not convert"),
         (CLEAN.replace("-80.25", ""), "line 3 has no value"),
         (CLEAN.replace("-450", "deep"), "line 5: 'deep' is not a number"),
+        (CLEAN.replace("37.5", "~37.5"), "line 5: '~37.5' is not a number"),
+        (CLEAN.replace("37.5,-450", "37.5 km,-450 m"), "line 5: '37.5 km' is not a number"),
+        (CLEAN.replace("37.5", "#REF!"), "line 5: '#REF!' is not a number"),
+        (CLEAN.replace("\n0,", "\n0*,"), r"line 2: '0\*' is not a number"),
+        ("\n".join([HEADER, "50?,-9", *ROWS[::-1]]), r"line 2: '50\?' is not a number"),
         (CLEAN.replace("\n25,", "\n5,"), "line 4: 5 after 12.5"),
         ("x (km);bed (m)\n0;-1,250\n50;-1,300\n", "decimals or a thousands separator"),
         ("x (km),bed (m)\n0,-100\n10,-200\n12,5,-80,25\n", "line 4 has 4 cells"),
         (CLEAN.replace("\n0,", "\n3,"), "leaves out the divide"),
+        (CLEAN.replace("\n0,", "\nNaN,"), "leaves out the divide, and line 2 has no x"),
+        (CLEAN.replace("\n0,", "\nabout 0,"), "leaves out the divide, and line 2 holds a number"),
         (HEADER + "\n0,300\n50,200", "never goes below sea level"),
         (HEADER + "\n1,2" * (cells.MAX_ROWS + 1), "limit of 500,000 rows"),
         (HEADER + ("\n1" + ",2" * 999) * 5001, "limit of 5,000,000 cells"),
