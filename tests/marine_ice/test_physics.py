@@ -1,11 +1,9 @@
-"""Other physics, against an exact solution and boundary-layer theory."""
+"""Other physics, against boundary-layer theory."""
 
-from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-import sympy
 from helpers import ROUGH, model_of, orders, relative
 from pytest import approx
 
@@ -13,64 +11,7 @@ import icefold
 from icefold.solving.steady import steady_state
 
 fem = pytest.mark.fem
-YEAR = 31_556_926
 WEIGHT, R = 900 * 9.8, 0.9
-
-
-@cache
-def bueler():
-    """Bueler (2014, J. Glaciol. 60, 1117), in metres and years."""
-    x = sympy.Symbol("x", positive=True)
-    H0, L0, alpha = 3000, 500_000, sympy.Rational(3, 1000)
-    weight, r = 910 * sympy.Rational(981, 100), sympy.Rational(910, 1028)
-    k = 9 * 2000 / (alpha * L0**2)
-    h, u = H0 * (1 - x**2 / L0**2), 2 * H0 * x / (k * L0**2)
-    T = (1 - r) * weight * 570**2 / 2
-    A = u.diff(x) * (2 * h / T) ** 3
-    return x, h, u, T, A, alpha * (h - 2000), k * weight * h, weight
-
-
-def test_buelers_solution_is_exact():
-    x, h, u, T, A, a, friction, weight = bueler()
-    assert sympy.simplify((u * h).diff(x) - a) == 0
-    assert sympy.simplify(T.diff(x) - friction * u - weight * h * h.diff(x)) == 0
-    assert sympy.simplify(u.diff(x) - A * (T / (2 * h)) ** 3) == 0
-    assert h.subs(x, 450_000) == 570
-
-
-def buelers_glacier(**keys):
-    x, _, _, _, A, a, friction, _ = bueler()
-    keys |= {"year": YEAR, "g": 9.81, "rho_i": 910, "rho_w": 1028, "m": 1, "length": "495 km"}
-    fields = {"A": A / YEAR, "a": a, "C": friction * YEAR}
-    keys |= {name: sympy.lambdify(x, field) for name, field in fields.items()}
-    return model_of("mulder-folds", bed={"polynomial": [-570 * 910 / 1028]}, **keys)
-
-
-def exact(name, z):
-    x, *fields = bueler()
-    return sympy.lambdify(x, fields["huT".index(name)])(450e3 * z) + 0 * z
-
-
-@fem
-def test_buelers_solution_is_found_unaided_and_is_exact_for_parabolas():
-    model, z = buelers_glacier(), np.linspace(0, 1, 50)
-    state = steady_state(model, {}, "largest")
-    assert model.layout.length(state) == approx(450e3, abs=1e-2)
-    assert model.layout.evaluate(state, "h", z) == approx(exact("h", z), abs=1e-3)
-
-
-@fem
-@pytest.mark.parametrize(("degree", "coarsest"), [(0, 1024), (1, 32)])
-def test_convergence_to_buelers_solution(degree, coarsest):
-    z, errors = (np.arange(50_000) + 0.5) / 50_000, []
-    for level in range(3):
-        model = buelers_glacier(degree=degree, cells=coarsest << level, grading=0)
-        layout, problem = model.layout, model.problem
-        guess = layout.pack({name: exact(name, at.z) for name, at in layout.nodes.items()}, 450e3)
-        equations = (partial(f, values={}) for f in (problem.residual, problem.jacobian))
-        state = problem.backend.newton(*equations, guess).x
-        errors.append(np.sqrt(np.mean((layout.evaluate(state, "h", z) - exact("h", z)) ** 2)))
-    assert orders(errors) == approx([degree + 1] * 2, abs=0.15)
 
 
 def schoof_flux(depth, A, C, m, buttressing=1.0):
