@@ -58,15 +58,15 @@ class Search:
 
         `quickly` may pass over pieces that have no state at the start, middle or ends.
         """
-        for seed in self._in_softness() if self._is_softness else self._in_another(quickly):
+        seeds = self._in_softness(self._ends) if self._is_softness else self._in_another(quickly)
+        for seed in seeds:
             with suppress(SolverError):
                 yield from self._diagram.trace_through(self.station(seed))
 
     def other_states(self, start: float, stop: float) -> Iterator[Vector]:
         """Some states y in that range that are not on the diagram, if a quick look finds any."""
         if self._is_softness:
-            self._ends = sorted((start, stop))
-            return self._in_softness(each_step=False)
+            return self._in_softness(sorted((start, stop)), each_step=False)
         return (y for value in (start, stop) for y in self._at(value))
 
     def gaps(self) -> list[Gap]:
@@ -91,17 +91,19 @@ class Search:
         ]
         return "; ".join(met[:1] + blanks) or "no steady state was found"
 
-    def _in_softness(self, *, each_step: bool = True) -> Iterator[Vector]:
+    def _in_softness(self, ends: list[float], *, each_step: bool = True) -> Iterator[Vector]:
         own = {**self._model.glacier.values, **self._values(self._start)}
         factor = own[SOFTNESS.name] / own[self._axis.name]
-        span = (factor * self._ends[0], factor * self._ends[-1]) if self._ends else None
+        span = (factor * ends[0], factor * ends[-1]) if ends else None
         scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
         self._unsolved.append(scout.unsolved)
         was_new = False
         for point in scout.points():
             y = self._track.pack(point.x, point.value / factor)
-            if point.kind == "fold" or point.ending or not self._is_usable(y):
-                was_new = was_new and point.kind == "fold"
+            if point.kind == "fold":
+                continue
+            if point.ending or self._note_limit(y) or not self._is_between(ends, y):
+                was_new = False
                 continue
             if not (piece := self._diagram.piece_holding(y)):
                 if each_step or not was_new:
@@ -115,12 +117,14 @@ class Search:
         usual = self._usual_values()
         for value in usual:
             yield from self._at(value)
+        covered: list[tuple[float, float]] = []
         for value in [] if quickly else usual:
             points = Scout(self._model, self._values(value), None, self._usual_min_depth).points()
             point = None
             for point in points:
                 x_g, is_fold = self._x_g(point.x), point.kind == "fold"
-                is_covered = any(a <= x_g <= b for a, b in map(self._extent, self._diagram.pieces))
+                covered += map(self._extent, self._diagram.pieces[len(covered) :])
+                is_covered = any(a <= x_g <= b for a, b in covered)
                 if not point.ending and (is_fold or not is_covered):
                     found = self._across(point, value, whole=is_fold)
                     with suppress(SolverError):
@@ -176,14 +180,18 @@ class Search:
         return station if station.tangent[index] > 0 else station.reversed()
 
     def _is_new(self, y: Vector) -> bool:
-        return self._is_usable(y) and not self._diagram.piece_holding(y)
+        is_wanted = not self._note_limit(y) and self._is_between(self._ends, y)
+        return is_wanted and not self._diagram.piece_holding(y)
 
-    def _is_usable(self, y: Vector) -> bool:
-        reason = limit_passed(self._diagram.options.limits, *self._track.unpack(y))
-        if reason:
+    def _note_limit(self, y: Vector) -> str | None:
+        """The limit that `y` lies beyond, if any, which is kept as the reason for a gap."""
+        if reason := limit_passed(self._diagram.options.limits, *self._track.unpack(y)):
             self._passed.append((self._x_g(y), reason))
-        ends = map(self._axis.coordinate, self._ends)
-        return not reason and all(a - 1e-9 < y[-1] < b + 1e-9 for a, b in pairwise(ends))
+        return reason
+
+    def _is_between(self, ends: list[float], y: Vector) -> bool:
+        bounds = pairwise(map(self._axis.coordinate, ends))
+        return all(low - 1e-9 < y[-1] < high + 1e-9 for low, high in bounds)
 
     def _values(self, value: float) -> Values:
         return {**self._track.fixed, self._axis.name: value}
