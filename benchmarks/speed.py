@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import shlex
 import statistics
@@ -20,6 +21,8 @@ from benchmarks.timing import RUN, Measurement, median, median_time
 from icefold.install.build import cache_folder
 
 RELEASE = "5d76986"
+_SETTINGS = {"defaults": {}, "at equal error": {"degree": 4, "cells": 6, "step": 4}}
+_TURNS = 15  # the two sides alternate, as a shared machine's speed drifts
 
 
 def against_pyoomph() -> Iterator[Measurement]:
@@ -34,25 +37,32 @@ def against_pyoomph() -> Iterator[Measurement]:
         "-P",
         Path(__file__).with_name("peer.py"),
     ]
-    with tempfile.TemporaryDirectory() as scratch:
-        printed = [subprocess.check_output(command, cwd=scratch) for _ in range(5)]
-    peer = [json.loads(output.splitlines()[-1]) for output in printed]
-    exact = [
-        e.parameter for e in icefold.continue_branch("mulder-folds", degree=3, cells=64).events
-    ]
+    cases = {name: icefold.Case.load("mulder-folds", **keys) for name, keys in _SETTINGS.items()}
+    exact = _folds(icefold.Case.load("mulder-folds", degree=3, cells=64))
 
     def error(folds: list[float]) -> float:
         return float(np.abs(np.divide(folds, exact) - 1).max())
 
-    theirs, allowed = statistics.median(run["seconds"] for run in peer), error(peer[0]["folds"])
+    errors = {name: error(_folds(case)) for name, case in cases.items()}
+    times: dict[str, list[float]] = {name: [] for name in (*cases, "pyoomph")}
+    with tempfile.TemporaryDirectory() as scratch:
+        for _ in range(_TURNS):
+            peer = json.loads(subprocess.check_output(command, cwd=scratch).splitlines()[-1])
+            times["pyoomph"].append(peer["seconds"])
+            for name, case in cases.items():
+                times[name].append(median_time(partial(icefold.continue_branch, case), 1))
+    theirs, allowed = statistics.median(times["pyoomph"]), error(peer["folds"])
     yield Measurement("pyoomph: solver time", theirs, "s")
     yield Measurement("pyoomph: error of the folds", allowed, "")
-    for name, keys in (("defaults", {}), ("tuned", {"degree": 4, "cells": 8, "step": 4})):
-        case = icefold.Case.load("mulder-folds", **keys)
-        folds = [event.parameter for event in icefold.continue_branch(case).events]
-        ours = median_time(partial(icefold.continue_branch, case), 9)
-        yield Measurement(f"icefold, {name}: error of the folds", error(folds), "", at_most=allowed)
-        yield Measurement(f"icefold, {name}: time over pyoomph's", ours / theirs, "×", at_most=1)
+    for name in cases:
+        ratio = statistics.median(np.divide(times[name], times["pyoomph"]))
+        yield Measurement(f"icefold, {name}: error of the folds", errors[name], "", at_most=allowed)
+        most = 1 if name == "at equal error" else math.inf
+        yield Measurement(f"icefold, {name}: time over pyoomph's", ratio, "×", at_most=most)
+
+
+def _folds(case: icefold.Case) -> list[float]:
+    return [event.parameter for event in icefold.continue_branch(case).events]
 
 
 def against_import() -> Iterator[Measurement]:

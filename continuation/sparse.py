@@ -26,12 +26,18 @@ class Matrix:
     @classmethod
     def from_dense(cls, dense: Vector) -> Matrix:
         """Zeros are kept, so that the pattern depends on the shape alone."""
-        row, col = np.indices(dense.shape).reshape(2, -1)
+        row, col = np.divmod(np.arange(dense.size), dense.shape[1])
         return cls(dense.ravel(), row, col, dense.shape)
 
     @property
     def T(self) -> Matrix:
         return Matrix(self.data, self.col, self.row, (self.shape[1], self.shape[0]))
+
+    def has_places(self, row: Vector, col: Vector) -> bool:
+        """Whether its entries are listed in just these places."""
+        return len(row) == len(self.row) and all(
+            a is b or not np.count_nonzero(a != b) for a, b in ((self.row, row), (self.col, col))
+        )
 
     def __rmul__(self, factor: float) -> Matrix:
         return Matrix(factor * self.data, self.row, self.col, self.shape)

@@ -34,8 +34,7 @@ def arguments(law: Law) -> Mapping[str, inspect.Parameter]:
 
 
 def _apply(law: Law, site: Site, **local: Field) -> Field:
-    available = vars(site) | local
-    return law(**{name: available[name] for name in arguments(law)})
+    return law(**{n: local[n] if n in local else getattr(site, n) for n in arguments(law)})
 
 
 @dataclass(frozen=True)

@@ -69,8 +69,9 @@ def describe(name: str) -> Parameter:
 
 def unit_of(name: str, values: Mapping[str, float]) -> str:
     """The unit of a parameter, for the exponents in `values`."""
-    exponents = {key: Fraction(values[key]).limit_denominator(1000) for key in ("n", "m")}
-    return describe(name).unit.format(**exponents)
+    unit = describe(name).unit
+    used = [key for key in ("n", "m") if f"{{{key}}}" in unit]
+    return unit.format(**{key: Fraction(values[key]).limit_denominator(1000) for key in used})
 
 
 def check(values: Mapping[str, float], *, moving_bed: bool) -> None:

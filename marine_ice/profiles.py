@@ -32,14 +32,22 @@ class Polynomial:
     end = np.inf
 
     def __init__(self, coefficients: Sequence[float], scale: float) -> None:
-        self._coefficients, self._scale = np.array(coefficients[::-1], dtype=float), scale
-        self._slopes = np.polyder(self._coefficients) / scale
+        self._coefficients, self._scale = [float(c) for c in coefficients[::-1]], scale
+        self._slopes = (np.polyder(self._coefficients) / scale).tolist() or [0.0]
 
     def __call__(self, x: Array) -> Array:
-        return np.asarray(np.polyval(self._coefficients, x / self._scale))
+        return self._horner(self._coefficients, x)
 
     def slope(self, x: Array) -> Array:
-        return np.asarray(np.polyval(self._slopes, x / self._scale))
+        return self._horner(self._slopes, x)
+
+    def _horner(self, coefficients: Sequence[float], x: Array) -> Array:
+        """On a few hundred points, np.polyval takes three times as long."""
+        s = x / self._scale
+        value = 0 * s + coefficients[0]
+        for coefficient in coefficients[1:]:
+            value = value * s + coefficient if coefficient else value * s
+        return np.asarray(value)
 
 
 class Formula:
@@ -56,7 +64,8 @@ class Formula:
             self._function = np.vectorize(function, otypes=[float])
 
     def __call__(self, x: Array) -> Array:
-        return np.asarray(self._factor * self._function(x) + np.zeros_like(x))
+        flat = np.ravel(x) if np.ndim(x) > 1 else x  # a user's function may loop over its points
+        return np.reshape(self._factor * self._function(flat) + np.zeros_like(flat), np.shape(x))
 
     def slope(self, x: Array) -> Array:
         # One-sided at the divide, where the function may not go on.
@@ -110,12 +119,15 @@ class Table:
         self._spline = _smoothed(x, values, smoothing) if smoothing else _spline(x, values)
 
     def __call__(self, x: Array) -> Array:
-        inside = np.clip(x, self.x[0], self.end)
-        beyond = (x - inside) * self._spline(inside, 1) if np.any(x != inside) else 0.0
+        inside = self._inside(x)
+        beyond = (x - inside) * self._spline(inside, 1) if np.count_nonzero(x - inside) else 0.0
         return np.asarray(self._spline(inside) + beyond)
 
     def slope(self, x: Array) -> Array:
-        return np.asarray(self._spline(np.clip(x, self.x[0], self.end), 1))
+        return np.asarray(self._spline(self._inside(x), 1))
+
+    def _inside(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.x[0]), self.end)
 
 
 def _spline(x: Array, values: Array) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -101,29 +102,37 @@ class Interior:
 
 def interior(glacier: Glacier, x_g: Array, values: Mapping[str, Field] | None = None) -> Interior:
     """Integrate drag = driving stress and (W u h)_x = W a inland from each grounding line."""
+    feels_pressure = glacier.feels_water_pressure
 
     def slopes(site: Site, state: Array) -> Array:
         surface, flux = state
         h = resting_thickness(glacier, site, surface)
         b = h - surface
-        N = np.maximum(glacier.effective_pressure(site, h, b), _layer_pressure(site, h))
+        N = None
+        if feels_pressure:
+            N = np.maximum(glacier.effective_pressure(site, h, b), _layer_pressure(site, h))
         drag = glacier.drag(site, h, np.maximum(flux, 0) / (site.width * h), b, N)
-        gain = site.width * glacier.mass_balance(site, h, b) + np.zeros_like(h)
+        gain = site.width * glacier.mass_balance(site, h, b) + 0 * h
         return np.array([np.maximum(-drag / (site.rho_i * site.g * h), -0.5), gain])
 
     with np.errstate(all="ignore"):
-        site = glacier.site(x_g, values)
-        surface = glacier.flotation_thickness(site) - glacier.sea_floor(site)
-        states = [np.array([surface, site.width * grounding_flux(glacier, site)])]
-        for z in _Z[1:]:
-            inland = glacier.site(z * x_g, values)
+        sites = _rows_of(glacier.site(_Z[:, None] * x_g, values))
+        surface = glacier.flotation_thickness(sites[0]) - glacier.sea_floor(sites[0])
+        states = [np.array([surface, sites[0].width * grounding_flux(glacier, sites[0])])]
+        for site, inland in pairwise(sites):
             step, first = inland.x - site.x, slopes(site, states[-1])
             states.append(
                 states[-1] + step * (first + slopes(inland, states[-1] + step * first)) / 2
             )
-            site = inland
     surfaces, fluxes = np.array(states[::-1]).transpose(1, 0, 2)
     return Interior(_Z[::-1], surfaces, fluxes)
+
+
+def _rows_of(sites: Site) -> list[Site]:
+    """Of a site whose x has two dimensions."""
+    varying = {name: value for name, value in vars(sites).items() if np.ndim(value) == 2}
+    rows = zip(*varying.values(), strict=True)
+    return [Site(**vars(sites) | dict(zip(varying, row, strict=True))) for row in rows]
 
 
 def outer_state(

@@ -24,7 +24,7 @@ class CellNodes:
     """The nodes of a polynomial in each cell. At an edge the cell on its left counts."""
 
     def __init__(self, edges: Array, z: Array, *, continuous: bool) -> None:
-        self.z, self._edges = z, edges
+        self.z, self._edges, self._widths = z, edges, np.diff(edges)
         cells = len(edges) - 1
         stride = len(z[int(continuous) :]) // cells
         self._cell_nodes = stride * np.arange(cells)[:, None] + np.arange(stride + continuous)
@@ -32,15 +32,15 @@ class CellNodes:
         self._to_monomials = np.linalg.inv(np.vander(local, increasing=True))
         cell_weights = 1 / np.arange(1, len(local) + 1) @ self._to_monomials
         self.weights = np.bincount(
-            self._cell_nodes.ravel(), np.outer(np.diff(edges), cell_weights).ravel()
+            self._cell_nodes.ravel(), np.outer(self._widths, cell_weights).ravel()
         )
 
     def evaluate(self, values: Array, z: Array) -> Array:
         edges = self._edges
-        cell = np.clip(np.searchsorted(edges, z) - 1, 0, len(edges) - 2)
-        local = (z - edges[cell]) / (edges[cell + 1] - edges[cell])
+        cell = edges[1:-1].searchsorted(z)
+        local = (z - edges[cell]) / self._widths[cell]
         basis = np.vander(local, len(self._to_monomials), increasing=True) @ self._to_monomials
-        return np.asarray(np.sum(basis * values[self._cell_nodes[cell]], axis=1))
+        return np.asarray((basis * values[self._cell_nodes[cell]]).sum(axis=1))
 
 
 class GridNodes:

@@ -17,6 +17,7 @@ from continuation.problem import Factors, Matrix, SolverError, Vector
 # UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
 # KLU would not do: it raises an error on a singular matrix, and these two report it.
 _LARGEST_FOR_UMFPACK = 600
+_ENTRIES = "entries"  # kept on a matrix, to spare reading them back
 
 
 def gather(vector: Any, comm: Any) -> Vector:
@@ -51,13 +52,14 @@ class Operator:
         self.mat.setSizes((size, size))
         self.mat.setType("aij")
         self.mat.setUp()
-        self._pattern: tuple[Vector, ...] | None = None
+        self._pattern: tuple[Vector, Vector] | None = None
 
     def fill(self, share: Matrix) -> Any:
         """Set the matrix to the sum of all ranks' shares."""
         places = share.row, share.col
-        same = self._pattern is not None and all(map(np.array_equal, self._pattern, places))
-        flags = np.array([same, np.isfinite(share.data).all()], dtype=np.int8)
+        same = self._pattern is not None and share.has_places(*self._pattern)
+        is_finite = np.count_nonzero(np.isfinite(share.data)) == len(share.data)
+        flags = np.array([same, is_finite], dtype=np.int8)
         if self._comm.size > 1:
             self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MIN)
         if not flags[1]:
@@ -68,6 +70,7 @@ class Operator:
             self._pattern = places
             self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in places))
         self.mat.setValuesCOO(share.data)
+        self.mat.setAttr(_ENTRIES, share)
         return self.mat
 
     def fill_identity(self) -> None:
@@ -85,23 +88,27 @@ class _BandedPreconditioner:
         self._starts = self._rows = np.empty(0)
 
     def setUp(self, pc: Any) -> None:
-        matrix = pc.getOperators()[1]
-        starts, columns, entries = matrix.getValuesCSR()
-        if not np.array_equal(starts, self._starts):
-            self._starts, self._rows = (
-                starts,
-                np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
-            )
         self._factors = None
         with suppress(SolverError):
-            self._factors = self._factorise(Matrix(entries, self._rows, columns, matrix.getSize()))
+            self._factors = self._factorise(self._entries(pc.getOperators()[1]))
 
     def apply(self, _: Any, right_side: Any, solution: Any) -> None:
         # An exception must not cross PETSc. It takes values that are not finite for a failure.
-        result: Any = np.nan
-        with suppress(SolverError):
-            result = self._factors.solve(right_side.array_r) if self._factors else np.nan
-        solution.array_w[:] = result
+        try:
+            solution.array_w[:] = (
+                self._factors.solve(right_side.array_r) if self._factors else np.nan
+            )
+        except SolverError:
+            solution.array_w[:] = np.nan
+
+    def _entries(self, mat: Any) -> Matrix:
+        if (given := mat.getAttr(_ENTRIES)) is not None:
+            return given
+        starts, columns, entries = mat.getValuesCSR()
+        if not np.array_equal(starts, self._starts):
+            self._starts = starts
+            self._rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        return Matrix(entries, self._rows, columns, mat.getSize())
 
 
 def use_direct_solver(ksp: Any, size: int, banded: Factoriser | None) -> None:

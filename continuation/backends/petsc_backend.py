@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -42,6 +43,12 @@ _OVERRULED = ("ts_max_time", "ts_exact_final_time", "ts_init_time")
 _backend_numbers = itertools.count()
 
 
+def _forget(options: list[str]) -> None:
+    """They would pile up, and slow every later solver."""
+    for name in options:
+        PETSc.Options().delValue(name)
+
+
 class PetscBackend:
     """See `continuation.problem.Backend`. `options` are PETSc's, without the leading dash."""
 
@@ -51,8 +58,10 @@ class PetscBackend:
         self._prefix = f"continuation{next(_backend_numbers)}_"
         database = PETSc.Options()
         inherited = {k: v for k, v in database.getAll().items() if not k.startswith("continuation")}
-        for name, value in {**_DEFAULT_OPTIONS, **inherited, **(options or {})}.items():
+        own = {**_DEFAULT_OPTIONS, **inherited, **(options or {})}
+        for name, value in own.items():
             database.setValue(self._prefix + name, value or None)
+        weakref.finalize(self, _forget, [self._prefix + name for name in own]).atexit = False
         database.setValue("options_left", 0)
         self._given = list(options or {})
         # Options for the linear solvers are meant for PETSc's own.

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from continuation.numerics.krylov import arnoldi
+from continuation.numerics.krylov import arnoldi, scattered
 from continuation.numerics.matrices import columns, join
 from continuation.numerics.newton import finite, newton
 from continuation.problem import Matrix, Root, SolverError, Vector
@@ -98,7 +98,7 @@ class PeriodicOrbits(Track):
         linearised = self._last.factors if self._last and self._last.x is y else None
         if not isinstance(linearised, _Linearised):
             linearised = _Linearised(self, y, np.zeros((2, len(y))))
-        start = np.random.default_rng(0).uniform(0.5, 1.5, self.states.size)
+        start = scattered(self.states.size)
         pairs = arnoldi(linearised.monodromy, start, min(_KRYLOV_DIMENSION, len(start)))
         size = np.abs(pairs.values)
         if pairs.residuals[size > 0.5].max(initial=0) > 1e-4:

@@ -135,9 +135,7 @@ def _passes_through_rest(track: PeriodicOrbits, segment: Segment) -> bool:
 
 
 def _folds(segment: Segment) -> list[tuple[str, Station]]:
-    if not segment.turns_back(-1):
-        return []
-    return [("cycle-fold", segment.locate(Sign("", lambda station: station.tangent[-1])))]
+    return [("cycle-fold", segment.turning_point(-1))] if segment.turns_back(-1) else []
 
 
 def _marks(

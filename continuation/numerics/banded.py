@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetri
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgesv
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
@@ -67,6 +67,7 @@ class _Pattern:
         self.below, self.above = (int(d[is_core].max(initial=0)) for d in (i - j, j - i))
         self.core, self.border = n, self.size - n
         self.is_banded = n > 0 and max(self.below, self.above, self.border) <= _WIDEST
+        self.identity = np.eye(self.border if self.is_banded else 0)
         # One buffer: LAPACK's band by columns, the border's columns, and its whole rows.
         height = 2 * self.below + self.above + 1
         self.ends = np.cumsum([n * height, n * self.border, self.border * self.size])
@@ -77,54 +78,52 @@ class _Pattern:
         )
 
     def fits(self, matrix: Matrix) -> bool:
-        is_alike = matrix.shape[0] == self.size and len(matrix.row) == len(self.row)
-        return is_alike and all(
-            a is b or np.array_equal(a, b)
-            for a, b in ((self.col, matrix.col), (self.row, matrix.row))
-        )
+        return matrix.shape[0] == self.size and matrix.has_places(self.row, self.col)
 
 
 class _BandedLU:
     """[[A, B], [C, D]] with a banded A, which must itself be far from singular."""
 
     def __init__(self, pattern: _Pattern, data: Vector) -> None:
-        self._pattern, n = pattern, pattern.core
-        sums = np.bincount(pattern.row, np.abs(data), pattern.size)
-        if not sums.all():
+        self._pattern, n, (first, second, last) = pattern, pattern.core, pattern.ends
+        sums = finite(np.bincount(pattern.row, np.abs(data), pattern.size))
+        if np.count_nonzero(sums) < pattern.size:
             raise SolverError("the matrix is singular")
-        self._scale = 1 / sums[pattern.row_order]
-        entries = np.bincount(pattern.places, data / sums[pattern.row], pattern.ends[-1])
-        band, self._B, rows = np.split(entries, pattern.ends[:-1])
-        self._B, rows = self._B.reshape(-1, n).T, rows.reshape(-1, pattern.size)
-        self._C = rows[:, :n]
+        self._scale = 1 / sums
+        entries = np.bincount(pattern.places, data * self._scale[pattern.row], last)
         self._band, self._pivots, failed = dgbtrf(
-            band.reshape(n, -1).T, pattern.below, pattern.above, overwrite_ab=True
+            entries[:first].reshape(n, -1).T, pattern.below, pattern.above, overwrite_ab=True
         )
-        self._response, self._inverse = self._B, np.empty((0, 0))
+        self._response = entries[first:second].reshape(-1, n).T  # B, and then A⁻¹B
+        rows = entries[second:].reshape(-1, pattern.size)
+        self._C, self._inverse = rows[:, :n].copy(), np.empty((0, 0))
         if pattern.border and not failed:
-            self._response = self._solve_core(self._B)
-            *factors, failed = dgetrf(rows[:, n:] - self._C @ self._response)
-            self._inverse, _ = dgetri(*factors)
+            self._solve_core(self._response)
+            corner = rows[:, n:] - self._C.dot(self._response)
+            *_, self._inverse, failed = dgesv(corner, pattern.identity)
         if failed or not np.abs(self._response).max(initial=0) < _MOST_CANCELLATION:
             raise SolverError("the band is singular")
 
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
-        pattern, n = self._pattern, self._pattern.core
-        x = right_side[pattern.col_order if transpose else pattern.row_order]
+        pattern = self._pattern
         if transpose:
-            x[n:] = (x[n:] - x[:n] @ self._response) @ self._inverse
-            x[:n] = self._solve_core(x[:n] - x[n:] @ self._C, transpose=True)
-            x *= self._scale
-        else:
-            x *= self._scale
-            inner = self._solve_core(x[:n])
-            x[n:] = self._inverse @ (x[n:] - self._C @ inner)
-            x[:n] = inner - self._response @ x[n:]
-        return finite(x[pattern.row_rank if transpose else pattern.col_rank])
+            x = right_side[pattern.col_order]
+            core, border = x[: pattern.core], x[pattern.core :]
+            border[:] = (border - core.dot(self._response)).dot(self._inverse)
+            core -= border.dot(self._C)
+            self._solve_core(core, transpose=True)
+            return finite(x[pattern.row_rank] * self._scale)
+        x = (right_side * self._scale)[pattern.row_order]
+        core, border = x[: pattern.core], x[pattern.core :]
+        self._solve_core(core)
+        border[:] = self._inverse.dot(border - self._C.dot(core))
+        core -= self._response.dot(border)
+        return finite(x[pattern.col_rank])
 
-    def _solve_core(self, right_side: Vector, transpose: bool = False) -> Vector:
-        below, above = self._pattern.below, self._pattern.above
-        return dgbtrs(self._band, below, above, right_side, self._pivots, transpose)[0]
+    def _solve_core(self, columns: Vector, transpose: bool = False) -> None:
+        """In place."""
+        band = self._band, self._pattern.below, self._pattern.above
+        columns[:] = dgbtrs(*band, columns, self._pivots, transpose, overwrite_b=True)[0]
 
 
 class Factoriser:
@@ -140,7 +139,7 @@ class Factoriser:
             self._patterns = [pattern, *self._patterns[: _PATTERNS_KEPT - 1]]
         if pattern.is_banded:
             try:
-                return _BandedLU(pattern, finite(matrix.data))
+                return _BandedLU(pattern, matrix.data)
             except SolverError:
                 pass  # the whole may be regular where its band is not
         return SuperLU(matrix)

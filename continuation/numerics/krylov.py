@@ -7,10 +7,19 @@ verdict needs every Ritz value with its residual.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from continuation.problem import RitzPairs, Vector
+
+
+@lru_cache(4)
+def scattered(size: int) -> Vector:
+    """A start that has some of every mode in it, and is the same in every run."""
+    start = np.random.default_rng(0).uniform(0.5, 1.5, size)
+    start.flags.writeable = False
+    return start
 
 
 def factorisation(

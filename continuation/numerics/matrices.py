@@ -9,8 +9,8 @@ from continuation.problem import Backend, Matrix, Vector
 
 def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
     """The sum of `blocks`, each given with the row and column of its corner."""
-    rows = np.concatenate([block.row + row for row, _, block in blocks])
-    columns = np.concatenate([block.col + column for _, column, block in blocks])
+    rows = np.concatenate([block.row + i if i else block.row for i, _, block in blocks])
+    columns = np.concatenate([block.col + j if j else block.col for _, j, block in blocks])
     data = np.concatenate([block.data for _, _, block in blocks])
     return Matrix(data, rows, columns, shape)
 

@@ -23,16 +23,18 @@ class Progress:
 
     def has_converged(self, x: Vector) -> bool:
         """Take the next iterate. Raises `SolverError` once there is no hope."""
-        size = float(np.max(np.abs(x - self._x) / (1 + np.abs(self._x))))
+        size = float((abs(x - self._x) / (1 + abs(self._x))).max())
         if not math.isfinite(size):
             raise SolverError("Newton's method met values that are not finite")
         if size > 1e3 or (len(self._sizes) >= 3 and size > max(self._sizes[-2:])):
             raise SolverError("Newton's method diverged")
         # What is left after this step, if the steps shrink no faster than they just did.
         left = size**2 / self._sizes[-1] if self._sizes else math.inf
+        # Where they shrink ever faster, that is far too gloomy and needs no margin.
+        is_quadratic = len(self._sizes) >= 2 and size * self._sizes[-2] < 0.1 * self._sizes[-1] ** 2
         self._x = x
         self._sizes.append(size)
-        return size < self._tolerance or left < 0.01 * self._tolerance
+        return size < self._tolerance or left < (1 if is_quadratic else 0.01) * self._tolerance
 
 
 def newton(
@@ -56,6 +58,6 @@ def newton(
 
 def finite(values: Vector) -> Vector:
     """`values`, if they are all numbers."""
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         raise SolverError("the equations gave values that are not finite")
     return values

@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 
-def zero_on_unit_interval(function: Callable[[float], float], tolerance: float = 1e-14) -> float:
+def zero_on_unit_interval(
+    function: Callable[[float], float], tolerance: float = 1e-14, guess: float | None = None
+) -> float:
     """A point where `function` was evaluated, within `tolerance` of its change of sign.
 
-    Secant steps, and bisection whenever they leave the bracket or fail to halve.
+    Inverse interpolation, and bisection whenever its steps leave the bracket or fail to halve.
     """
-    older, newer = (0.0, function(0.0)), (1.0, function(1.0))
-    low, high, sign_low = 0.0, 1.0, older[1] > 0
-    if abs(older[1]) < abs(newer[1]):
-        older, newer = newer, older
+    known = [(0.0, function(0.0)), (1.0, function(1.0))]
+    low, high, sign_low = 0.0, 1.0, known[0][1] > 0
+    known.sort(key=lambda point: -abs(point[1]))
     steps = [2.0, 2.0]
-    while newer[1] != 0 and high - low > tolerance:
-        (a, f_a), (b, f_b) = older, newer
-        t = b - f_b * (b - a) / (f_b - f_a) if f_a != f_b else -1.0
-        if abs(t - b) < tolerance and abs(b - a) < 0.3:
+    while known[-1][1] != 0 and high - low > tolerance:
+        (before, _), (last, _) = known[-2:]
+        t = _interpolated(known[-2:])
+        if abs(t - last) < tolerance and abs(last - before) < 0.3:
             break
-        if not low < t < high or abs(t - b) > steps[-2] / 2:
+        better = guess if guess is not None and len(known) == 2 else _interpolated(known[-3:])
+        t = better if low < better < high else t
+        if not low < t < high or abs(t - last) > steps[-2] / 2:
             t = (low + high) / 2
-        steps.append(abs(t - b))
-        older, newer = newer, (t, function(t))
-        low, high = (t, high) if (newer[1] > 0) == sign_low else (low, t)
-    return newer[0]
+        steps.append(abs(t - last))
+        known.append((t, function(t)))
+        low, high = (t, high) if (known[-1][1] > 0) == sign_low else (low, t)
+    return known[-1][0]
+
+
+def _interpolated(points: Sequence[tuple[float, float]]) -> float:
+    """t where f = 0, on the polynomial t(f) through these (t, f); −1 if there is none."""
+    if len({f for _, f in points}) < len(points):
+        return -1.0
+    last = points[-1][0]
+    return last + sum(
+        (t - last) * math.prod(g / (g - f) for _, g in points if g != f) for t, f in points[:-1]
+    )

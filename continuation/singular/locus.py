@@ -83,5 +83,5 @@ def _corners(track: SingularStates, segment: Segment, index: int) -> list[tuple[
     """Points of codimension two, and where the second parameter turns back without one."""
     found = segment.crossings(track.marks())
     if segment.turns_back(index) and all(name != "cusp" for name, _ in found):
-        found.append(("step", segment.locate(Sign("", lambda station: station.tangent[index]))))
+        found.append(("step", segment.turning_point(index)))
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -63,6 +63,7 @@ class Point:
 def limit_marks(limits: Limits, unpack: Callable[[Vector], tuple[Vector, Values]]) -> list[Sign]:
     """`limits` as marks on a track."""
 
+    @lru_cache(4 * len(limits))  # a step's end is the next one's start
     def margin(reason: str, station: Station) -> float:
         return limits[reason](*unpack(station.y))
 
@@ -120,7 +121,8 @@ class _Tracer:
             home := passes_through(self._track, segment.start.y, segment.end.y, self._home)
         ):
             segment = Segment(self._track, segment.start, Station(self._home, home.tangent))
-        stops = segment.crossings(self._marks, self._folds(segment))
+        folds = [("fold", segment.turning_point(-1))] if segment.turns_back(-1) else []
+        stops = segment.crossings(self._marks, folds)
         if segment.end.y is self._home:  # what lies there was met on setting out
             stops = [stop for stop in stops if self._track.norm(stop[1].y - self._home) > _SAME]
             stops.append((CLOSED, segment.end))
@@ -168,11 +170,6 @@ class _Tracer:
             return False
         fewer, more = self._counts(segment)
         return more - fewer not in ((1,) if segment.turns_back(-1) else (0, 2))
-
-    def _folds(self, segment: Segment) -> list[tuple[str, Station]]:
-        if not segment.turns_back(-1):
-            return []
-        return [("fold", segment.locate(Sign("fold", lambda station: station.tangent[-1])))]
 
     def _others(self, segment: Segment) -> list[tuple[str, Station]]:
         """The change of stability that no fold explains, if there is one."""

@@ -53,36 +53,42 @@ class Segment:
 
     def may_hide_turns(self, index: int) -> bool:
         """Whether the slope of y[index] dips so near zero that two extrema could be inside."""
-        first, last = self.start.tangent[index], self.end.tangent[index]
-        chord = self.end.y - self.start.y
-        # The slope of the Hermite cubic is first + (last − first) t + bulge t (1 − t).
-        bulge = 6 * (chord[index] / self.track.norm(chord) - (first + last) / 2)
+        first, last, bulge = self._slopes(index)
         if first * last <= 0 or bulge * first >= 0 or abs(last - first) >= abs(bulge):
             return False
         t = (1 + (last - first) / bulge) / 2
         lowest = (first + (last - first) * t + bulge * t * (1 - t)) * math.copysign(1, first)
         return bool(lowest < 0.5 * min(abs(first), abs(last)))
 
+    def turning_point(self, index: int) -> Station:
+        """Where y[index] `turns_back`."""
+        first, last, bulge = self._slopes(index)
+        guess = zero_on_unit_interval(lambda t: first + (last - first + bulge * (1 - t)) * t, 1e-4)
+        return self.locate(Sign("", lambda station: station.tangent[index]), guess)
+
     def crosses(self, mark: Sign | Level) -> bool:
         before, after = mark.function(self.start), mark.function(self.end)
         return before != 0 and (after == 0 or (before < 0) != (after < 0))
 
-    def locate(self, mark: Sign | Level) -> Station:
+    def locate(self, mark: Sign | Level, guess: float | None = None) -> Station:
         """The point of the arc where a mark that it crosses lies, to solver tolerance."""
         if isinstance(mark, Level) and (station := self._at_level(mark)):
             return station
         normal = self.track.weights * (self.end.y - self.start.y)
         stations = {0.0: self.start, 1.0: self.end}
+        misses = dict.fromkeys(stations, 0 * normal)  # of the cubic
 
         def at(t: float) -> Station:
             if t not in stations:
-                near = min(stations, key=lambda known: abs(known - t))
-                miss = stations[near].y - self._cubic(near)
-                stations[t] = self.track.station(self._cubic(t) + miss, normal)
+                near, far = sorted(stations, key=lambda known: abs(known - t))[:2]
+                share = max((t - near) / (far - near), -1.0)
+                cubic, miss = self._cubic(t), (1 - share) * misses[near] + share * misses[far]
+                stations[t] = self.track.station(cubic + miss, normal)
+                misses[t] = stations[t].y - cubic
             return stations[t]
 
         tolerance = min(1e-2, self.track.sharpness / self.track.norm(self.end.y - self.start.y))
-        return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance))
+        return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance, guess))
 
     def crossings(
         self, marks: Iterable[Sign | Level], known: Iterable[tuple[str, Station]] = ()
@@ -118,6 +124,12 @@ class Segment:
         if not (is_near and -1e-9 <= self.progress(station) <= 1 + 1e-9):
             return None
         return station if self.track.dot(station.tangent, chord) > 0 else station.reversed()
+
+    def _slopes(self, index: int) -> tuple[float, float, float]:
+        """The slope of the cubic in y[index] is first + (last − first) t + bulge t (1 − t)."""
+        first, last = self.start.tangent[index], self.end.tangent[index]
+        chord = self.end.y - self.start.y
+        return first, last, 6 * (chord[index] / self.track.norm(chord) - (first + last) / 2)
 
     def _cubic(self, t: float) -> Vector:
         a, b = self.start, self.end

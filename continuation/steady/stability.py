@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from continuation.numerics.krylov import scattered
 from continuation.problem import Problem, RitzPairs, SolverError, Values, Vector
 
 _ACCURATE = 1e-8  # relative residual of an eigenvalue that the verdict rests on
@@ -63,7 +64,7 @@ def spectrum(
     """The stability of the steady state `x`."""
     options = options or StabilityOptions()
     jacobian, mass = problem.jacobian(x, values), problem.mass(x, values)
-    start = np.random.default_rng(0).uniform(0.5, 1.5, len(x))
+    start = scattered(len(x))
 
     def ritz_pairs(shift: float, dimension: int) -> RitzPairs:
         # A shift that is itself an eigenvalue fails, or drowns the others in rounding error.

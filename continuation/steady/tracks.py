@@ -13,7 +13,7 @@ from continuation.problem import Backend, Matrix, Problem, Root, Values, Vector
 from continuation.steady.axis import Axis
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Station:
     """A point of a track, its unit tangent, and the Newton iterations that it cost."""
 
@@ -29,7 +29,7 @@ class Track(ABC):
     """What pseudo-arclength continuation follows."""
 
     weights: Vector
-    sharpness = 1e-10
+    sharpness = 1e-9
     """The arclength to which special points are located."""
 
     @abstractmethod
@@ -41,7 +41,7 @@ class Track(ABC):
         return station
 
     def dot(self, a: Vector, b: Vector) -> float:
-        return float(np.sum(self.weights * a * b))
+        return float((self.weights * a).dot(b))
 
     def norm(self, y: Vector) -> float:
         return self.dot(y, y) ** 0.5
@@ -74,7 +74,7 @@ class SparseTrack(Track):
 
     def solve(self, guess: Vector, normal: Vector) -> Root:
         return self.backend.newton(
-            lambda y: np.append(self.residual(y), normal @ (y - guess)),
+            lambda y: np.concatenate((self.residual(y), [normal.dot(y - guess)])),
             lambda y: with_rows(self.backend, self.jacobian(y), normal),
             guess,
         )
@@ -103,7 +103,8 @@ class SteadyStates(SparseTrack):
         names = [axis.name for axis in self.axes]
         matrix = self.problem.jacobian(*self.unpack(y), rate, parameters=names)
         slopes = [axis.slope(y[self.size + k]) for k, axis in enumerate(self.axes)]
-        scale = np.append(np.ones(self.size), slopes)
+        scale = np.ones(matrix.shape[1])
+        scale[self.size :] = slopes
         return Matrix(matrix.data * scale[matrix.col], matrix.row, matrix.col, matrix.shape)
 
 

@@ -169,7 +169,7 @@ class Model:
             first=0.1 * factor,
             longest=0.6 * factor,
             shortest=1e-7 * factor,
-            max_turn=0.4,
+            max_turn=0.4 * max(1.0, self.case.settings.step) ** 0.5,
             max_change={self.x_g_index: factor * self.detail / scales.LENGTH},
             max_steps=self.case.settings.max_steps,
         )

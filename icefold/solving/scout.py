@@ -50,6 +50,7 @@ class Scout:
         steps = model.steps(2)
         steps = replace(
             steps,
+            first=steps.first if model.is_rough else steps.longest / 2,
             shortest=1e-4 * steps.longest,
             max_turn=0.8,
             max_change=model.steps(1 if model.is_rough else 2).max_change,
@@ -58,6 +59,7 @@ class Scout:
         self._options = BranchOptions({}, span or (), model.bounds(usual_min_depth), steps, None)
         self._reached = 0.0
         self._skip: Vector | None = None
+        self._known: Vector | None = None
         self.unsolved: list[tuple[float, float]] = []
         """Stretches on which the theory leaves room for states, and no solver found one."""
 
@@ -66,12 +68,7 @@ class Scout:
         for inland, seaward in self._windows():
             first, leap = max(inland, self._reached), self._model.detail / 3
             while first < seaward:
-                is_narrow = seaward - first < 0.01 * seaward
-                # Laws in N leave small islands of states among many that cannot be solved.
-                count = len(_TRIES) if self._model.glacier.feels_water_pressure else 8
-                tries = list(first + (seaward - first) * _TRIES[: count : 4 if is_narrow else 1])
-                start = state_near(self._model, self._values, tries, self._options.limits)
-                if start is None:
+                if (start := self._start_between(first, seaward)) is None:
                     self.unsolved.append((first, seaward))
                     break
                 if self._model.layout.length(start.y[:-1]) > self._reached:
@@ -86,6 +83,22 @@ class Scout:
         """Go on from this steady state, if it lies further seaward."""
         if self._model.layout.length(x) > self._reached:
             self._skip = self._track.pack(x, softness)
+
+    def set_out_from(self, x: Vector, softness: float) -> None:
+        """Spare the search for a first state on the stretch that holds this one."""
+        self._known = self._track.pack(x, softness)
+
+    def _start_between(self, inland: float, seaward: float) -> Station | None:
+        model, known = self._model, self._known
+        if known is not None and inland <= model.layout.length(known) <= seaward:
+            self._known = None
+            with suppress(SolverError):
+                return self._track.station_holding(known, model.x_g_index)
+        is_narrow = seaward - inland < 0.01 * seaward
+        # Laws in N leave small islands of states among many that cannot be solved.
+        count = len(_TRIES) if model.glacier.feels_water_pressure else 8
+        tries = list(inland + (seaward - inland) * _TRIES[: count : 4 if is_narrow else 1])
+        return state_near(model, self._values, tries, self._options.limits)
 
     def _behind(self, start: Station, inland: float) -> list[Point]:
         points: list[Point] = []

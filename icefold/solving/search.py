@@ -97,6 +97,9 @@ class Search:
         span = (factor * ends[0], factor * ends[-1]) if ends else None
         scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
         self._unsolved.append(scout.unsolved)
+        if self._diagram.pieces and not (each_step or self._model.is_rough):
+            first = min(self._diagram.pieces[0].states, key=self._x_g)
+            scout.set_out_from(first[:-1], factor * self._axis.value(first[-1]))
         was_new = False
         for point in scout.points():
             y = self._track.pack(point.x, point.value / factor)
