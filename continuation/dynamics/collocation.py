@@ -105,11 +105,10 @@ class PeriodicOrbits(Track):
             raise SolverError("the Floquet multipliers did not converge")
         return pairs.values[np.argsort(-size)]
 
-    def remeshed(self, station: Station, intervals: int) -> Station:
-        """Move the track to `intervals` that share the error evenly, and `station` with it."""
-        cubic = (_TO_MONOMIALS[3] @ self._with_starts(station.y)) / np.diff(self.phases)[
-            :, None
-        ] ** 3
+    def remesh(self, intervals: int, *stations: Station) -> list[Station]:
+        """Move the track and `stations` to `intervals` that share the first one's error evenly."""
+        cubed_widths = np.diff(self.phases)[:, None] ** 3
+        cubic = _TO_MONOMIALS[3] @ self._with_starts(stations[0].y) / cubed_widths
         density = (cubic**2 @ self.problem.weights) ** (1 / 6)
         density = (np.roll(density, 1) + 2 * density + np.roll(density, -1)) / 4
         measure = np.append(0, np.cumsum(density * np.diff(self.phases)))
@@ -118,11 +117,12 @@ class PeriodicOrbits(Track):
         self._set_phases(
             np.interp(np.linspace(0, measure[-1], intervals + 1), measure, self.phases)
         )
-        y, tangent = (
-            np.append(old.sample(v, self.stage_phases().ravel()), v[-2:])
-            for v in (station.y, station.tangent)
-        )
-        return Station(y, tangent / self.norm(tangent))
+
+        def moved(y: Vector) -> Vector:
+            return np.append(old.sample(y, self.stage_phases().ravel()), y[-2:])
+
+        pairs = ((moved(station.y), moved(station.tangent)) for station in stations)
+        return [Station(y, tangent / self.norm(tangent)) for y, tangent in pairs]
 
     def _set_phases(self, phases: Vector) -> None:
         self.phases = phases
@@ -184,7 +184,7 @@ class _Linearised:
 
         wanted = np.append(np.zeros(self._size), right_side[-2:]) - mismatch(np.zeros(size), parts)
         operator = LinearOperator((size, size), mismatch, dtype=float)
-        first, failed = gmres(operator, wanted, rtol=1e-6, atol=1e-13, restart=60, maxiter=2)
+        first, failed = gmres(operator, wanted, rtol=1e-4, atol=1e-13, restart=60, maxiter=2)
         if failed:
             raise SolverError("GMRES could not close the orbit")
         return finite(self._sweep(first, parts))

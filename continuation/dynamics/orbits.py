@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from continuation.dynamics.collocation import PeriodicOrbits
-from continuation.problem import Vector
+from continuation.problem import SolverError, Vector
 from continuation.steady.arclength import follow
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.segment import Level, Segment, Sign
@@ -70,10 +71,9 @@ def orbits(
     """The orbits in order, until an end or a limit is reached, or they end by themselves."""
     mesh = mesh or OrbitOptions()
     track = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
-    here = _first_orbit(track, hopf, mesh.first_amplitude)
-    marks, exact = _marks(track, options, here, mesh)
+    first = _first_orbit(track, hopf, mesh.first_amplitude)
+    marks, exact = _marks(track, options, first, mesh)
     endings = {*options.ends.values(), *options.limits, SHRUNK, ENDLESS}
-    steps = replace(options.steps, first=min(2 * mesh.first_amplitude, options.steps.longest))
 
     def orbit(name: str, station: Station) -> Orbit:
         y, multipliers = station.y, track.multipliers(station.y)
@@ -89,26 +89,46 @@ def orbits(
             name if name in endings else None,
         )
 
-    room = partial(_room, [mark for mark in marks if mark.name in options.limits])
-    yield (last := orbit("step", here))
-    remeshed = here
-    while True:
-        veto = partial(_passes_through_rest, track)
-        for segment in follow(track, here, steps, lambda segment: segment, veto, room):
-            reached = orbit("step", segment.end)
-            if reached.trivial_error > mesh.accuracy:
-                break  # and take that step again, with more intervals
-            here, last = segment.end, reached
-            for name, station in segment.crossings(marks, _folds(segment)):
-                yield (found := orbit(name, station))
-                if found.ending:
-                    return
-            yield last
-        if len(track.phases) > mesh.most_intervals and here is remeshed:
-            yield replace(last, ending=UNRESOLVED)
-            return
-        steps = replace(steps, first=min(track.norm(segment.end.y - here.y), steps.longest))
-        here = remeshed = track.remeshed(here, min(2 * len(track.phases), mesh.most_intervals))
+    def survey(segment: Segment) -> list[tuple[Station, Orbit]]:
+        """Up to its end or an ending. Nothing is sought within a step whose end is too rough."""
+        is_last = any(segment.crosses(mark) for mark in marks if mark.name in endings)
+        reached = [] if is_last else [(segment.end, orbit("step", segment.end))]
+        if reached and reached[0][1].trivial_error > mesh.accuracy:
+            return reached
+        found = []
+        for name, station in segment.crossings(marks, _folds(segment)):
+            found.append((station, orbit(name, station)))
+            if name in endings:
+                break
+        return found + reached
+
+    def onward(start: Station, length: float) -> Iterator[Segment]:
+        room = partial(_room, [mark for mark in marks if mark.name in options.limits])
+        steps = replace(options.steps, first=min(length, options.steps.longest))
+        return follow(track, start, steps, lambda s: s, partial(_passes_through_rest, track), room)
+
+    def more_finely(segment: Segment, rough: Station) -> Iterator[Segment]:
+        """That step again, on a mesh made for the `rough` orbit, and then the next ones."""
+        length = max(track.norm(segment.end.y - segment.start.y), options.steps.shortest)
+        intervals = min(2 * len(track.phases), mesh.most_intervals)
+        guess, start = track.remesh(intervals, rough, segment.start)
+        try:
+            end = track.station(guess.y, track.weights * guess.tangent)
+        except SolverError:
+            return onward(start, length)
+        return chain([Segment(track, start, end)], onward(end, length))
+
+    yield (last := orbit("step", first))
+    segments, is_retry = onward(first, 2 * mesh.first_amplitude), False
+    while not last.ending:
+        station, reached = (found := survey(segment := next(segments)))[-1]
+        if reached.trivial_error <= mesh.accuracy:
+            yield from (one for _, one in found)
+            last, is_retry = reached, False
+        elif is_retry and len(track.phases) > mesh.most_intervals:
+            yield (last := replace(last, ending=UNRESOLVED))
+        else:
+            segments, is_retry = more_finely(segment, station), True
 
 
 def _first_orbit(track: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:
