@@ -9,13 +9,11 @@ because nearly all Floquet multipliers are close to zero.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from continuation.numerics.krylov import arnoldi, scattered
+from continuation.numerics.krylov import RecyclingSolver, arnoldi, scattered
 from continuation.numerics.matrices import columns, join
 from continuation.numerics.newton import finite, newton
 from continuation.problem import Matrix, Root, SolverError, Vector
@@ -27,6 +25,7 @@ _TO_MONOMIALS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
 _WEIGHTS = np.array([16 - math.sqrt(6), 16 + math.sqrt(6), 4]) / 36
 _KRYLOV_DIMENSION = 8
+_CLOSING_TOLERANCE = 1e-4
 
 
 class PeriodicOrbits(Track):
@@ -89,7 +88,7 @@ class PeriodicOrbits(Track):
             return np.concatenate([*defects, rows @ (y - guess)])
 
         tolerance = self._tolerance * self.norm(self.swing(guess))
-        root = newton(residual, lambda y: _Linearised(self, y, rows), guess, tolerance)
+        root = newton(residual, lambda y: _Linearised(self, y, rows), guess, tolerance, reuse=True)
         self._last = root
         return root
 
@@ -141,6 +140,7 @@ class _Linearised:
         self._backend, self._size, self._rows = orbits.problem.backend, orbits.states.size, rows
         parts = zip(orbits.stages(y), orbits.rates(y), orbits.durations(y), strict=True)
         self._intervals = [self._interval(orbits, y, *part) for part in parts]
+        self._closing = RecyclingSolver()
 
     def _interval(
         self, orbits: PeriodicOrbits, y: Vector, stages: Vector, rates: Vector, duration: float
@@ -159,32 +159,29 @@ class _Linearised:
         factors = self._backend.factorise(join((3 * n, 3 * n), *own))
         return factors, join((3 * n, n + 2), *coupling).tocsr()
 
-    def _sweep(self, first: Vector, right_side: Sequence[Any]) -> Vector:
+    def _sweep(self, first: Vector, right_side: Vector | None = None) -> Vector:
         """All of δy, from δ(the state at phase 0, ln period, parameter)."""
         start, scalars, parts = first[:-2], first[-2:], []
-        for (factors, coupling), part in zip(self._intervals, right_side, strict=True):
-            parts.append(
-                factors.solve(part - self._backend.total(coupling @ np.append(start, scalars)))
-            )
+        count = len(self._intervals)
+        shares = np.zeros(count) if right_side is None else right_side.reshape(count, -1)
+        for (factors, coupling), share in zip(self._intervals, shares, strict=True):
+            inherited = self._backend.total(coupling @ np.append(start, scalars))
+            parts.append(factors.solve(share - inherited))
             start = parts[-1][-self._size :]
         return np.concatenate([*parts, scalars])
 
     def monodromy(self, start: Vector) -> Vector:
-        change = self._sweep(np.append(start, [0.0, 0.0]), [0.0] * len(self._intervals))
-        return change[-2 - self._size : -2]
+        return self._sweep(np.append(start, [0.0, 0.0]))[-2 - self._size : -2]
+
+    def _mismatch(self, first: Vector, right_side: Vector | None = None) -> tuple[Vector, Vector]:
+        """How far that sweep is from closing, and its share in the last rows; and the sweep."""
+        change = self._sweep(first, right_side)
+        return np.append(first[:-2] - change[-2 - self._size : -2], self._rows @ change), change
 
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
         assert not transpose
-        size, nothing = self._size + 2, [0.0] * len(self._intervals)
-        parts = list(right_side[:-2].reshape(len(self._intervals), -1))
-
-        def mismatch(first: Vector, parts: Sequence[Any] = nothing) -> Vector:
-            change = self._sweep(first, parts)
-            return np.append(first[:-2] - change[-size:-2], self._rows @ change)
-
-        wanted = np.append(np.zeros(self._size), right_side[-2:]) - mismatch(np.zeros(size), parts)
-        operator = LinearOperator((size, size), mismatch, dtype=float)
-        first, failed = gmres(operator, wanted, rtol=1e-4, atol=1e-13, restart=60, maxiter=2)
-        if failed:
-            raise SolverError("GMRES could not close the orbit")
-        return finite(self._sweep(first, parts))
+        wanted, change = np.append(np.zeros(self._size), right_side[-2:]), 0 * right_side
+        if right_side[:-2].any():
+            mismatch, change = self._mismatch(0 * wanted, right_side[:-2])
+            wanted -= mismatch
+        return finite(change + self._closing.solve(self._mismatch, wanted, _CLOSING_TOLERANCE))

@@ -1,4 +1,4 @@
-"""One pass of Arnoldi's method.
+"""One pass of Arnoldi's method, and a GMRES that keeps its space.
 
 ARPACK returns only what converged, in one chosen order, and stalls on a cluster. A stability
 verdict needs every Ritz value with its residual.
@@ -11,7 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from continuation.problem import RitzPairs, Vector
+from continuation.problem import RitzPairs, SolverError, Vector
+
+_MOST_DIRECTIONS = 120
 
 
 @lru_cache(4)
@@ -50,3 +52,42 @@ def arnoldi(operator: Callable[[Vector], Vector], start: Vector, dimension: int)
     with np.errstate(all="ignore"):
         residuals = remainder * np.abs(vectors[-1] / values)
     return RitzPairs(values.astype(complex), residuals, lambda k: vectors[:, k] @ basis)
+
+
+class RecyclingSolver:
+    """Least residuals for one operator. Each right side starts from the directions of all before.
+
+    The operator gives, with each image, a vector that is linear in its argument too. `solve`
+    returns that vector for the solution, and so need not apply the operator to it.
+    """
+
+    def __init__(self) -> None:
+        self._images: list[Vector] = []
+        self._companions: list[Vector] = []
+
+    def solve(
+        self, operator: Callable[[Vector], tuple[Vector, Vector]], wanted: Vector, tolerance: float
+    ) -> Vector | float:
+        residual, size = wanted, np.linalg.norm(wanted)
+        result: Vector | float = 0.0
+        is_stalled = False
+        for k in range(_MOST_DIRECTIONS):
+            if np.linalg.norm(residual) <= tolerance * size:
+                return result
+            if k == len(self._images):
+                self._add(*operator(self._images[-1] if is_stalled else residual))
+                is_stalled = abs(self._images[k] @ residual) < 0.1 * np.linalg.norm(residual)
+            share = self._images[k] @ residual
+            residual = residual - share * self._images[k]
+            result = result + share * self._companions[k]
+        raise SolverError("GMRES did not converge")
+
+    def _add(self, image: Vector, companion: Vector) -> None:
+        length = np.linalg.norm(image)
+        for known, its in zip(self._images, self._companions, strict=True):
+            overlap = known @ image
+            image, companion = image - overlap * known, companion - overlap * its
+        if not (rest := np.linalg.norm(image)) > 1e-12 * length:
+            raise SolverError("GMRES met a singular system")
+        self._images.append(image / rest)
+        self._companions.append(companion / rest)

@@ -21,9 +21,17 @@ class Progress:
         self._tolerance = tolerance
         self._sizes: list[float] = []
 
+    def follow(self, x: Vector) -> Vector:
+        """Take `x` without a verdict, if it is less than half a step away. Returns the iterate."""
+        self._x = x if self._size(x) < self._sizes[-1] / 2 else self._x
+        return self._x
+
+    def _size(self, x: Vector) -> float:
+        return float((abs(x - self._x) / (1 + abs(self._x))).max())
+
     def has_converged(self, x: Vector) -> bool:
         """Take the next iterate. Raises `SolverError` once there is no hope."""
-        size = float((abs(x - self._x) / (1 + abs(self._x))).max())
+        size = self._size(x)
         if not math.isfinite(size):
             raise SolverError("Newton's method met values that are not finite")
         if size > 1e3 or (len(self._sizes) >= 3 and size > max(self._sizes[-2:])):
@@ -42,8 +50,10 @@ def newton(
     factorise: Callable[[Vector], Factors],
     guess: Vector,
     tolerance: float = TOLERANCE,
+    *,
+    reuse: bool = False,
 ) -> Root:
-    """Solve residual = 0 with full Newton steps."""
+    """Solve residual = 0 with full Newton steps. To `reuse` costly factors, take two with each."""
     x = guess
     progress = Progress(guess, tolerance)
     for iteration in range(1, MAX_ITERATIONS + 1):
@@ -53,6 +63,9 @@ def newton(
             x = x - factors.solve(defect)
         if progress.has_converged(x):
             return Root(x, iteration, factors)
+        if reuse:
+            with np.errstate(all="ignore"):
+                x = progress.follow(x - factors.solve(finite(residual(x))))
     raise SolverError(f"Newton's method did not converge in {MAX_ITERATIONS} iterations")
 
 
