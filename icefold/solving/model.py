@@ -131,7 +131,7 @@ class Model:
             f"the grounding line reaches the end of {end}": lambda x, _: length - x_g(x),
             STAGNANT: lambda x, _: float(x[speeds][-1] - _LEAST_OUTFLOW * x[speeds].max()),
             "the ice thins to nothing": lambda x, _: float(x[self.layout.slices["h"]].min()),
-            **self._shelf_bounds(),
+            **self.shelf_bounds(),
         }
 
     def grounding(self) -> Limits:
@@ -139,7 +139,8 @@ class Model:
         limits = {TANGENT: self._grounding.at_the_front, AFLOAT: self._grounding.inland}
         return limits | ({AGROUND: self._grounding.seaward} if self.glacier.calving else {})
 
-    def _shelf_bounds(self) -> Limits:
+    def shelf_bounds(self) -> Limits:
+        """Those of `bounds` that a shelf adds."""
         if not self.glacier.calving:
             return {}
         layout, tables_end = self.layout, min(p.end for p in self.glacier.profiles.values())

@@ -62,6 +62,8 @@ class Scout:
         self._known: Vector | None = None
         self.unsolved: list[tuple[float, float]] = []
         """Stretches on which the theory leaves room for states, and no solver found one."""
+        self.barred: list[tuple[float, str]] = []
+        """Where a stretch begins whose states all lie beyond a limit, and that limit."""
 
     def points(self) -> Iterator[Point]:
         """By increasing x_g. Their values are those of A_scale."""
@@ -69,7 +71,10 @@ class Scout:
             first, leap = max(inland, self._reached), self._model.detail / 3
             while first < seaward:
                 if (start := self._start_between(first, seaward)) is None:
-                    self.unsolved.append((first, seaward))
+                    if reason := self._lack_of_room(first):
+                        self.barred.append((first, reason))
+                    else:
+                        self.unsolved.append((first, seaward))
                     break
                 if self._model.layout.length(start.y[:-1]) > self._reached:
                     yield from self._behind(start, inland)
@@ -99,6 +104,13 @@ class Scout:
         count = len(_TRIES) if model.glacier.feels_water_pressure else 8
         tries = list(inland + (seaward - inland) * _TRIES[: count : 4 if is_narrow else 1])
         return state_near(model, self._values, tries, self._options.limits)
+
+    def _lack_of_room(self, x_g: float) -> str | None:
+        """Why no shelf fits seaward of `x_g`, if none does."""
+        if bounds := self._model.shelf_bounds():
+            start = state_near(self._model, self._values, [x_g], {})
+            return limit_passed(bounds, *self._track.unpack(start.y)) if start else None
+        return None
 
     def _behind(self, start: Station, inland: float) -> list[Point]:
         points: list[Point] = []
@@ -205,6 +217,8 @@ def _doubt(model: Model) -> float:
 def _positions(model: Model, values: Values, min_depth: float) -> tuple[Vector, Vector]:
     """Places along the flowline, one of them just off each shore, and which are marine."""
     length, nearest = model.glacier.length, model.nearest_to_divide
+    if model.glacier.calving == "position":
+        length = max(min(length, {**model.glacier.values, **values}["front"]), 1.01 * nearest)
     even = np.linspace(0, length, int(np.clip(3 * length / model.detail, 200, 8000)))
     x_g = np.append(even[even > nearest], np.geomspace(nearest, length, 40))
     x_g = np.clip(x_g, 1.001 * nearest, (1 - 1e-6) * length)

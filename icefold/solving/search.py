@@ -50,7 +50,7 @@ class Search:
         self._ends = sorted(diagram.options.ends)
         self._is_softness = self._axis.name in ("A", SOFTNESS.name)
         self._softness = {**model.glacier.values, **self._track.fixed}[SOFTNESS.name]
-        self._unsolved: list[list[tuple[float, float]]] = []
+        self._scouts: list[Scout] = []
         self._passed: list[tuple[float, str]] = []
 
     def points(self, *, quickly: bool = False) -> Iterator[Point]:
@@ -80,12 +80,14 @@ class Search:
         return gaps
 
     def _why(self, inland: float, seaward: float) -> str:
-        met = [reason for x_g, reason in self._passed if inland - 1 <= x_g <= seaward + 1]
+        passed = chain(self._passed, *(scout.barred for scout in self._scouts))
+        met = [reason for x_g, reason in passed if inland - 1 <= x_g <= seaward + 1]
         for piece in self._diagram.pieces:
             for y, reason in ((piece.states[0], piece.beginning), (piece.states[-1], piece.ending)):
                 met += [reason] if inland - 1 <= self._x_g(y) <= seaward + 1 else []
         met = [r for r in met if r in self._diagram.options.limits or r.startswith(GAVE_UP)]
-        spans = [(max(a, inland), min(b, seaward)) for a, b in chain(*self._unsolved)]
+        unsolved = chain(*(scout.unsolved for scout in self._scouts))
+        spans = [(max(a, inland), min(b, seaward)) for a, b in unsolved]
         blanks = [
             f"{UNSOLVED} from {a / 1e3:.1f} to {b / 1e3:.1f} km" for a, b in spans if a + 1 < b
         ]
@@ -96,7 +98,7 @@ class Search:
         factor = own[SOFTNESS.name] / own[self._axis.name]
         span = (factor * ends[0], factor * ends[-1]) if ends else None
         scout = Scout(self._model, self._values(self._start), span, self._usual_min_depth)
-        self._unsolved.append(scout.unsolved)
+        self._scouts.append(scout)
         if self._diagram.pieces and not (each_step or self._model.is_rough):
             first = min(self._diagram.pieces[0].states, key=self._x_g)
             scout.set_out_from(first[:-1], factor * self._axis.value(first[-1]))

@@ -46,6 +46,7 @@ def steady_states(
             asides.append(f"at {model.describe(x, {})} {reason}")
         else:
             yield x
+    asides += [f"beyond {inland / 1e3:.0f} km {reason}" for inland, reason in scout.barred]
     asides += [
         f"boundary-layer theory leaves room for one near {inland / 1e3:.0f} km, but none was found"
         for inland, _ in scout.unsolved

@@ -139,6 +139,25 @@ def test_a_shelf_that_runs_aground_ends_its_piece():
 
 
 @fem
+@pytest.mark.parametrize(
+    ("keys", "ending"),
+    [
+        ({"shelf_length": "60 km"}, "the shelf reaches the end of the tables"),
+        (
+            {"calving": "position", "front": "240 km"},
+            "the grounding line reaches the calving front",
+        ),
+    ],
+)
+def test_where_no_shelf_fits_no_piece_is_said_to_be_missing(keys, ending):
+    bed = write_table("bed.csv", "x (km),bed (m)", [0, 300], [-300, -900])
+    result = icefold.continue_branch("mulder-folds", shelf=True, bed=bed, whole_bed=True, **keys)
+    (piece,) = result.pieces
+    assert (piece.x_g_max_m, piece.ending) == (approx(240e3, abs=51), ending)
+    assert not result.notes
+
+
+@fem
 def test_mismip_plus_rests_on_a_rising_bed():
     result = icefold.continue_branch("mismip-plus", to=1e-3, at=0)
     (state,) = result.at
