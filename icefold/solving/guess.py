@@ -32,14 +32,18 @@ def state_near(
     values = {**values, REACH: _FIRST_REACH} if must_grow else values
     track = SteadyStates(model.problem, [SOFTNESS], values)
     guess = cache(partial(_guess, model, track, values))
-    attempts: list[Callable[[], Station]] = []
-    for x_g in positions:
-        attempts.append(partial(lambda x_g: approach(track, *guess(x_g)), x_g))
-        attempts += [partial(_from_newtonian, model, track, x_g)] * model.glacier.has_fixed_snowfall
-    attempts += [partial(lambda x_g: reach(track, *guess(x_g)), x_g) for x_g in positions[::4]]
-    for attempt in attempts:
+    quick: list[Callable[[float], Station]] = [lambda x_g: approach(track, *guess(x_g))]
+    quick += [partial(_from_newtonian, model, track)] * model.glacier.has_fixed_snowfall
+    attempts = [(x_g, attempt) for x_g in positions for attempt in quick]
+    attempts += [(x_g, lambda x_g: reach(track, *guess(x_g))) for x_g in positions[::4]]
+    seen: list[Vector] = []
+    for x_g, attempt in attempts:
         with suppress(SolverError):
-            station = _grown(model, whole, attempt()) if must_grow else attempt()
+            station = attempt(x_g)
+            if any(track.norm(station.y - y) < 1e-6 for y in seen):
+                continue
+            seen.append(station.y)
+            station = _grown(model, whole, station) if must_grow else station
             if not limit_passed(limits, *whole.unpack(station.y)):
                 return station if station.tangent[model.x_g_index] > 0 else station.reversed()
     return None
@@ -55,7 +59,7 @@ def _grown(model: Model, whole: SteadyStates, station: Station) -> Station:
         longer = min(1.0, share * factor)
         track = SteadyStates(model.problem, [SOFTNESS], {**whole.fixed, REACH: longer})
         try:
-            found = approach(track, station.y, held)
+            found = approach(track, _lengthened(model, whole, station.y, longer / share), held)
             if any(
                 found.y[at].min() <= 0 for name, at in model.layout.slices.items() if name[0] == "h"
             ):
@@ -65,6 +69,19 @@ def _grown(model: Model, whole: SteadyStates, station: Station) -> Station:
             if (factor := (longer / share) ** 0.4) < 1.01:
                 raise
     return station
+
+
+def _lengthened(model: Model, states: SteadyStates, y: Vector, factor: float) -> Vector:
+    """With more of the same at the shelf's end. Stretching it would move where melt thins it."""
+    layout, y = model.layout, y.copy()
+    if model.glacier.calving:
+        site = model.glacier.site(np.zeros(1), states.fixed)
+        if layout.evaluate(y, "h_shelf", np.zeros(1)) > 1.01 * model.glacier.thinnest_shelf(site):
+            y[layout.slices["L_shelf"]] *= factor
+            for name in ("h_shelf", "u_shelf", "T_shelf"):
+                nodes, at = layout.nodes[name], layout.slices[name]
+                y[at] = nodes.evaluate(y[at], np.maximum(1 - factor * (1 - nodes.z), 0))
+    return y
 
 
 def _from_newtonian(model: Model, track: SteadyStates, x_g: float) -> Station:

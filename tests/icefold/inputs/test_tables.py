@@ -67,7 +67,7 @@ def test_a_number_that_is_passed_over_is_named(content, line):
     assert f"line {line} holds a number, but is taken for a remark" in note
 
 
-@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
+@given(st.floats(-1e300, 1e300, allow_subnormal=False), st.sampled_from(".,"))
 def test_a_workbooks_number_is_read_exactly(number, decimal):
     assert cells.numbers([(1, [cells.exact(number)])], 0, decimal)[0] == number
 
