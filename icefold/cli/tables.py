@@ -70,7 +70,7 @@ def tables(result: Any) -> Iterator[str | Table]:
     if summary.get("read"):
         yield _table(summary["read"], labels)
     if "verdict" in summary:
-        labels["parameter"] = "buttressing"
+        labels["parameter"] = summary["scalar"]
         yield from summary["verdict"]
     elif isinstance(result, Result):
         dataset = result.to_xarray()
@@ -85,10 +85,10 @@ def tables(result: Any) -> Iterator[str | Table]:
         if result.study == "branch":
             yield from _verdicts(summary, labels)
     if "surface_rms_m" in summary:
-        ratio = summary["balance_ratio"]
+        ratio, scalar = summary["balance_ratio"], summary["scalar"]
         yield (
             f"Fitted: x_g = {summary['x_g_m'] / 1e3:.1f} km, surface within "
-            f"{summary['surface_rms_m']:.1f} m RMS, buttressing = {summary['buttressing']:.3f}, "
+            f"{summary['surface_rms_m']:.1f} m RMS, {scalar} = {summary[scalar]:.3f}, "
             f"{summary['unstable']} growing mode(s)"
             + ("" if ratio is None else f", snowfall over observed discharge {ratio:.2f}")
         )

@@ -24,21 +24,27 @@ from icefold.results import folder
 from icefold.results.base import save_figure
 from icefold.results.kinds import Branch, Fit
 from icefold.solving import margins, parallel
-from icefold.solving.model import Model
+from icefold.solving.model import AGROUND, Model
 from icefold.solving.run import CaseLike, GaveUpError, Run, RunOptions, split_options
 from icefold.studies import branch
 from icefold.studies.fit import fit
 from marine_ice.errors import InputError
 
 _USUAL_ERROR = {"bed": "20 m over 50 km"}
-_SPAN = 2.5  # the diagram's range of buttressing, as a factor either way
+_SPAN = 2.5  # the diagram's range, as a factor either way
 _PAST = 1e-3  # how far beyond a fold the ice is left to settle
 _POOREST_FIT = 50.0  # m RMS
+_CAPTIONS = {
+    "buttressing": "the buttressing: the share of an unconfined shelf's pull that acts on the ice, "
+    "so that larger values mean a weaker shelf",
+    "lateral_drag_scale": "the multiplier on the drag from the sides, by which the shelf "
+    "buttresses: smaller values mean weaker margins",
+}
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """`diagram` is in buttressing, `found` holds the numbers, and `path` is the page if saved."""
+    """`diagram` is in the fit's scalar, `found` has the numbers, and `path` is any saved page."""
 
     fit: Fit
     diagram: Branch
@@ -62,7 +68,7 @@ class Assessment:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The diagram, with today's state on it."""
         figure = self.diagram.plot()
-        today = self.found["buttressing"], self.found["x_g_m"] / 1e3
+        today = self.found[self.found["scalar"]], self.found["x_g_m"] / 1e3
         figure.axes[0].plot(*today, "*", color=style.THEORY, markersize=14, zorder=6)
         figure.axes[0].annotate(
             "today", today, (-16, -22), textcoords="offset points", color=style.THEORY
@@ -74,11 +80,8 @@ class Assessment:
         yield from map(markup.text, summary["verdict"])
         yield from (markup.text(f"Note: {note}.") for note in summary["notes"])
         yield markup.heading("The steady states")
-        yield markup.figure(
-            self.plot(),
-            "The grounding line against the buttressing: the share of an unconfined shelf's pull "
-            "that acts on the ice, so that larger values mean a weaker shelf. The star is today.",
-        )
+        caption = f"The grounding line against {_CAPTIONS[summary['scalar']]}. The star is today."
+        yield markup.figure(self.plot(), caption)
         yield markup.heading("The fit")
         misfit = f"The surface is within {summary['surface_rms_m']:.1f} m RMS of the smoothed data."
         yield markup.figure(self.fit.plot(), misfit)
@@ -105,9 +108,8 @@ def assess(case: CaseLike, *, uncertain: Several = (), **options: Any) -> Assess
     if flaw := dataset.attrs.get("beyond_limit") or (
         found["surface_rms_m"] > _POOREST_FIT and "the fit is poor"
     ):
-        raise InputError(
-            f"these data support no verdict: in the fitted state {flaw}; try another smoothing or A"
-        )
+        cure = "more melt or a shorter shelf" if flaw == AGROUND else "another smoothing or A"
+        raise InputError(f"these data support no verdict: in the fitted state {flaw}; try {cure}")
     fitted = result.fitted
     errors = doubts.parse(fitted, stated)
     comm = run_options.comm or parallel.world()
@@ -133,13 +135,13 @@ def _distance(
     if found["unstable"]:
         inland, seaward = margins.stable_beside(model, {}, today)
     else:
-        names = ["buttressing", "a_scale", *_melt_parameter(model.case)]
+        names = [found["scalar"], "a_scale", *_melt_parameter(model.case)]
         distances = [
             margins.margin(model, x, name, [e for e in errors if e.name != name]) for name in names
         ]
         if (first := distances[0]).ends == "fold":
             beyond = first.limit * (1 + _PAST * np.sign(first.limit - first.today))
-            inland, _ = margins.stable_beside(model, {"buttressing": beyond}, first.x_g_m)
+            inland, _ = margins.stable_beside(model, {first.parameter: beyond}, first.x_g_m)
     lost: tuple[float | None, float | None] = None, None
     if found["unstable"] or distances[0].ends == "fold":
         lost = margins.loss(model, x, inland)
@@ -153,19 +155,19 @@ def _distance(
 
 
 def _melt_parameter(case: Case) -> list[str]:
-    names = ("thermal_forcing", "melt", "melt_scale") if case.glacier.calving else ()
+    """None without side drag, for then the shelf does not act on the sheet."""
+    is_felt = case.glacier.calving and case.glacier.lateral_drag
+    names = ("thermal_forcing", "melt", "melt_scale") if is_felt else ()
     return [n for n in names if case.glacier.uses(n) and n not in case.glacier.profiles][:1]
 
 
 def _diagram(fitted: Case, stated: dict[str, str], options: RunOptions) -> Branch:
-    today = fitted.values["buttressing"]
+    today = fitted.values[name := fitted.settings.param]
     case = fitted.set(from_=today / _SPAN, to=today * _SPAN, all=True)
     case = doubts.with_fields(case, doubts.parse(case, stated))
     arguments = {"at": [], "quickly": True, "uncertain": stated}
     try:
-        return Run.prepare(Branch, case, arguments, options, ["buttressing"]).execute(
-            branch.compute
-        )
+        return Run.prepare(Branch, case, arguments, options, [name]).execute(branch.compute)
     except GaveUpError as error:
         if not isinstance(error.result, Branch) or not error.result.pieces:
             raise

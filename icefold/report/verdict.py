@@ -7,7 +7,11 @@ from typing import Any
 
 from icefold.inputs.case import Case
 
-_NAMES = {"buttressing": "the force at the grounding line", "a_scale": "snowfall"}
+_NAMES = {
+    "buttressing": "the force at the grounding line",
+    "lateral_drag_scale": "the drag from the sides",
+    "a_scale": "snowfall",
+}
 
 
 def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
@@ -120,13 +124,18 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         f"{values['rho_w']:g} kg/m³."
     )
     yield (
-        f"The shelf is resolved, with calving by {settings.calving}."
+        f"The shelf is resolved, with calving by {settings.calving}. Its shape is not fitted."
         if settings.shelf
         else "The shelf is one number, the buttressing, which stays the same as the grounding line "
         "moves; a real shelf that lengthens in a narrow bay can steady a glacier. There is no "
-        "margin in ocean melt unless the case has shelf = true."
+        "margin in ocean melt unless the case has shelf = true and lateral_drag = true."
     )
-    yield "The sides drag on the ice." if settings.lateral_drag else "The sides exert no drag."
+    yield (
+        f"The sides drag on the ice, {values['lateral_drag_scale']:.3g} times as hard as those of "
+        "a channel of that width and softness."
+        if settings.lateral_drag
+        else "The sides exert no drag, so ocean melt has no effect on the grounding line."
+    )
     smoothing = case.measure("smoothing", settings.smoothing, "m") / 1e3
     yield (
         f"The data are smoothed over {smoothing:g} km, and the steady state carries the "

@@ -1,6 +1,6 @@
 """The friction for which a steady state has the observed surface, by Gauss–Newton steps.
 
-ln C is a cubic spline. The grounding line is held where it is observed, and the buttressing is
+ln C is a cubic spline. The grounding line is held where it is observed, and one scalar is
 whatever that takes. Differences of ln C from knot to knot are penalised, with the largest weight
 that leaves the misfit within `_ALLOWANCE` of the least that any weight would, or negligible.
 Smoothing rounds off the corner of the surface at the grounding line, so the misfit fades there.
@@ -25,6 +25,7 @@ from icefold.solving.model import Model
 from marine_ice.glacier import Glacier
 
 BUTTRESSING = Axis("buttressing", logarithmic=True)
+SIDE_DRAG = Axis("lateral_drag_scale", logarithmic=True)
 _ALLOWANCE = 1.25
 _WEIGHTS = np.geomspace(1e3, 1e-2, 21)  # m of misfit for a unit of ln C between knots
 _MOST_STEPS, _NUDGE = 25, 1e-5
@@ -87,10 +88,12 @@ def first_friction(glacier: Glacier, observed: Observations, spacing: float) -> 
 
 
 class Inversion:
-    """`model` has a profile of C. `y` is the state of the last step, with its buttressing."""
+    """`model` has a profile of C. `y` is the state of the last step, with its `scalar`."""
 
-    def __init__(self, model: Model, observed: Observations, friction: Friction) -> None:
-        self._model, self._observed, self.friction = model, observed, friction
+    def __init__(
+        self, model: Model, observed: Observations, friction: Friction, scalar: Axis
+    ) -> None:
+        self._model, self.friction, self.scalar = model, friction, scalar
         nodes = model.layout.nodes["h"]
         self._wanted, self._scale = (
             observed.thickness(nodes.z * observed.x_g),
@@ -100,7 +103,7 @@ class Inversion:
         self._negligible = 0.02 + 2.5e-4 * smoothing  # m
         if smoothing:
             self._scale *= 1 - np.exp(-(((1 - nodes.z) * observed.x_g / (3 * smoothing)) ** 4))
-        self.y, self.weight = held_state(self._on(friction), observed.x_g), 0.0
+        self.y, self.weight = held_state(self._on(friction), observed.x_g, scalar), 0.0
 
     @property
     def misfit(self) -> float:
@@ -166,24 +169,21 @@ class Inversion:
         return self._model.on(replace(glacier, profiles={**glacier.profiles, "C": friction}))
 
     def _states(self, friction: Friction) -> SteadyStates:
-        return SteadyStates(self._on(friction).problem, [BUTTRESSING])
+        return SteadyStates(self._on(friction).problem, [self.scalar])
 
 
-def held_state(model: Model, x_g: float) -> Vector:
-    """The steady state with this grounding line, and the coordinate of its buttressing."""
+def held_state(model: Model, x_g: float, scalar: Axis) -> Vector:
+    """The steady state with this grounding line, and the coordinate of its `scalar`."""
     failure = SolverError(f"found no steady state with its grounding line at {x_g / 1e3:.1f} km")
     values, start = model.glacier.values, state_near(model, {}, [x_g], {})
     if start is None:
         raise failure
-    # From the A that suits the case's buttressing, to the buttressing that suits its A.
-    states = SteadyStates(model.problem, [BUTTRESSING, SOFTNESS])
+    # From the A that suits the case's scalar, to the scalar that suits its A.
+    states = SteadyStates(model.problem, [scalar, SOFTNESS])
     states.weights[-1] = values["n"] ** -2
     section = Section(states, model.x_g_index, start.y[model.x_g_index])
-    y = np.insert(start.y, -1, BUTTRESSING.coordinate(values["buttressing"]))
-    goal, track = (
-        SOFTNESS.coordinate(values[SOFTNESS.name]),
-        SteadyStates(model.problem, [BUTTRESSING]),
-    )
+    y = np.insert(start.y, -1, scalar.coordinate(values[scalar.name]))
+    goal, track = SOFTNESS.coordinate(values[SOFTNESS.name]), SteadyStates(model.problem, [scalar])
     with suppress(SolverError):
         station = section.station_holding(y, -1)
         y = travel(section, station if goal > y[-1] else station.reversed(), goal)

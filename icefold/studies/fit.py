@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from continuation.problem import Vector
+from continuation.problem import SolverError, Vector
+from continuation.steady.axis import Axis
 from continuation.steady.homotopy import approach
 from continuation.steady.stability import spectrum
 from continuation.steady.tracks import SteadyStates
@@ -22,7 +24,14 @@ from icefold.inputs.record import to_record
 from icefold.results import folder
 from icefold.results.kinds import Fit
 from icefold.solving import parallel
-from icefold.solving.inversion import BUTTRESSING, Inversion, balance_flux, first_friction
+from icefold.solving.inversion import (
+    BUTTRESSING,
+    SIDE_DRAG,
+    Friction,
+    Inversion,
+    balance_flux,
+    first_friction,
+)
 from icefold.solving.model import Model, limit_passed
 from icefold.solving.rows import state_row
 from icefold.solving.run import CaseLike, Run, split_options
@@ -68,17 +77,16 @@ def compute(run: Run[Fit]) -> Iterator[str]:
     friction = first_friction(case.glacier, observed, spacing)
     even = 8 * math.ceil(observed.x_g / spacing / 4)  # two cells to a knot, and 40 to the front
     first = run.model(graded(40 + even, 9, even / (40 + even)), case=with_friction(friction(x)))
-    inversion = Inversion(first, observed, friction)
-    for misfit in inversion.steps():
-        yield f"the surface is within {misfit:.2f} m RMS"
+    inversion = yield from _inverted(first, observed, friction)
 
-    # The buttressing must suit the mesh that the fitted case will have.
+    # The scalar must suit the mesh that the fitted case will have.
     model = run.model(case=with_friction(inversion.friction(x)))
-    states = SteadyStates(model.problem, [BUTTRESSING])
+    states = SteadyStates(model.problem, [inversion.scalar])
     y = np.append(model.layout.transfer(inversion.y[:-1], first.layout), inversion.y[-1])
     state, values = states.unpack(approach(states, y, model.x_g_index).y)
-    buttressing = values[BUTTRESSING.name]
-    start = {"param": BUTTRESSING.name, "from_": None, "to": 2 * buttressing, "whole_bed": None}
+    ((name, value),) = values.items()
+    weaker = value * (2 if inversion.scalar is BUTTRESSING else 0.5)
+    start = {"param": name, "from_": None, "to": weaker, "whole_bed": None}
     fitted = model.case.set(**values, **start, state=f"{observed.x_g / 1e3:.4f} km")
     row, modes = state_row(model, state, values), spectrum(model.problem, state, values)
     run.rows.append(
@@ -88,15 +96,31 @@ def compute(run: Run[Fit]) -> Iterator[str]:
     if reason := limit_passed(model.limits(), state, values):
         run.shared.attrs["beyond_limit"] = reason
         run.note(f"the fitted state lies beyond a limit of the model: {reason}")
-    if buttressing > 1:
+    if inversion.scalar is BUTTRESSING and value > 1:
         run.note(
-            f"the buttressing comes out as {buttressing:.2f}, above that of no shelf; "
-            "A may be too low"
+            f"the buttressing comes out as {value:.2f}, above that of no shelf; A may be too low"
         )
     for name, text in export.as_files(fitted).items() if run.folder else ():
         path = Path(run.folder or "", name)
         parallel.on_leader(run.comm, partial(folder.write_whole, path, text.encode()))
     run.ending = f"fitted to the {balance}"
+
+
+def _inverted(
+    model: Model, observed: Observations, friction: Friction
+) -> Generator[str, None, Inversion]:
+    """A resolved shelf holds back by its sides, so their drag is fitted if any will do."""
+
+    def by(scalar: Axis) -> Generator[str, None, Inversion]:
+        inversion = Inversion(model, observed, friction, scalar)
+        yield from (f"the surface is within {misfit:.2f} m RMS" for misfit in inversion.steps())
+        return inversion
+
+    if model.glacier.calving and model.glacier.lateral_drag:
+        with suppress(SolverError):
+            if (inversion := (yield from by(SIDE_DRAG))).misfit <= _GOOD_FIT:
+                return inversion
+    return (yield from by(BUTTRESSING))
 
 
 def _in_balance(case: Case, observed: Observations) -> tuple[Case, str]:
@@ -174,6 +198,7 @@ def _record(
         "balance_ratio": _balance_ratio(given, observed),
         "unstable": row["unstable"],
         "growth_per_yr": row["growth"],
-        "buttressing": fitted.values[BUTTRESSING.name],
+        "scalar": fitted.settings.param,
+        **{name: fitted.values[name] for name in (BUTTRESSING.name, fitted.settings.param)},
     }
     run.shared.attrs |= {"fit": json.dumps(numbers | more), "fitted": json.dumps(to_record(fitted))}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, model_of, relative, write_table
+from helpers import model_of, relative, write_table
 from pytest import approx
 
 import icefold
@@ -21,8 +21,8 @@ def friction(x):
     return 4e6 * np.exp(-x / 500e3) * (1 + 0.3 * np.sin(x / 25e3))
 
 
-def twin(name, state):
-    model = model_of("mulder-folds", C=friction, buttressing=0.6, cells=200, **TRUTH)
+def twin(name, state, **keys):
+    model = model_of("mulder-folds", C=friction, cells=200, **TRUTH | {"buttressing": 0.6} | keys)
     x = steady_state(model, {}, state)
     x_g = model.layout.length(x)
     h, u = (model.layout.evaluate(x, field, np.minimum(X / x_g, 1)) for field in "hu")
@@ -61,17 +61,17 @@ def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
     assert 0 < found["sea_level_equivalent_m"] * 3.625e14 < 0.917 * found["ice_lost_m3"]
 
 
-def test_with_a_shelf_there_is_a_margin_in_melt():
-    keys = {
-        "shelf": True,
-        "shelf_length": "40 km",
-        "lateral_drag": True,
-        "smoothing": "8 km",
-        "A": 1.2e-24,
-    }
-    margins = icefold.assess(ROOT / "docs" / "glacier.csv", **keys).summary()["margins"]
-    assert [margin["parameter"] for margin in margins] == ["buttressing", "a_scale", "melt"]
-    assert margins[2]["limit"] > 0 and margins[2]["x_g_m"] < 252e3
+def test_a_twin_with_a_shelf_gives_back_its_side_drag_and_its_margin_in_melt():
+    shelf = {"shelf": True, "shelf_length": "30 km", "lateral_drag": True, "width": 40e3, "melt": 1}
+    true = shelf | {"lateral_drag_scale": 0.4, "buttressing": 1, "length": "360 km"}
+    data, _ = twin("twin.csv", "largest", **true)
+    found = icefold.assess(data, smoothing=0, length="360 km", **shelf).summary()
+    assert (found["buttressing"], found["lateral_drag_scale"]) == approx((1, 0.4), rel=0.01)
+    sides, snow, melt = found["margins"]
+    assert (sides["parameter"], snow["parameter"]) == ("lateral_drag_scale", "a_scale")
+    keys = {"param": "melt", "from_": 1, "to": 40, "state": "largest"}
+    fold = icefold.continue_branch("mulder-folds", C=friction, **TRUTH | true | keys).events[0]
+    assert (melt["ends"], melt["limit"]) == ("fold", relative(fold.parameter, 0.02))
 
 
 @pytest.mark.parametrize(
