@@ -50,6 +50,19 @@ class Observations:
         """In m³/yr."""
         return self._case.glacier.site(x).width * self.thickness(x) * self.speed(x)
 
+    def climbs(self, height: float) -> list[str]:
+        """Where the surface rises most towards the sea, if it is by more than `height`."""
+        x = np.linspace(0, self.x_g, 2001)
+        surface = self.surface(x)
+        rise = surface - np.minimum.accumulate(surface)
+        if rise[top := int(rise.argmax())] <= height:
+            return []
+        foot = surface[:top].argmin()
+        return [
+            f"the surface climbs {rise[top]:.0f} m from {x[foot] / 1e3:.0f} to {x[top] / 1e3:.0f} "
+            "km, so the line may not follow the flow"
+        ]
+
     def _grounding_line(self) -> float:
         name = "thickness" if "thickness" in self._observed else "surface"
         glacier, profile = self._case.glacier, self._observed[name]

@@ -27,7 +27,7 @@ from icefold.solving import margins, parallel
 from icefold.solving.model import AGROUND, Model
 from icefold.solving.run import CaseLike, GaveUpError, Run, RunOptions, split_options
 from icefold.studies import branch
-from icefold.studies.fit import fit
+from icefold.studies.fit import POOR, fit
 from marine_ice.errors import InputError
 
 _USUAL_ERROR = {"bed": "20 m over 50 km"}
@@ -105,9 +105,10 @@ def assess(case: CaseLike, *, uncertain: Several = (), **options: Any) -> Assess
     doubts.parse(case.set(param="buttressing"), stated)
     result = fit(case, **vars(run_options))
     found, dataset = result.summary(), result.to_xarray()
-    if flaw := dataset.attrs.get("beyond_limit") or (
-        found["surface_rms_m"] > _POOREST_FIT and "the fit is poor"
-    ):
+    if found["surface_rms_m"] > _POOREST_FIT:
+        poor = next(note for note in result.notes if note.startswith(POOR))
+        raise InputError(f"these data support no verdict, as {poor}")
+    if flaw := dataset.attrs.get("beyond_limit"):
         cure = "more melt or a shorter shelf" if flaw == AGROUND else "another smoothing or A"
         raise InputError(f"these data support no verdict: in the fitted state {flaw}; try {cure}")
     fitted = result.fitted

@@ -29,6 +29,7 @@ SIDE_DRAG = Axis("lateral_drag_scale", logarithmic=True)
 _ALLOWANCE = 1.25
 _WEIGHTS = np.geomspace(1e3, 1e-2, 21)  # m of misfit for a unit of ln C between knots
 _MOST_STEPS, _NUDGE = 25, 1e-5
+_LONGEST_STEP = 1.0  # in ln C at any knot
 
 
 class Friction:
@@ -84,6 +85,9 @@ def first_friction(glacier: Glacier, observed: Observations, spacing: float) -> 
     # The membrane stress spreads what the bed bears, and keeps it from vanishing.
     near = np.exp(-(((x - x[:, None]) / spacing) ** 2))
     drag = np.maximum(near @ driving / near.sum(axis=1), 0.2 * np.median(driving) + 100)
+    # A shelf pulls, so the ice must thin at its end: the surface must fall faster than the bed.
+    least = 3 * site.rho_i * site.g * h[-1] * -np.gradient(site.bed, x)[-1]
+    drag = np.maximum(drag, least * np.exp(-(((x[-1] - x) / (3 * spacing)) ** 2)))
     return Friction.through(x, drag / (speed / site.year) ** site.m, spacing)
 
 
@@ -115,7 +119,7 @@ class Inversion:
         for _ in range(_MOST_STEPS):
             change = self._change()
             before = self._cost(self.friction, self.y)
-            for share in min(1.0, 1 / np.abs(change).max()) * 0.5 ** np.arange(8):
+            for share in 0.5 ** np.arange(8):
                 friction = self.friction.moved(share * change)
                 with suppress(SolverError):
                     y = approach(self._states(friction), self.y, self._model.x_g_index).y
@@ -130,6 +134,8 @@ class Inversion:
         raise SolverError(f"the fit did not settle in {_MOST_STEPS} steps")
 
     def _change(self) -> Vector:
+        from scipy.optimize import lsq_linear
+
         states, y, count = self._states(self.friction), self.y, len(self.friction.coefficients)
         held = with_rows(
             states.backend, states.jacobian(y), unit_vector(len(y), self._model.x_g_index)
@@ -145,14 +151,15 @@ class Inversion:
             columns.append(self._differences(y - factors.solve(np.append(defect, 0))) - differences)
         slopes, steps = np.transpose(columns) / _NUDGE, np.diff(np.eye(count), axis=0) / count**0.5
         rough = steps @ self.friction.coefficients
-        changes = [
-            np.linalg.solve(
-                slopes.T @ slopes + w**2 * steps.T @ steps,
-                -slopes.T @ differences - w**2 * steps.T @ rough,
-            )
-            for w in _WEIGHTS
-        ]
-        misfits = np.array([np.linalg.norm(differences + slopes @ change) for change in changes])
+
+        def change(weight: float) -> Vector:
+            # Where the surface climbs, ln C would fall without end, and must not hold up the rest.
+            rows = np.vstack([slopes, weight * steps])
+            wanted = -np.append(differences, weight * rough)
+            return lsq_linear(rows, wanted, (-_LONGEST_STEP, _LONGEST_STEP), "bvls").x
+
+        changes = [change(weight) for weight in _WEIGHTS]
+        misfits = np.array([np.linalg.norm(differences + slopes @ one) for one in changes])
         chosen = int(np.argmax(misfits <= max(_ALLOWANCE * misfits.min(), self._negligible)))
         self.weight = float(_WEIGHTS[chosen])
         return changes[chosen]

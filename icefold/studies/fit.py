@@ -40,8 +40,11 @@ from marine_ice.errors import InputError
 from marine_ice.glacier import arguments
 from meshes import graded
 
+POOR = "the fit is poor"
 _GOOD_FIT = 10.0  # m RMS
 _FINEST_KNOTS = 8e3  # m
+_LEAST_BUTTRESSING = 0.05  # a fit gets below this only on its way to a shelf that pushes
+_SLACK = "the shelf hardly pulls at all, as where ice thickens towards its grounding line"
 
 
 def fit(case: CaseLike, **options: Any) -> Fit:
@@ -93,7 +96,8 @@ def compute(run: Run[Fit]) -> Iterator[str]:
         row | {"unstable": modes.unstable, "growth": modes.eigenvalues[0].real / scales.TIME}
     )
     _record(run, model, observed, fitted, {"balance": balance, "penalty_m": inversion.weight})
-    if reason := limit_passed(model.limits(), state, values):
+    is_slack = fitted.values[BUTTRESSING.name] < _LEAST_BUTTRESSING and not fitted.glacier.calving
+    if reason := limit_passed(model.limits(), state, values) or (is_slack and _SLACK):
         run.shared.attrs["beyond_limit"] = reason
         run.note(f"the fitted state lies beyond a limit of the model: {reason}")
     if inversion.scalar is BUTTRESSING and value > 1:
@@ -190,7 +194,8 @@ def _record(
         run.shared[name] = dimension, values, {"units": unit, "long_name": meaning}
     misfit = float(np.sqrt(nodes["h"].weights @ (row["bed"] + row["h"] - observed.surface(x)) ** 2))
     if misfit > _GOOD_FIT:
-        run.note(f"the fit is poor: the surface is {misfit:.0f} m RMS from the observed one")
+        poor = f"{POOR}: the surface is {misfit:.0f} m RMS from the observed one"
+        run.note("; ".join([poor, *observed.climbs(misfit)]))
     numbers = {
         "x_g_m": row["x_g"],
         "observed_x_g_m": observed.x_g,

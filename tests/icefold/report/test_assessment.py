@@ -87,6 +87,28 @@ def test_what_is_missing_is_named(header, columns, cause):
         icefold.assess(write_table("data.csv", header, X, BED, *columns))
 
 
+def assess_shape(bed, surface):
+    x = X[::4]
+    columns = x, bed(x), np.maximum(surface(x), 30), 0.2 + 0 * x
+    return icefold.assess(write_table("data.csv", "x,bed,surface,smb (m/yr)", *columns))
+
+
+def test_ice_that_thickens_towards_the_sea_gets_no_verdict():
+    def bed(x):
+        return -400 - 300 * np.tanh((x - 320e3) / 30e3)
+
+    with pytest.raises(icefold.InputError, match="no verdict.*thickens towards its grounding"):
+        assess_shape(bed, lambda x: 1000 * (1 - (x / 330e3) ** 2))
+
+
+def test_a_line_that_crosses_a_ridge_is_named():
+    def surface(x):
+        return 1500 * (1 - (x / 350e3) ** 2) + 600 * np.exp(-(((x - 180e3) / 25e3) ** 2))
+
+    with pytest.raises(icefold.InputError, match=r"fit is poor.*climbs 39\d m from 13\d to 17\d"):
+        assess_shape(lambda x: -500 + 0 * x, surface)
+
+
 def test_inflow_stands_in_for_the_ice_inland():
     whole = model_of("mismip-1a", cells=64)
     x = steady_state(whole, {})
