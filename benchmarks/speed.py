@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import icefold
-from benchmarks.timing import RUN, Measurement, median, median_time
+from benchmarks.timing import RUN, Measurement, median, median_time, once
 from icefold.install.build import cache_folder
 
 RELEASE = "5d76986"
@@ -76,7 +76,8 @@ def against_release(line: str, faster: float, runs: int = 3) -> Iterator[Measure
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=RUN.parent)
         subprocess.run(["tar", "x", "-C", old], input=archive, check=True)
-        before, now = (median(line, runs, run=run) for run in (Path(old, "run"), RUN))
+        pairs = [[once(line, run=run) for run in (Path(old, "run"), RUN)] for _ in range(runs)]
+    before, now = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[runs // 2]
     yield Measurement(line[:50], now.seconds, "s")
     yield Measurement(
         f"its speed over {RELEASE}'s", before.seconds / now.seconds, "×", at_least=faster

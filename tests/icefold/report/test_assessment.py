@@ -97,7 +97,7 @@ def test_ice_that_thickens_towards_the_sea_gets_no_verdict():
     def bed(x):
         return -400 - 300 * np.tanh((x - 320e3) / 30e3)
 
-    with pytest.raises(icefold.InputError, match="no verdict.*thickens towards its grounding"):
+    with pytest.raises(icefold.InputError, match=r"no verdict.*thickens towards its grounding"):
         assess_shape(bed, lambda x: 1000 * (1 - (x / 330e3) ** 2))
 
 
