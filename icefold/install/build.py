@@ -39,7 +39,10 @@ def forget_other_petsc() -> None:
 
 def cache_folder() -> Path:
     """Where builds are kept: one folder for each Firedrake and Python version."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    given = os.environ.get("XDG_CACHE_HOME")
+    # Importing Firedrake sets that to a folder in its environment, also for child processes.
+    is_users = given and not (Path(given).parent / "pyvenv.cfg").exists()
+    user_cache = Path(given) if given and is_users else Path.home() / ".cache"
     root = Path(os.environ.get("ICEFOLD_CACHE") or user_cache / "icefold")
     return root.absolute() / f"firedrake-{recipe.FIREDRAKE_VERSION}-{sys.implementation.cache_tag}"
 

@@ -119,3 +119,11 @@ def test_all_that_is_installed_is_pinned():
     pinned = dict(line.split("==") for line in lines)
     wanted = [*requirements(testing=True), *(r for s in recipe.steps() for r in s.requirements)]
     assert {re.split("[<>=]", name)[0] for name in wanted if "==" not in name} <= set(pinned)
+
+
+def test_the_cache_that_firedrake_sets_is_not_taken_for_the_users(tmp_path, monkeypatch):
+    monkeypatch.delenv("ICEFOLD_CACHE", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
+    assert build.cache_folder().is_relative_to(tmp_path)
+    (tmp_path / "pyvenv.cfg").touch()
+    assert not build.cache_folder().is_relative_to(tmp_path)
