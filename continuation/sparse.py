@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 Vector: TypeAlias = NDArray[Any]
+
+
+@lru_cache(8)
+def _all_places(rows: int, columns: int) -> tuple[Vector, Vector]:
+    return np.divmod(np.arange(rows * columns), columns)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,8 +32,7 @@ class Matrix:
     @classmethod
     def from_dense(cls, dense: Vector) -> Matrix:
         """Zeros are kept, so that the pattern depends on the shape alone."""
-        row, col = np.divmod(np.arange(dense.size), dense.shape[1])
-        return cls(dense.ravel(), row, col, dense.shape)
+        return cls(dense.ravel(), *_all_places(*dense.shape), dense.shape)
 
     @property
     def T(self) -> Matrix:
@@ -35,9 +40,10 @@ class Matrix:
 
     def has_places(self, row: Vector, col: Vector) -> bool:
         """Whether its entries are listed in just these places."""
-        return len(row) == len(self.row) and all(
-            a is b or not np.count_nonzero(a != b) for a, b in ((self.row, row), (self.col, col))
-        )
+        if row is self.row and col is self.col:
+            return True
+        is_as_long = len(row) == len(self.row)
+        return is_as_long and not np.count_nonzero((row != self.row) | (col != self.col))
 
     def __rmul__(self, factor: float) -> Matrix:
         return Matrix(factor * self.data, self.row, self.col, self.shape)

@@ -50,6 +50,7 @@ class Coefficients:
             one.dat.data for one in (self.x_g, self._scalars, self._direction, self._value_share)
         )
         self._edges: Vector | None = None
+        self._loaded: object = None
 
     def use(self, glacier: Glacier, edges: Vector) -> None:
         """Take the values and profiles of a glacier with the same laws, and another mesh."""
@@ -61,6 +62,13 @@ class Coefficients:
             self._sampled_at: tuple[float, float] | None = None
 
     def load(self, x: Vector, values: Values, rate: Vector | None) -> None:
+        point = x.tobytes(), dict(values), None if rate is None else rate.tobytes()
+        if self._sampled_at is None or point != self._loaded:
+            self._loaded = None  # in case a profile raises an error
+            self._load(x, values, rate)
+            self._loaded = point
+
+    def _load(self, x: Vector, values: Values, rate: Vector | None) -> None:
         for whole, arrays in zip((x, rate), self._field_arrays, strict=True):
             for array, held in zip(arrays, self._space.held, strict=True):
                 array[:] = 0.0 if whole is None else whole[held]

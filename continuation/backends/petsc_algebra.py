@@ -67,8 +67,8 @@ class Operator:
         if not flags[0]:
             if self._forget and self._pattern is not None:
                 self._forget()
-            self._pattern = places
             self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in places))
+        self._pattern = places
         self.mat.setValuesCOO(share.data)
         self.mat.setAttr(_ENTRIES, share)
         return self.mat

@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs, dgesv
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from continuation.numerics import dense
 from continuation.numerics.newton import finite
 from continuation.numerics.superlu import SuperLU
 from continuation.problem import Factors, Matrix, SolverError, Vector
@@ -84,13 +85,10 @@ class _Pattern:
 class _BandedLU:
     """[[A, B], [C, D]] with a banded A, which must itself be far from singular."""
 
-    def __init__(self, pattern: _Pattern, data: Vector) -> None:
+    def __init__(self, pattern: _Pattern, matrix: Matrix) -> None:
         self._pattern, n, (first, second, last) = pattern, pattern.core, pattern.ends
-        sums = finite(np.bincount(pattern.row, np.abs(data), pattern.size))
-        if np.count_nonzero(sums) < pattern.size:
-            raise SolverError("the matrix is singular")
-        self._scale = 1 / sums
-        entries = np.bincount(pattern.places, data * self._scale[pattern.row], last)
+        self._scale = dense.row_scales(matrix)
+        entries = np.bincount(pattern.places, matrix.data * self._scale[matrix.row], last)
         self._band, self._pivots, failed = dgbtrf(
             entries[:first].reshape(n, -1).T, pattern.below, pattern.above, overwrite_ab=True
         )
@@ -133,13 +131,16 @@ class Factoriser:
         self._patterns: list[_Pattern] = []
 
     def __call__(self, matrix: Matrix) -> Factors:
+        if matrix.shape[0] <= dense.LARGEST:
+            return dense.DenseLU(matrix)
         pattern = next((known for known in self._patterns if known.fits(matrix)), None)
         if pattern is None:
             pattern = _Pattern(matrix)
             self._patterns = [pattern, *self._patterns[: _PATTERNS_KEPT - 1]]
+        pattern.row, pattern.col = matrix.row, matrix.col  # the next is likely to share them
         if pattern.is_banded:
             try:
-                return _BandedLU(pattern, matrix.data)
+                return _BandedLU(pattern, matrix)
             except SolverError:
                 pass  # the whole may be regular where its band is not
         return SuperLU(matrix)

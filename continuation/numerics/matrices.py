@@ -6,12 +6,24 @@ import numpy as np
 
 from continuation.problem import Backend, Matrix, Vector
 
+_JOINS_KEPT, _MOST_ENTRIES_KEPT = 16, 40_000
+_joined: dict[object, tuple[object, tuple[Vector, Vector]]] = {}
+"""The same arrays of places let a solver see at once that a pattern is the same. The blocks are
+kept beside them, so that their ids stay theirs."""
+
 
 def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
     """The sum of `blocks`, each given with the row and column of its corner."""
-    rows = np.concatenate([block.row + i if i else block.row for i, _, block in blocks])
-    columns = np.concatenate([block.col + j if j else block.col for _, j, block in blocks])
     data = np.concatenate([block.data for _, _, block in blocks])
+    key = tuple((i, j, id(block.row), id(block.col)) for i, j, block in blocks)
+    if key in _joined:
+        return Matrix(data, *_joined[key][1], shape)
+    rows = np.concatenate([block.row + i for i, _, block in blocks])
+    columns = np.concatenate([block.col + j for _, j, block in blocks])
+    if len(data) <= _MOST_ENTRIES_KEPT:
+        _joined[key] = blocks, (rows, columns)
+        if len(_joined) > _JOINS_KEPT:
+            del _joined[next(iter(_joined))]
     return Matrix(data, rows, columns, shape)
 
 

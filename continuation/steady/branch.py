@@ -136,7 +136,8 @@ class _Tracer:
         self._spectra = [known for known in self._spectra if known[0] is segment.end]
         return points
 
-    def _spectrum(self, station: Station, *, thorough: bool = False) -> Spectrum:
+    def _spectrum(self, station: Station, lost: int = 0, *, thorough: bool = False) -> Spectrum:
+        """A fold explains one growing mode that is `lost`."""
         for known, result in self._spectra:
             if known is station:
                 return result
@@ -150,7 +151,7 @@ class _Tracer:
                 raise
             return self._spectrum(station, thorough=True)
         before = self._spectra[0][1].unstable if self._spectra else 0
-        if result.unstable < before and expected < np.inf:  # a mode may have outrun the shifts
+        if result.unstable < before - lost and expected < np.inf:  # one may have outrun the shifts
             return self._spectrum(station, thorough=True)
         self._fastest_growth = np.abs(result.eigenvalues[: max(1, result.unstable)]).max()
         self._spectra.append((station, result))
@@ -158,7 +159,8 @@ class _Tracer:
 
     def _counts(self, segment: Segment) -> list[int]:
         """Of the growing modes at its ends, the smaller first."""
-        return sorted(self._spectrum(end).unstable for end in (segment.start, segment.end))
+        ends = self._spectrum(segment.start), self._spectrum(segment.end, segment.turns_back(-1))
+        return sorted(end.unstable for end in ends)
 
     def _is_ambiguous(self, segment: Segment) -> bool:
         """Whether the step may hold more than one special point."""
@@ -198,7 +200,7 @@ class _Tracer:
         kind = name if name in (*EVENTS, "at") else kind
         if self._options.stability is None:
             return Point(x, value, kind, ending=ending)
-        result = self._spectrum(station)
+        result = self._spectrum(station, kind == "fold")
         unstable, index = result.unstable, 0
         if segment and kind in EVENTS:
             # The sign of the critical growth rate is rounding error; it does not count.

@@ -96,6 +96,13 @@ class Case:
         kept = {k: v for k, v in self._tables.items() if not touched & {k, k.partition(".")[0]}}
         return Case(self.name, updated(self.keys, changes, Path()), kept, self.readings)
 
+    def with_method(self, method: str) -> Case:
+        """Like `set`, but it checks nothing again: no check depends on the method."""
+        other = object.__new__(Case)
+        vars(other).update(vars(self), keys=self.keys | {"method": method})
+        other.settings = self.settings.model_copy(update={"method": method})
+        return other
+
     @property
     def read(self) -> list[dict[str, Any]]:
         """What was taken from its files: a row for each key."""

@@ -46,7 +46,7 @@ def choose(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
     """The case with its method settled and checked, and what the user should know of that."""
     notes = []
     if case.settings.method is None:
-        case = case.set(method="fem" if has_firedrake() else "fd")
+        case = case.with_method("fem" if has_firedrake() else "fd")
         if case.settings.method == "fd":
             notes.append(f"no Firedrake, so this uses the reference scheme (fd); {INSTALL_HINT}")
     settings = case.settings

@@ -6,9 +6,29 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from continuation.numerics.banded import Factoriser
 from continuation.numerics.krylov import RecyclingSolver
 from continuation.numerics.roots import zero_on_unit_interval
-from continuation.problem import SolverError
+from continuation.problem import Matrix, SolverError
+
+
+@pytest.mark.parametrize("size", [5, 128, 400])
+@pytest.mark.parametrize("is_band_singular", [False, True])
+def test_lu_of_a_band_with_a_border(size, is_band_singular):
+    random = np.random.default_rng(size)
+    whole = np.triu(np.tril(random.normal(size=(size, size)), 2), -2) + 4 * np.eye(size)
+    whole[-1], whole[:, -1], wanted = random.normal(size=(3, size))
+    whole[1, :-1] *= not is_band_singular
+    scales = 10 ** random.uniform(-6, 6, size)
+    places = np.nonzero(whole)
+    matrix = Matrix((whole * scales[:, None])[places], *places, whole.shape)
+    factors = Factoriser()(matrix)
+    assert factors.solve(wanted * scales) == approx(np.linalg.solve(whole, wanted))
+    assert factors.solve(wanted, transpose=True) * scales == approx(
+        np.linalg.solve(whole.T, wanted)
+    )
+    with pytest.raises(SolverError, match="singular"):
+        Factoriser()(Matrix(matrix.data * (matrix.col != 2), *places, whole.shape))
 
 
 def test_a_second_right_side_reuses_the_directions_of_the_first():
