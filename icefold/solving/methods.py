@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -155,3 +156,4 @@ def _start_petsc_among(comm: Any) -> None:
         from mpi4py import MPI
 
         petsc4py.init(sys.argv, comm=MPI.COMM_SELF)
+        warnings.filterwarnings("ignore", "Calling petsctools.init but PETSc has already")
