@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import click
@@ -38,6 +39,8 @@ def examine(seed: int) -> dict[str, Any]:
             for gap in summary["gaps"]
             if gap["reason"].startswith("no ")
         ]
+        places = sorted(event.x_g_m for event in result.events)
+        found["faults"] += [f"{a:.0f} m is met twice" for a, b in pairwise(places) if b - a < 1e-3]
         found["beds with a stretch unsolved"] = int(any(UNSOLVED in note for note in result.notes))
         # The offset takes the rechecks through every law, n and side drag.
         if seed % _RECHECK_EVERY == seed // 90:

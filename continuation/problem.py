@@ -14,7 +14,8 @@ from continuation.sparse import Matrix as Matrix
 from continuation.sparse import Vector as Vector
 
 Values: TypeAlias = Mapping[str, float]
-Limits: TypeAlias = Mapping[str, Callable[[Vector, Values], float]]
+Margin: TypeAlias = Callable[[Vector, Values], float]
+Limits: TypeAlias = Mapping[str, Margin]
 """Where a model holds: the reason to stop, and a margin that is positive until then."""
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from continuation.problem import Limits, SolverError, Values, Vector
+from continuation.problem import Limits, Margin, SolverError, Values, Vector
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.segment import Level, Segment, Sign
 from continuation.steady.stability import Spectrum, StabilityOptions, spectrum
@@ -27,7 +27,8 @@ _AT_A_FOLD = 1e-5  # the parameter's share of the tangent
 class BranchOptions:
     """Where to stop, where to solve exactly, and how. `stability=None` skips the eigenvalues.
 
-    `ends` gives, for each value at which to stop, the reason to give.
+    `ends` gives, for each value at which to stop, the reason to give. No step passes over a short
+    stretch on which the margin `watched` has the other sign.
     """
 
     ends: Mapping[float, str] = field(default_factory=dict)
@@ -35,6 +36,7 @@ class BranchOptions:
     limits: Limits = field(default_factory=dict)
     steps: StepOptions = field(default_factory=StepOptions)
     stability: StabilityOptions | None = field(default_factory=StabilityOptions)
+    watched: Margin | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +167,9 @@ class _Tracer:
     def _is_ambiguous(self, segment: Segment) -> bool:
         """Whether the step may hold more than one special point."""
         if segment.may_hide_turns(-1):
+            return True
+        watched, unpack = self._options.watched, self._track.unpack
+        if watched and segment.may_hide_zeros(lambda y: watched(*unpack(y))):
             return True
         if self._options.stability is None or any(
             mark.name in self._endings and segment.crosses(mark) for mark in self._marks

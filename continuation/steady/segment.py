@@ -60,6 +60,11 @@ class Segment:
         lowest = (first + (last - first) * t + bulge * t * (1 - t)) * math.copysign(1, first)
         return bool(lowest < 0.5 * min(abs(first), abs(last)))
 
+    def may_hide_zeros(self, function: Callable[[Vector], float]) -> bool:
+        """Whether a function of y seems to have the other sign within the arc than at both ends."""
+        start, end = (function(station.y) > 0 for station in (self.start, self.end))
+        return start == end and any((function(self._cubic(t)) > 0) != end for t in (1 / 3, 2 / 3))
+
     def turning_point(self, index: int) -> Station:
         """Where y[index] `turns_back`."""
         first, last, bulge = self._slopes(index)

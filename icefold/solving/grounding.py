@@ -59,6 +59,17 @@ class Grounding:
         )
         return float(np.min(lacking / distances))
 
+    def between_states(self, x: Vector, values: Values) -> float:
+        """The least margin of an interpolated state, whose miss of flotation would swamp them."""
+        z, layout, x = np.ones(1), self._layout, x.copy()
+        miss = layout.evaluate(x, "h", z) - self._flotation(x, values, z)
+        x[layout.slices["h"]] -= miss / layout.scales["h"]
+        if self._glacier.calving:
+            miss = layout.evaluate(x, "h_shelf", z) - self._flotation(x, values, z)
+            x[layout.slices["h_shelf"]] -= miss / layout.scales["h_shelf"]
+        margins = [self.at_the_front, self.inland, *[self.seaward] * bool(self._glacier.calving)]
+        return min(margin(x, values) for margin in margins)
+
     def _flotation(self, x: Vector, values: Values, z: Vector) -> Vector:
         """Off the sea floor, which is where a moving bed settles once the ice has lifted."""
         site = self._glacier.site(z * self._layout.length(x), values)

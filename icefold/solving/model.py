@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.problem import Limits, Values, Vector
+from continuation.problem import Limits, Margin, Values, Vector
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.stability import Spectrum
@@ -138,6 +138,13 @@ class Model:
         """The limits beyond which there are solutions, but they ground ice that would float."""
         limits = {TANGENT: self._grounding.at_the_front, AFLOAT: self._grounding.inland}
         return limits | ({AGROUND: self._grounding.seaward} if self.glacier.calving else {})
+
+    def watched(self) -> Margin | None:
+        """Of `grounding`, in a case where a single bump may pass it and leave it again."""
+        glacier = self.glacier
+        has_bumps = self.is_rough or isinstance(glacier.profiles["bed"], Table)
+        may_pass = has_bumps or glacier.feels_water_pressure or glacier.calving
+        return self._grounding.between_states if may_pass else None
 
     def shelf_bounds(self) -> Limits:
         """Those of `bounds` that a shelf adds."""

@@ -56,7 +56,9 @@ class Scout:
             max_change=model.steps(1 if model.is_rough else 2).max_change,
             max_steps=100_000,
         )
-        self._options = BranchOptions({}, span or (), model.bounds(usual_min_depth), steps, None)
+        watched = None if span and span[0] == span[1] else model.watched()
+        bounds = model.bounds(usual_min_depth)
+        self._options = BranchOptions({}, span or (), bounds, steps, None, watched)
         self._reached = 0.0
         self._skip: Vector | None = None
         self._known: Vector | None = None

@@ -14,6 +14,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from continuation.numerics.matrices import unit_vector
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.arclength import follow
 from continuation.steady.branch import Point, limit_marks
@@ -24,6 +25,7 @@ from icefold.solving.guess import SOFTNESS
 from icefold.solving.model import Model, limit_passed
 from icefold.solving.scout import Scout, marine_stretches
 from icefold.solving.steady import steady_states
+from marine_ice import scales
 
 UNSOLVED = "no solver found a state"
 _FAR_IN_SOFTNESS = 12.0  # ln A from the case's, beyond which a section that leads away is left
@@ -104,10 +106,11 @@ class Search:
             scout.set_out_from(first[:-1], factor * self._axis.value(first[-1]))
         was_new = False
         for point in scout.points():
-            y = self._track.pack(point.x, point.value / factor)
             if point.kind == "fold":
                 continue
-            if point.ending or self._note_limit(y) or not self._is_between(ends, y):
+            met = self._track.pack(point.x, point.value / factor)
+            y = self._just_inside(met) if point.ending else met
+            if y is None or self._note_limit(y) or not self._is_between(ends, y):
                 was_new = False
                 continue
             if not (piece := self._diagram.piece_holding(y)):
@@ -117,6 +120,18 @@ class Search:
             if not (was_new := piece is None) and piece:
                 last = max(piece.states, key=self._x_g)
                 scout.skip_to(last[:-1], factor * self._axis.value(last[-1]))
+
+    def _just_inside(self, y: Vector) -> Vector | None:
+        """A state next to `y`, which is on a bound: a short piece may end there."""
+        index, limits = self._model.x_g_index, self._model.bounds(self._usual_min_depth)
+        if limit_passed(self._model.grounding(), *self._track.unpack(y)):
+            return None
+        nudge = 0.01 * self._model.detail / scales.LENGTH * unit_vector(len(y), index)
+        for guess in (y - nudge, y + nudge):
+            with suppress(SolverError):
+                if not limit_passed(limits, *self._track.unpack(guess)):
+                    return self._track.station_holding(guess, index).y
+        return None
 
     def _in_another(self, quickly: bool) -> Iterator[Vector]:
         usual = self._usual_values()

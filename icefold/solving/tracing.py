@@ -123,7 +123,7 @@ class Tracer:
             is_softness = self.name in ("A", "A_scale")
             ends = {} if is_softness else bounds(model.case, self.axis, start, start, FAR)
             limits = model.limits(_WHOLE_BED_MIN_DEPTH)
-            return BranchOptions(ends, self._at, limits, steps, self._stability)
+            return BranchOptions(ends, self._at, limits, steps, self._stability, model.watched())
         ends = {end: f"reached {self.name} = {end:.10g}" for end in (start, stop)}
         width = abs(self.axis.coordinate(stop) - self.axis.coordinate(start))
         if not self.wants_all:
@@ -132,7 +132,9 @@ class Tracer:
             outer = bounds(model.case, self.axis, min(ends), max(ends), margin)
             ends = dict([list(outer.items())[start > stop], (stop, ends[stop])])
         steps = replace(steps, first=min(steps.first, max(width / 10, steps.shortest)))
-        return BranchOptions(ends, self._at, model.limits(), steps, self._stability)
+        return BranchOptions(
+            ends, self._at, model.limits(), steps, self._stability, model.watched()
+        )
 
     @property
     def wants_all(self) -> bool:

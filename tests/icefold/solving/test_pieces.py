@@ -7,6 +7,7 @@ from pytest import approx
 
 import icefold
 from benchmarks.campaign import examine
+from benchmarks.rough_beds import rough_glacier
 from icefold.cli.exits import run
 
 fem = pytest.mark.fem
@@ -156,3 +157,13 @@ def test_a_value_without_a_state_does_not_blame_the_mesh():
 def test_beds_of_the_campaign_on_which_no_plain_guess_converges(seed):
     found = examine(seed)
     assert found["faults"] == [] and found["pieces"] >= 2
+
+
+@fem
+@pytest.mark.parametrize(
+    ("seed", "piece"), [(173, (33.15, 35.52)), (127, (101.70, 107.50)), (110, (30.81, 44.93))]
+)
+def test_a_piece_or_a_gap_that_is_shorter_than_a_step_is_seen(seed, piece):
+    result = icefold.continue_branch("mulder-folds", whole_bed=True, **rough_glacier(seed))
+    spans = np.array([(one.x_g_min_m, one.x_g_max_m) for one in result.pieces]) / 1e3
+    assert np.abs(spans - piece).max(axis=1).min() < 0.01 and (np.diff(spans.ravel()) > 0).all()
