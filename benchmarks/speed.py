@@ -66,10 +66,11 @@ def _folds(case: icefold.Case) -> list[float]:
 
 
 def against_import() -> Iterator[Measurement]:
-    bare = median_time(lambda: subprocess.run([RUN, "python", "-c", "import firedrake"]), 5)
-    whole = median("continue mulder-folds", 5).seconds
-    yield Measurement("import firedrake", bare, "s")
-    yield Measurement("./run over that", whole / bare, "×", at_most=1.3)
+    importing = partial(subprocess.run, [RUN, "python", "-c", "import firedrake"], check=True)
+    pairs = [(median_time(importing, 1), once("continue mulder-folds").seconds) for _ in range(7)]
+    yield Measurement("import firedrake", statistics.median(bare for bare, _ in pairs), "s")
+    ratio = statistics.median(whole / bare for bare, whole in pairs)
+    yield Measurement("./run over that", ratio, "×", at_most=1.3)
 
 
 def against_release(line: str, faster: float, runs: int = 3) -> Iterator[Measurement]:

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from icefold.install.build import cache_folder
+
 RUN = Path(__file__).parents[1] / "run"
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
@@ -44,6 +46,8 @@ def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> T
     with tempfile.TemporaryDirectory() as scratch:
         caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
         variables = os.environ | _AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
+        # An old release would take the cache that Firedrake sets for the user's, and build anew.
+        variables["ICEFOLD_CACHE"] = str(cache_folder().parent)
         output, log = Path(scratch, "output"), Path(scratch, "log")
         with output.open("w") as stdout, log.open("w") as stderr:
             began = time.perf_counter()
