@@ -75,6 +75,7 @@ class PeriodicOrbits(Track):
         return np.diff(self.phases) * math.exp(min(y[-2], 700.0))
 
     def solve(self, guess: Vector, normal: Vector) -> Root:
+        self._last = None  # its factors are large
         # The phase is the one nearest the guess's.
         drift = self.weights * np.append(self.rates(guess), [0.0, 0.0])
         rows = np.array([drift / np.linalg.norm(drift), normal])

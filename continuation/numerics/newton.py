@@ -66,6 +66,7 @@ def newton(
         if reuse:
             with np.errstate(all="ignore"):
                 x = progress.follow(x - factors.solve(finite(residual(x))))
+        del factors  # the next can have their memory
     raise SolverError(f"Newton's method did not converge in {MAX_ITERATIONS} iterations")
 
 
