@@ -13,9 +13,9 @@ from typing import Any
 import click
 
 import icefold
+from benchmarks.dense import against_dense
 from benchmarks.rough_beds import rough_glacier
 from icefold.solving import parallel
-from icefold.solving.search import UNSOLVED
 
 _RECHECK_EVERY = 10
 _SAME = 1e-4  # relative; a mesh that is given does not adapt, and so is the less accurate
@@ -32,6 +32,9 @@ def examine(seed: int) -> dict[str, Any]:
     try:
         result = diagram()
         summary = result.summary()
+        compared, mismatches = against_dense(result, seed % _RECHECK_EVERY, _RECHECK_EVERY)
+        found |= {"points against the dense spectrum": compared, "mismatches": len(mismatches)}
+        found["faults"] += mismatches
         found |= Counter(event.type for event in result.events)
         found |= {"pieces": len(result.pieces), "beds with a warning": int(bool(result.notes))}
         found["faults"] += [
@@ -41,7 +44,7 @@ def examine(seed: int) -> dict[str, Any]:
         ]
         places = sorted(event.x_g_m for event in result.events)
         found["faults"] += [f"{a:.0f} m is met twice" for a, b in pairwise(places) if b - a < 1e-3]
-        found["beds with a stretch unsolved"] = int(any(UNSOLVED in note for note in result.notes))
+        found["beds with a stretch unsolved"] = int(bool(summary["unsearched"]))
         # The offset takes the rechecks through every law, n and side drag.
         if seed % _RECHECK_EVERY == seed // 90:
             found["rechecked"] = 1
@@ -77,6 +80,7 @@ def main(first: int, stop: int) -> None:
         totals.update(found | {"faults": len(faults)})
         click.echo(f"bed {seed}: {'; '.join(faults) or 'sound'} {found}", err=True)
     totals = sum(comm.allgather(totals), Counter())
+    totals.setdefault("mismatches", 0)
     if comm.rank == 0:
         click.echo("\n".join(f"{count:6} {name}" for name, count in totals.items()))
     sys.exit(bool(totals["faults"]))

@@ -133,6 +133,9 @@ class Backend(Protocol):
     def factorise(self, matrix: Matrix) -> Factors:
         """An LU factorisation."""
 
+    def determinant_sign(self, matrix: Matrix) -> int:
+        """+1 or −1, or `SolverError` if the matrix is singular."""
+
     def newton(
         self,
         residual: Callable[[Vector], Vector],

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from marine_ice.errors import InputError
 
 Array = NDArray[Any]
+ROUNDING = 1e-11
+"""Of the size of some data: a computed value this near to a bound is on it."""
 _MAX_SMOOTHING_SAMPLES = 2_000_000
 
 
@@ -130,6 +132,26 @@ class Table:
         return np.minimum(np.maximum(x, self.x[0]), self.end)
 
 
+class Levelled:
+    """A table that keeps, beyond either end, the value that it has there."""
+
+    end = np.inf
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def __call__(self, x: Array) -> Array:
+        return self._table(np.clip(x, self._table.x[0], self._table.end))
+
+    def slope(self, x: Array) -> Array:
+        return self._table.slope(x) * ((self._table.x[0] < x) & (x < self._table.end))
+
+
+def unsmoothed(profile: Profile, x: Array) -> Array:
+    """Of a table, straight lines between its rows."""
+    return np.interp(x, profile.x, profile.values) if isinstance(profile, Table) else profile(x)
+
+
 def _spline(x: Array, values: Array) -> Any:
     """The cubic spline, with its slopes cut back wherever they would invent a hill or a hollow.
 
@@ -162,7 +184,7 @@ def _smoothed(x: Array, values: Array, length: float) -> Any:
     from scipy.interpolate import CubicSpline
 
     span = x[-1] - x[0]
-    if length > span / 4:
+    if length > span / 4 * (1 + ROUNDING):
         raise InputError(f"smoothing over {length:g} m is too much for a table {span:g} m long")
     spacing = min(max(length / 8, np.median(np.diff(x)) / 8), np.median(np.diff(x)))
     even = np.linspace(x[0], x[-1], min(round(span / spacing), _MAX_SMOOTHING_SAMPLES) + 1)

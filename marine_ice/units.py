@@ -34,7 +34,7 @@ _UNITS = {
     "%": (0.01, np.zeros(4)),
     "1": (1.0, np.zeros(4)),
 }
-_YEARS = {"a y yr yrs year years": 1.0, "ka kyr": 1e3, "myr": 1e6, "month months mon": 1 / 12}
+_YEARS = {"a y yr yrs year years": 1.0, "ka kyr kyrs": 1e3, "myr": 1e6, "month months mon": 1 / 12}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᐟ−·", "0123456789-/- ")
 _FACTOR = re.compile(r"\s*(/|per\b)?\s*(?:([a-z%]+|1)|[(\[])")
 _POWER = re.compile(r"\^?(?:[({](?=[-+]?[\d./]+[)}])|(?=[-+]?\d))([-+]?\d+(?:\.\d+|/[1-9]\d*)?)")
@@ -88,6 +88,15 @@ def _parse(unit: str, year: float) -> tuple[float, NDArray[np.float64]]:
     return float(size), dimensions
 
 
+def names_a_material(unit: str) -> bool:
+    """Whether a rate says that it is of ice or of water."""
+    return without_material(unit) != unit.replace("_", " ")
+
+
+def without_material(unit: str) -> str:
+    return WATER_EQUIVALENT.sub(" ", ICE_EQUIVALENT.sub(" ", unit.replace("_", " ")))
+
+
 def conversion(unit: str, target: str, year: float, ice_density: float | None = None) -> float:
     """How many `target` there are in one `unit`.
 
@@ -95,10 +104,8 @@ def conversion(unit: str, target: str, year: float, ice_density: float | None = 
     """
     target_size, target_dimensions = _parse(target, year)
     if ice_density and target == "m/yr":
-        plain, is_water = WATER_EQUIVALENT.subn(
-            " ", ICE_EQUIVALENT.sub(" ", unit.replace("_", " "))
-        )
-        size, dimensions = _parse(plain, year)
+        is_water = WATER_EQUIVALENT.search(unit.replace("_", " "))
+        size, dimensions = _parse(without_material(unit), year)
         if np.allclose(dimensions, _MASS - 2 * _LENGTH - _TIME):
             return size / ice_density / target_size
         size *= FRESH_WATER / ice_density if is_water else 1.0

@@ -16,7 +16,7 @@ MAY_IMPORT = {
 FROM_THE_TOP = {
     "icefold": "__main__ cli __init__ report studies solving results plots datasets inputs "
     "install version",
-    "continuation": "__init__ dynamics singular steady backends numerics problem sparse",
+    "continuation": "__init__ dynamics singular steady backends numerics problem sparse interrupts",
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path

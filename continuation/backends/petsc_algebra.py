@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from continuation import interrupts
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import finite
 from continuation.problem import Factors, Matrix, SolverError, Vector
@@ -17,6 +18,11 @@ from continuation.problem import Factors, Matrix, SolverError, Vector
 # UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
 # KLU would not do: it raises an error on a singular matrix, and these two report it.
 _LARGEST_FOR_UMFPACK = 600
+MUMPS_CONTROLS = {
+    7: 6,  # the one ordering whose cost stays linear with dense rows
+    14: 400,  # room for the fill that pivoting on a bordered matrix brings
+}
+_WANTS_DETERMINANT, _MANTISSA = 33, 12  # MUMPS's ICNTL and RINFOG
 _ENTRIES = "entries"  # kept on a matrix, to spare reading them back
 
 
@@ -79,27 +85,55 @@ class Operator:
         self.fill(Matrix(np.ones(len(owned)), owned, owned, self.mat.getSize()))
 
 
-class _BandedPreconditioner:
-    """`continuation.numerics.banded` as a PETSc preconditioner that solves exactly."""
+@contextmanager
+def calling_back() -> Iterator[None]:
+    """For a call into PETSc that calls Python in turn, and so must not meet Ctrl-C."""
+    with interrupts.deferred(), np.errstate(all="ignore"):
+        try:
+            yield
+        except (PETSc.Error, SystemError) as error:  # slepc4py wraps the one in the other
+            cause: BaseException | None = error
+            while cause and not isinstance(cause, KeyboardInterrupt):
+                cause = cause.__cause__
+            if cause:
+                interrupts.postpone()
+            raise
 
-    def __init__(self, factorise: Factoriser) -> None:
-        self._factorise = factorise
+
+class _BandedPreconditioner:
+    """`continuation.numerics.banded` as a PETSc preconditioner that solves exactly.
+
+    An exception must not cross PETSc, so a `failure` is kept. SNES ends in the regular way on
+    values that are not finite. SLEPc would not, and is given `noise` to finish its pass on.
+    """
+
+    def __init__(self, factorise: Factoriser, noise: bool) -> None:
+        self._factorise, self._noise = factorise, np.random.default_rng(0) if noise else None
         self._factors: Factors | None = None
         self._starts = self._rows = np.empty(0)
+        self.failure: SolverError | None = None
 
     def setUp(self, pc: Any) -> None:
-        self._factors = None
-        with suppress(SolverError):
+        self._factors = self.failure = None
+        try:
             self._factors = self._factorise(self._entries(pc.getOperators()[1]))
+        except (SolverError, KeyboardInterrupt) as error:
+            self._keep(error)
 
     def apply(self, _: Any, right_side: Any, solution: Any) -> None:
-        # An exception must not cross PETSc. It takes values that are not finite for a failure.
         try:
-            solution.array_w[:] = (
-                self._factors.solve(right_side.array_r) if self._factors else np.nan
-            )
-        except SolverError:
-            solution.array_w[:] = np.nan
+            if self._factors:
+                solution.array_w[:] = self._factors.solve(right_side.array_r)
+                return
+        except (SolverError, KeyboardInterrupt) as error:
+            self._keep(error)
+        solution.array_w[:] = self._noise.random(solution.size) if self._noise else np.nan
+
+    def _keep(self, error: SolverError | KeyboardInterrupt) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            interrupts.postpone()
+        else:
+            self.failure = SolverError(str(error))  # its traceback would hold locked vectors
 
     def _entries(self, mat: Any) -> Matrix:
         if (given := mat.getAttr(_ENTRIES)) is not None:
@@ -111,12 +145,14 @@ class _BandedPreconditioner:
         return Matrix(entries, self._rows, columns, mat.getSize())
 
 
-def use_direct_solver(ksp: Any, size: int, banded: Factoriser | None) -> None:
+def use_direct_solver(
+    ksp: Any, size: int, banded: Factoriser | None, *, for_slepc: bool = False
+) -> None:
     """Make LU with pivoting the default: the systems have zeros on their diagonals."""
     ksp.setType("preonly")
     if banded:
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(_BandedPreconditioner(banded))
+        ksp.getPC().setPythonContext(_BandedPreconditioner(banded, for_slepc))
         return
     ksp.getPC().setType("lu")
     is_small = ksp.comm.size == 1 and size <= _LARGEST_FOR_UMFPACK
@@ -134,8 +170,32 @@ class LinearSolver:
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
         scatter(finite(right_side), self._right_side)
         solve = self._ksp.solveTranspose if transpose else self._ksp.solve
-        solve(self._right_side, self._solution)
+        with calling_back():
+            solve(self._right_side, self._solution)
         if (code := self._ksp.getConvergedReason()) < 0:
             name = reason_name(PETSc.KSP.ConvergedReason, code)
             raise SolverError(f"the linear solver stopped with {name}")
         return finite(gather(self._solution, self._comm))
+
+
+class Determinants:
+    """The signs of those of distributed matrices of one size, from MUMPS."""
+
+    def __init__(self, size: int, comm: Any) -> None:
+        self._pc = PETSc.PC().create(comm)
+        self._pc.setOptionsPrefix("determinant_")  # the user's solvers may have none to give
+        self._operator = Operator(size, comm, self._pc.reset)
+
+    def sign(self, matrix: Matrix) -> int:
+        self._pc.setOperators(self._operator.fill(matrix))
+        self._pc.setType("lu")
+        self._pc.setFactorSolverType("mumps")
+        self._pc.setFactorSetUpSolverType()
+        factors = self._pc.getFactorMatrix()
+        for control, value in {**MUMPS_CONTROLS, _WANTS_DETERMINANT: 1}.items():
+            factors.setMumpsIcntl(control, value)
+        self._pc.setUp()
+        if self._pc.getFailedReason() or not (mantissa := factors.getMumpsRinfog(_MANTISSA)):
+            self._pc.reset()
+            raise SolverError("the matrix is singular")
+        return 1 if mantissa > 0 else -1

@@ -12,8 +12,11 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from continuation.backends.petsc_algebra import (
+    MUMPS_CONTROLS,
+    Determinants,
     LinearSolver,
     Operator,
+    calling_back,
     gather,
     scatter,
     use_direct_solver,
@@ -32,10 +35,7 @@ from continuation.problem import (
     Vector,
 )
 
-_MUMPS = {
-    "mat_mumps_icntl_7": "6",  # the one ordering whose cost stays linear with dense rows
-    "mat_mumps_icntl_14": "400",  # room for the fill that pivoting on a bordered matrix brings
-}
+_MUMPS = {f"mat_mumps_icntl_{control}": str(value) for control, value in MUMPS_CONTROLS.items()}
 _DEFAULT_OPTIONS = _MUMPS | {f"st_{name}": value for name, value in _MUMPS.items()}
 _LINEAR = ("pc_", "ksp_", "mat_", "st_")
 # The run has its own end, and steps onto it.
@@ -66,7 +66,9 @@ class PetscBackend:
         self._given = list(options or {})
         # Options for the linear solvers are meant for PETSc's own.
         is_tuned = any(name.startswith(_LINEAR) for name in (*inherited, *self._given))
-        self._banded = None if comm.size > 1 or is_tuned else Factoriser()
+        self._serial = Factoriser()
+        self._banded = None if comm.size > 1 or is_tuned else self._serial
+        self._determinants: dict[int, Determinants] = {}
         self._collect_garbage()
         self._newton_solvers: dict[int, NewtonSolver] = {}
         self._eigensolvers: dict[tuple[int, int], tuple[Any, Operator, Operator]] = {}
@@ -95,6 +97,13 @@ class PetscBackend:
         ksp.setFromOptions()
         return LinearSolver(ksp, self.comm)
 
+    def determinant_sign(self, matrix: Matrix) -> int:
+        if self.comm.size == 1:
+            return self._serial(matrix).determinant_sign()
+        if (size := matrix.shape[0]) not in self._determinants:
+            self._determinants[size] = Determinants(size, self.comm)
+        return self._determinants[size].sign(matrix)
+
     def newton(
         self,
         residual: Callable[[Vector], Vector],
@@ -119,11 +128,15 @@ class PetscBackend:
         real, imaginary = left.mat.createVecs()
         scatter(start, real)
         eps.setInitialSpace(real)
+        solver = self._eigensolvers.pop((len(start), dimension))  # an error leaves it unfit for use
         try:
-            eps.solve()
-        except (PETSc.Error, SystemError) as error:  # slepc4py wraps the one in the other
-            del self._eigensolvers[len(start), dimension]  # it is left in no state to be used
+            with calling_back():
+                eps.solve()
+        except (PETSc.Error, SystemError) as error:
             raise SolverError("SLEPc failed on the shifted matrix") from error
+        self._eigensolvers[len(start), dimension] = solver
+        if self._banded and (failure := eps.getST().getKSP().getPC().getPythonContext().failure):
+            raise failure
         if eps.getConvergedReason() < 0:
             raise SolverError("SLEPc did not converge")
 
@@ -163,7 +176,7 @@ class PetscBackend:
             eps.setPurify(False)
             eps.getST().setType("sinvert")
             eps.getST().setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            use_direct_solver(eps.getST().getKSP(), size, self._banded)
+            use_direct_solver(eps.getST().getKSP(), size, self._banded, for_slepc=True)
             eps.setFromOptions()
             left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
             self._eigensolvers[size, dimension] = eps, left, right

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from petsc4py import PETSc
 
+from continuation import interrupts
 from continuation.backends.petsc_algebra import (
     LinearSolver,
     Operator,
+    calling_back,
     gather,
     reason_name,
     scatter,
@@ -23,18 +24,6 @@ from continuation.numerics.newton import MAX_ITERATIONS, TOLERANCE, Progress, fi
 from continuation.problem import ImplicitSystem, Matrix, Root, SolverError, TimeOptions, Vector
 
 _Reason = PETSc.SNES.ConvergedReason
-
-
-@contextmanager
-def _calling_back() -> Iterator[None]:
-    """Ctrl-C can land on any line of a callback, and PETSc would wrap it in an error of its own."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except PETSc.Error as error:
-        if isinstance(error.__cause__, KeyboardInterrupt):
-            raise error.__cause__ from None
-        raise
 
 
 class _Iteration:
@@ -77,10 +66,21 @@ class _Iteration:
     def _keep(self, error: BaseException) -> None:
         if self._comm.size > 1 and not isinstance(error, SolverError):
             raise error  # the other ranks may not have it, and must not be waited for
-        if self.failure is None or isinstance(self.failure, SolverError):
+        if isinstance(error, KeyboardInterrupt):
+            interrupts.postpone()
+        elif self.failure is None or isinstance(self.failure, SolverError):
             self.failure = error
 
     def _judge(self, snes: Any, iteration: int, norms: Any) -> int:
+        try:
+            reason = self._reason(snes, iteration, norms)
+        except (Exception, KeyboardInterrupt) as error:
+            self._keep(error)
+        # In parallel the other ranks may know of no interrupt, and the iteration must go on.
+        is_interrupted = self._comm.size == 1 and interrupts.is_pending()
+        return int(_Reason.DIVERGED_DTOL if self.failure or is_interrupted else reason)
+
+    def _reason(self, snes: Any, iteration: int, norms: Any) -> Any:
         x = gather(snes.getSolution(), self._comm)
         relative, absolute, stride, _ = snes.getTolerances()
         if iteration == 0:
@@ -88,15 +88,10 @@ class _Iteration:
             self._progress = Progress(x, stride)
             if isinstance(self.failure, SolverError):  # left from an attempt at a longer step
                 self.failure = None
-        try:
-            done = iteration > 0 and self._progress.has_converged(x)
-        except SolverError as error:
-            self._keep(error)
-        if self.failure:
-            return int(_Reason.DIVERGED_DTOL)
+        done = iteration > 0 and self._progress.has_converged(x)
         if iteration > 0 and norms[2] < self._enough:
-            return int(_Reason.CONVERGED_FNORM_ABS)
-        return int(_Reason.CONVERGED_SNORM_RELATIVE if done else _Reason.ITERATING)
+            return _Reason.CONVERGED_FNORM_ABS
+        return _Reason.CONVERGED_SNORM_RELATIVE if done else _Reason.ITERATING
 
 
 class NewtonSolver:
@@ -118,7 +113,7 @@ class NewtonSolver:
         snes.setFunction(lambda _, x, f: iteration.residual(residual, f, x), self._defect)
         snes.setJacobian(lambda _, x, *__: iteration.jacobian(jacobian, x), iteration.operator.mat)
         scatter(guess, self._x)
-        with _calling_back():
+        with calling_back():
             snes.solve(None, self._x)
         if (code := snes.getConvergedReason()) <= 0:
             iteration.raise_failure(f"SNES stopped with {reason_name(_Reason, code)}")
@@ -190,7 +185,7 @@ class TimeStepper:
         step = min(ts.getTimeStep(), longest)
         ts.setMaxTime(until)
         ts.setTimeStep(until - now if until - now < 1.01 * step else min(step, (until - now) / 2))
-        with _calling_back():
+        with calling_back():
             ts.step()
         if (code := ts.getConvergedReason()) < 0:
             name = reason_name(PETSc.TS.ConvergedReason, code)

@@ -39,6 +39,9 @@ class ScipyBackend:
     def factorise(self, matrix: Matrix) -> Factors:
         return self._factorise(matrix)
 
+    def determinant_sign(self, matrix: Matrix) -> int:
+        return self._factorise(matrix).determinant_sign()
+
     def newton(
         self,
         residual: Callable[[Vector], Vector],

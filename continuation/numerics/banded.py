@@ -6,6 +6,7 @@ eliminated around it, in a tenth of the time that a general sparse solver takes.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from continuation.numerics import dense
 from continuation.numerics.newton import finite
 from continuation.numerics.superlu import SuperLU
-from continuation.problem import Factors, Matrix, SolverError, Vector
+from continuation.problem import Matrix, SolverError, Vector
 
 _WIDEST = 200  # of a band or a border that is worth the name
 _MOST_CANCELLATION = 1e7
@@ -78,6 +79,11 @@ class _Pattern:
             self.ends[1] + (i - n) * self.size + j,
         )
 
+    @cached_property
+    def sign(self) -> int:
+        """What reordering does to a determinant."""
+        return dense.permutation_sign(self.row_rank[self.col_order])
+
     def fits(self, matrix: Matrix) -> bool:
         return matrix.shape[0] == self.size and matrix.has_places(self.row, self.col)
 
@@ -118,6 +124,11 @@ class _BandedLU:
         core -= self._response.dot(border)
         return finite(x[pattern.col_rank])
 
+    def determinant_sign(self) -> int:
+        pattern = self._pattern
+        band = dense.pivoted_sign(self._band[pattern.below + pattern.above], self._pivots)
+        return pattern.sign * band * int(np.linalg.slogdet(self._inverse)[0])
+
     def _solve_core(self, columns: Vector, transpose: bool = False) -> None:
         """In place."""
         band = self._band, self._pattern.below, self._pattern.above
@@ -130,7 +141,7 @@ class Factoriser:
     def __init__(self) -> None:
         self._patterns: list[_Pattern] = []
 
-    def __call__(self, matrix: Matrix) -> Factors:
+    def __call__(self, matrix: Matrix) -> dense.DenseLU | _BandedLU | SuperLU:
         if matrix.shape[0] <= dense.LARGEST:
             return dense.DenseLU(matrix)
         pattern = next((known for known in self._patterns if known.fits(matrix)), None)

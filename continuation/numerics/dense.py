@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from continuation.numerics.newton import finite
 from continuation.problem import Matrix, SolverError, Vector
@@ -17,6 +19,19 @@ def row_scales(matrix: Matrix) -> Vector:
     if np.count_nonzero(sums) < len(sums):
         raise SolverError("the matrix is singular")
     return 1 / sums
+
+
+def permutation_sign(order: Vector) -> int:
+    """+1 if it takes an even number of swaps, and otherwise −1."""
+    size = len(order)
+    cycles = connected_components(csr_array((np.ones(size), order, np.arange(size + 1))))[0]
+    return -1 if (size - cycles) % 2 else 1
+
+
+def pivoted_sign(diagonal: Vector, pivots: Vector) -> int:
+    """Of the determinant of a matrix that LAPACK has factorised."""
+    swaps = np.count_nonzero(pivots != np.arange(len(pivots)))
+    return -1 if (swaps + np.count_nonzero(diagonal < 0)) % 2 else 1
 
 
 class DenseLU:
@@ -34,3 +49,6 @@ class DenseLU:
         if transpose:
             return finite(dgetrs(self._factors, self._pivots, right_side, 1)[0] * self._scale)
         return finite(dgetrs(self._factors, self._pivots, right_side * self._scale)[0])
+
+    def determinant_sign(self) -> int:
+        return pivoted_sign(self._factors.diagonal(), self._pivots)

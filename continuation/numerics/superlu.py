@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from continuation.numerics.dense import row_scales
+from continuation.numerics.dense import permutation_sign, row_scales
 from continuation.numerics.newton import finite
 from continuation.problem import Matrix, SolverError, Vector
 
@@ -43,6 +43,11 @@ class SuperLU:
             if size <= _GOOD_ENOUGH * np.abs(x).max():
                 break
         return x
+
+    def determinant_sign(self) -> int:
+        factors = self._factors
+        sign = -1 if np.count_nonzero(factors.U.diagonal() < 0) % 2 else 1
+        return sign * permutation_sign(factors.perm_r) * permutation_sign(factors.perm_c)
 
     def _solve(self, right_side: Vector, transpose: bool) -> Vector:
         if transpose:

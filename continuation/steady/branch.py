@@ -102,7 +102,7 @@ class _Tracer:
         self._track, self._options, self._home = track, options, home
         (self._axis,) = track.axes
         self._spectra: list[tuple[Station, Spectrum]] = []
-        self._fastest_growth = np.inf
+        self._fastest_growth: float | None = None
         self._exact = {self._axis.coordinate(v): v for v in (*options.at, *options.ends)}
         # An end that is also asked for is one mark, so that rounding cannot order the two.
         names = {**dict.fromkeys(options.at, "at"), **options.ends}
@@ -138,23 +138,17 @@ class _Tracer:
         self._spectra = [known for known in self._spectra if known[0] is segment.end]
         return points
 
-    def _spectrum(self, station: Station, lost: int = 0, *, thorough: bool = False) -> Spectrum:
-        """A fold explains one growing mode that is `lost`."""
+    def _spectrum(self, station: Station, lost: int = 0) -> Spectrum:
+        """A fold explains one growing mode that is `lost`, if that is a real one."""
         for known, result in self._spectra:
             if known is station:
                 return result
-        options = self._options.stability or StabilityOptions()
+        problem, options = self._track.problem, self._options.stability
         x, values = self._track.unpack(station.y)
-        expected = np.inf if thorough else self._fastest_growth
-        try:
-            result = spectrum(self._track.problem, x, values, options.reaching(expected))
-        except SolverError:
-            if expected == np.inf:
-                raise
-            return self._spectrum(station, thorough=True)
-        before = self._spectra[0][1].unstable if self._spectra else 0
-        if result.unstable < before - lost and expected < np.inf:  # one may have outrun the shifts
-            return self._spectrum(station, thorough=True)
+        result = spectrum(problem, x, values, options, self._fastest_growth)
+        before = self._spectra[0][1] if self._spectra else result
+        if result.unstable < before.unstable - lost or result.oscillating < before.oscillating:
+            result = spectrum(problem, x, values, options)  # one may have outrun the shifts
         self._fastest_growth = np.abs(result.eigenvalues[: max(1, result.unstable)]).max()
         self._spectra.append((station, result))
         return result
@@ -205,6 +199,8 @@ class _Tracer:
         kind = name if name in (*EVENTS, "at") else kind
         if self._options.stability is None:
             return Point(x, value, kind, ending=ending)
+        if kind == "at":  # the user will quote it, so no shortcut is taken
+            self._fastest_growth = None
         result = self._spectrum(station, kind == "fold")
         unstable, index = result.unstable, 0
         if segment and kind in EVENTS:

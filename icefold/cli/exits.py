@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import time
 import traceback
+from pathlib import Path
 from typing import Any
 
 import click
 
 import icefold
+from continuation import interrupts
 from icefold.cli.commands import cli
 from icefold.install.system import InstallError
 from icefold.solving import parallel
@@ -27,7 +30,8 @@ def run(arguments: list[str]) -> int:
     try:
         comm = parallel.world()
         farewell = comm.Dup() if comm.size > 1 else None
-        cli.main(arguments, "icefold", standalone_mode=False)
+        with interrupts.watched():
+            cli.main(arguments, "icefold", standalone_mode=False)
     except (click.Abort, KeyboardInterrupt):
         status, message = INTERRUPTED, "interrupted; icefold resume DIR finishes a saved run"
     except click.ClickException as error:
@@ -40,11 +44,13 @@ def run(arguments: list[str]) -> int:
         status, message = GAVE_UP, f"{error}; what was saved is intact, and icefold resume goes on"
     except MemoryError:
         status, message = GAVE_UP, "out of memory; use fewer cells"
-    except Exception:
-        if comm.size > 1:
+    except BrokenPipeError:  # whoever read the output has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return GAVE_UP
+    except Exception as error:
+        if os.environ.get("ICEFOLD_TRACEBACK"):
             traceback.print_exc()
-            comm.Abort(GAVE_UP)
-        raise
+        status, message = GAVE_UP, _unexpected(error)
     else:
         return DONE
     is_shared = comm.size == 1 or _all_arrive(farewell)
@@ -53,6 +59,15 @@ def run(arguments: list[str]) -> int:
     if not is_shared:
         comm.Abort(status)
     return status
+
+
+def _unexpected(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"stopped by {type(error).__name__} in {Path(place.filename).name}, line {place.lineno}: "
+        f"{' '.join(str(error).split()):.300}; unless that is your own code it is a fault of "
+        "icefold's, and ICEFOLD_TRACEBACK=1 prints what to report"
+    )
 
 
 def _all_arrive(comm: Any) -> bool:

@@ -17,6 +17,7 @@ _COLUMNS = {
     "along": ("along", 1, "{}"),
     "range": ("range", 1, "{}"),
     "assumed": ("assumed", 1, "{}"),
+    "unused": ("not used", 1, "{}"),
     "case": ("case", 1, "{}"),
     "piece": ("piece", 1, "{}"),
     "curve": ("curve", 1, "{}"),
@@ -31,6 +32,7 @@ _COLUMNS = {
     "fd": ("fd", 1, "{:.6g}"),
     "fem": ("fem", 1, "{:.6g}"),
     "year": ("year", 1, "{:.8g}"),
+    "calendar_year": ("calendar year", 1, "{:.8g}"),
     "second": ("{second}", 1, "{:.7g}"),
     "parameter": ("{parameter}", 1, "{:.8g}"),
     "parameter_error": ("±", 1, "{:.0e}"),
@@ -122,7 +124,9 @@ def _verdicts(summary: Mapping[str, Any], labels: Mapping[str, str]) -> Iterator
     pieces, stretches = summary["pieces"], summary["stretches"]
     if len(pieces) > 1 or summary["gaps"]:
         lines = [(p, f"piece {p['piece']}: [{p['beginning']}] to [{p['ending']}]") for p in pieces]
-        lines += [(gap, f"no grounding line: {gap['reason']}") for gap in summary["gaps"]]
+        for gap in summary["gaps"]:
+            verdict = "no grounding line" if gap.get("searched", True) else "not known"
+            lines.append((gap, f"{verdict}: {gap['reason']}"))
         for part, line in sorted(lines, key=lambda pair: pair[0]["x_g_min_m"]):
             yield f"  {part['x_g_min_m'] / 1e3:7.1f} to {part['x_g_max_m'] / 1e3:6.1f} km  {line}"
     if summary["status"] != "complete":

@@ -14,6 +14,7 @@ _Z = 1.959964  # for 95 %
 def by_year(ensemble: xr.Dataset, years: Iterable[float]) -> list[dict[str, Any]]:
     """The share that has tipped, with Wilson's interval for it, and the mean and spread of x_g."""
     tipped, count, rows = ensemble["tipped_year"].values, ensemble.sizes["point"], []
+    start = float(ensemble["calendar_year"][0]) if "calendar_year" in ensemble else None
     for year in years:
         share, pull = float(np.mean(tipped <= year)), _Z**2 / count
         half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
@@ -22,6 +23,7 @@ def by_year(ensemble: xr.Dataset, years: Iterable[float]) -> list[dict[str, Any]
         rows.append(
             {
                 "year": float(year),
+                **({} if start is None else {"calendar_year": start + float(year)}),
                 "chance": share,
                 "chance_low": max(0.0, float((share + pull / 2 - half) / (1 + pull))),
                 "chance_high": min(1.0, float((share + pull / 2 + half) / (1 + pull))),

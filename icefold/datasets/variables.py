@@ -18,6 +18,7 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "parameter": (None, "", "the parameter that is varied"),
     "second": (None, "", "the second parameter"),
     "year": (None, "yr", "time"),
+    "calendar_year": (None, "yr", "year of the calendar"),
     "x_g": (None, "m", "grounding line position"),
     "volume": (None, "m3", "volume of grounded ice"),
     "accumulation": (None, "m3/yr", "accumulation on grounded ice"),

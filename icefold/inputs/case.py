@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from icefold.inputs import case_files, checks, data_cases, fields, forcing, functions
-from icefold.inputs.data.sheet import Wanted
-from icefold.inputs.data.tables import Reading
+from icefold.inputs.data.geography import Flowline
+from icefold.inputs.data.sheet import Reading, Wanted
 from icefold.inputs.forcing import Forcing
 from icefold.inputs.keys import FUNCTION_KEYS, canonical, updated
+from icefold.inputs.loaded import Loaded, Rows
 from icefold.inputs.noise import Noise
 from icefold.inputs.settings import FieldSpec, Settings, checked
 from marine_ice import laws, parameters, units
 from marine_ice.errors import InputError, unknown
 from marine_ice.glacier import VARYING, Glacier
 from marine_ice.parameters import PARAMETERS
-from marine_ice.profiles import Array, Profile
-
-Rows = tuple[Array, Array]
+from marine_ice.profiles import Profile
 
 
 class Case:
@@ -35,8 +36,10 @@ class Case:
         tables: Mapping[str, Rows] = {},
         readings: Mapping[str, Reading] = {},
     ) -> None:
-        self.name, self.keys, self._tables = name, dict(keys), dict(tables)
-        self.readings = {key: reading for key, reading in readings.items() if key in tables}
+        self.name, self.keys = name, dict(keys)
+        kept = {key: reading for key, reading in readings.items() if key in tables}
+        self._loaded = Loaded(self.keys, dict(tables), kept)
+        self._assumptions: list[str] = []
         own = self._read_settings()
         sliding, accumulation, melting = self._laws
         self.values = {key: parameter.default for key, parameter in PARAMETERS.items()} | own
@@ -67,7 +70,9 @@ class Case:
         self.observed = {
             key: self._observed(key) for key in fields.OBSERVED if key in keys and key not in own
         }
-        self.forcings = {key: self._forcing(key, v) for key, v in keys.get("forcing", {}).items()}
+        forced = keys.get("forcing", {})
+        self.start_year = self._start_year(forced)
+        self.forcings = {key: self._forcing(key, given) for key, given in forced.items()}
 
     @classmethod
     def load(cls, case: Case | str | os.PathLike[str], /, **changes: Any) -> Case:
@@ -76,7 +81,7 @@ class Case:
             return case.set(**changes)
         if hasattr(case, "dims"):
             return cls("glacier", data_cases.keys_for(case, changes))
-        if Path(case).suffix.lower() in data_cases.SUFFIXES:
+        if data_cases.is_data(Path(case)):
             return cls(Path(case).stem, data_cases.keys_for(Path(case), changes))
         path = case_files.find(os.fspath(case), Path())
         keys: dict[str, Any] = {}
@@ -88,12 +93,7 @@ class Case:
         """This case with other values for some keys."""
         if not changes:
             return self
-        touched = {canonical(key.partition(".")[0]) for key in changes}
-        if touched & {"line", "crs"}:
-            touched |= {key for key in self.readings if self._can_read_again(key)}
-        if touched & {"year", "rho_i", "n", "m"}:  # on which units depend
-            touched |= {key for key in self.readings if key != "bed" and self._can_read_again(key)}
-        kept = {k: v for k, v in self._tables.items() if not touched & {k, k.partition(".")[0]}}
+        kept = self._loaded.spared_by({canonical(key.partition(".")[0]) for key in changes})
         return Case(self.name, updated(self.keys, changes, Path()), kept, self.readings)
 
     def with_method(self, method: str) -> Case:
@@ -106,36 +106,24 @@ class Case:
     @property
     def read(self) -> list[dict[str, Any]]:
         """What was taken from its files: a row for each key."""
-        rows = []
-        for key, reading in self.readings.items():
-            (x, values), name = self._tables[key], key.rpartition(".")[2]
-            unit = self.unit_of_field(name)
-            end = f"{x[-1]:.6g} yr" if "." in key else f"{x[-1] / 1e3:.1f} km"
-            rows.append(
-                {
-                    "key": key,
-                    "file": reading.file,
-                    "variable": reading.variable,
-                    "along": f"{reading.along}, to {end}",
-                    "range": f"{values.min():.5g} to {values.max():.5g} {unit}",
-                    "assumed": "; ".join(reading.assumed),
-                }
-            )
-        return rows
+        return self._loaded.summary(self.unit_of_field)
 
     @property
     def notes(self) -> list[str]:
         """What the user should know of how its files were read."""
-        return [
-            f"{reading.file} (for {key}): {note}"
-            for key, reading in self.readings.items()
-            for note in reading.notes
-        ]
+        sought = ["width", "a", *["melt"] * self.settings.shelf]
+        sought += ["speed"] if self.observed else ["C"]
+        lacking = [name for name in sought if name not in self.keys]
+        return [*self._loaded.notes(lacking), *self._assumptions]
 
     @property
     def tables(self) -> Mapping[str, Rows]:
         """The rows that were read for each key."""
-        return self._tables
+        return self._loaded.tables
+
+    @property
+    def readings(self) -> Mapping[str, Reading]:
+        return self._loaded.readings
 
     def unit(self, name: str) -> str:
         return parameters.unit_of(name, self.values)
@@ -183,7 +171,7 @@ class Case:
         return f"Case({self.name!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self.name, self.keys, self._tables, self.readings)  # laws are found anew
+        return Case, (self.name, self.keys, self.tables, self.readings)  # laws are found anew
 
     def _read_settings(self) -> dict[str, float]:
         """Also finds the laws. Returns their own parameters, which may hide a newer setting."""
@@ -238,9 +226,20 @@ class Case:
     def _profile(self, name: str) -> Profile:
         spec = checked(FieldSpec, self.keys[name], f"{name}.")
         wanted = self._wanted(name, self.unit_of_field(name), "x")
-        rows = self._rows(name, lambda: fields.samples(spec, wanted))
+        wanted = replace(wanted, flowline=partial(self._flowline, wanted))
+        rows = self._loaded.rows(name, lambda: fields.samples(spec, wanted))
         smoothing = self.measure("smoothing", self.settings.smoothing, "m")
-        return fields.profile(spec, wanted, rows, smoothing)
+        reading = self.readings.get(name, Reading("the case"))
+        profile, notes = fields.profile(spec, wanted, rows, smoothing, reading.rounding)
+        self._assumptions += [f"{reading.file} (for {name}): {note}" for note in notes]
+        return profile
+
+    def _flowline(self, wanted: Wanted) -> Flowline | None:
+        names = [
+            key for key in (*VARYING, *fields.OBSERVED) if isinstance(self.keys.get(key), dict)
+        ]
+        specs = {name: self.keys[name] for name in names if self._loaded.can_read_again(name)}
+        return fields.flowline_for(wanted, specs)
 
     def noise(self, name: str, text: str) -> Noise:
         self.check_used(name := self.scalar(name))
@@ -253,15 +252,27 @@ class Case:
             )
         return self._profile(name)
 
+    def _start_year(self, forced: Mapping[str, Any]) -> float | None:
+        """Unless it is given, the first that all tables in calendar time cover. Reads them."""
+        firsts = []
+        for name, given in forced.items():
+            if isinstance(given, Mapping):
+                wanted = self._wanted(self.scalar(name), self.unit(name), "time")
+                self._loaded.rows(
+                    key := f"forcing.{name}", partial(forcing.table_rows, given, wanted)
+                )
+                if key in self.readings and self.readings[key].in_calendar:
+                    firsts.append(float(self.tables[key][0][0]))
+        given_year = self.settings.start_year
+        return max(firsts, default=None) if given_year is None else given_year
+
     def _forcing(self, name: str, given: Any) -> Forcing:
-        wanted = self._wanted(self.scalar(name), self.unit(name), "time")
-        is_table = isinstance(given, Mapping)
-        rows = is_table and self._rows(f"forcing.{name}", lambda: forcing.table_rows(given, wanted))
-        result = (
-            forcing.tabulated(name, *rows)
-            if rows
-            else forcing.parse(given, wanted, self.values[name])
-        )
+        wanted, key = self._wanted(self.scalar(name), self.unit(name), "time"), f"forcing.{name}"
+        if key in self.tables:
+            reading, base = self.readings.get(key, Reading("")), self.values[name]
+            result = forcing.tabulated(name, self.tables[key], reading, base, self.start_year)
+        else:
+            result = forcing.parse(given, wanted, self.values[name])
         if name in checks.SHELF_KEYS:
             self.check_used(name)
         for extreme in result.extremes():
@@ -272,17 +283,3 @@ class Case:
         crs, year, ice_density = self.settings.crs, self.values["year"], self.values["rho_i"]
         code = None if crs is None else str(crs)
         return Wanted(name, unit, year, ice_density, against, code, self.settings.line)
-
-    def _rows(
-        self, key: str, read: Callable[[], tuple[Array, Array, Reading | None] | None]
-    ) -> Rows | None:
-        if key not in self._tables and (found := read()):
-            self._tables[key] = found[:2]
-            self.readings |= {key: found[2]} if found[2] else {}
-        return self._tables.get(key)
-
-    def _can_read_again(self, key: str) -> bool:
-        """A stored case has the rows of its tables, but maybe not their files."""
-        head, _, name = key.partition(".")
-        spec = self.keys[head][name] if name else self.keys[head]
-        return hasattr(spec.get("data"), "dims") or os.path.isfile(spec.get("file", ""))

@@ -45,7 +45,8 @@ def layers(path: Path, seen: tuple[Path, ...] = ()) -> list[tuple[Path, dict[str
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    if not (text := read_text(path)).strip():
+        raise InputError(f"{path} is empty")
     try:
         document = tomllib.loads(text)
     except RecursionError:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fd_reference.dual import Dual
-from icefold.inputs.data.tables import Reading
+from icefold.inputs.data.sheet import Reading
 from icefold.inputs.functions import describe
 from icefold.inputs.settings import Settings
 from marine_ice.errors import InputError, unknown
@@ -22,14 +22,17 @@ from marine_ice.glacier import (
 )
 from marine_ice.laws import SLIDING, Law
 from marine_ice.parameters import PARAMETERS, unit_of
-from marine_ice.profiles import Array, Profile
+from marine_ice.profiles import ROUNDING, Array, Profile, Table
 
 SHELF_KEYS = (
     *CALVING_KEYS.values(),
     "thermal_forcing",
     *(k for k in PARAMETERS if k.startswith("melt")),
 )
-_NEWER_KEYS = ("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf")
+_NEWER_KEYS = (
+    *("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf"),
+    "start_year",
+)
 """Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
 
@@ -74,7 +77,8 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
     x = np.linspace(0, glacier.length, 5001)
     for name, profile in glacier.profiles.items():
         values = _sample(name, profile, x)
-        bad = ~np.isfinite(values) | ((values <= 0) & (name in ("width", "A", "C")))
+        zero = ROUNDING * np.abs(values).max() if isinstance(profile, Table) else 0.0
+        bad = ~np.isfinite(values) | ((values <= zero) & (name in ("width", "A", "C")))
         if name == "bed" and np.isfinite(profile.end):
             bad |= np.abs(values) > _RELIEF
         if bad.any():
@@ -118,7 +122,7 @@ def check_shelf(glacier: Glacier, settings: Settings) -> None:
             raise InputError(
                 f"front, at {values['front']:g} m, lies inland of every possible grounding line"
             )
-        if values["front"] > min(profile.end for profile in glacier.profiles.values()):
+        if values["front"] * (1 - ROUNDING) > min(p.end for p in glacier.profiles.values()):
             raise InputError(f"front, at {values['front']:g} m, lies beyond the end of the tables")
 
 

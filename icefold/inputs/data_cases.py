@@ -9,43 +9,45 @@ from typing import Any
 from icefold.inputs import fields
 from icefold.inputs.data import files
 from icefold.inputs.data.sheet import Wanted
-from icefold.inputs.keys import updated
+from icefold.inputs.keys import canonical, updated
 from icefold.inputs.settings import FieldSpec, checked
 from marine_ice.errors import InputError
 
-SUFFIXES = (".csv", ".tsv", ".nc", ".nc4", ".cdf", ".mat", ".xlsx", ".xlsm", ".h5")
+_SUFFIXES = (
+    *(".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".nc", ".nc4", ".cdf", ".mat", ".h5", ".tif", ".tiff", ".gpkg", ".shp", ".geojson"),
+)
 _USUAL = {"rho_i": 917.0, "rho_w": 1028.0, "A": 3e-25, "g": 9.81, "smoothing": "4 km"}
+_SOUGHT = {"width": "m", "a": "m/yr", **fields.OBSERVED}
 _OF_THE_FILE = (
-    "file",
-    "data",
-    "sheet",
-    "row",
-    "x_column",
-    "x_unit",
-    "decimal",
-    "encoding",
-    "divide",
-    "reverse",
+    *("file", "data", "sheet", "row", "time", "x_column", "x_unit"),
+    *("decimal", "encoding", "divide", "reverse"),
 )
 """Options that hold for all its fields, if they are given for the bed."""
 
 
+def is_data(path: Path) -> bool:
+    """By its suffix; or, where that is no guide, by what it holds."""
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    return path.suffix.lower() not in (".toml", "") and path.is_file() and files.is_table(path)
+
+
 def keys_for(source: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of the case that a file or an xarray object stands for, with `changes`."""
-    given = updated(_USUAL | {"bed": fields.as_spec(source, Path())}, changes, Path())
-    if not isinstance(given.get("bed"), dict):
+    own = fields.as_spec(source, Path())
+    given = updated(_USUAL | {"bed": own}, changes, Path())
+    if not isinstance(bed := given.get("bed"), dict):
         raise InputError("the case needs a bed: a table, a polynomial or a function")
-    shared = {key: value for key, value in given["bed"].items() if key in _OF_THE_FILE}
-    keys: dict[str, Any] = _USUAL | {"bed": shared}
-    spec, crs = checked(FieldSpec, given["bed"], "bed."), given.get("crs")
-    try:
-        held = files.quantities(
-            spec,
-            Wanted("bed", "m", 1.0, 1.0, "x", crs and str(crs), given.get("line")),
-            {"width": "m", "a": "m/yr", **fields.OBSERVED},
-        )
-    except InputError:
-        held = []  # reading the bed will say what is wrong
-    named = [key.partition(".")[0] for key in changes if "." in key]
-    wanted = [name for name in ("width", "a", *fields.OBSERVED) if name in held or name in named]
-    return updated(keys | dict.fromkeys(wanted, shared), changes, Path())
+    checked(FieldSpec, bed, "bed.")
+    is_own_bed = fields.source_of(bed)[:2] == fields.source_of(own)[:2]
+    shared = {k: v for k, v in bed.items() if k in _OF_THE_FILE} if is_own_bed else own
+    named = {canonical(key.partition(".")[0]) for key in changes if "." in key}
+    crs, line = given.get("crs") and str(given["crs"]), given.get("line")
+
+    def is_held(name: str) -> bool:
+        wanted = Wanted(name, _SOUGHT[name], 1.0, 1.0, "x", crs, line)
+        return files.holds(checked(FieldSpec, shared), wanted)
+
+    held = [name for name in _SOUGHT if name in named or is_held(name)]
+    return updated(_USUAL | dict.fromkeys(["bed", *held], shared), changes, Path())

@@ -62,6 +62,6 @@ def _parse(case: Case, name: str, text: str) -> Doubt:
     if name not in VARYING:
         raise InputError(f"{name} is one number, so its uncertainty has no length")
     length, shortest = case.measure(what, over, "m"), case.glacier.length / _MOST_LENGTHS
-    if length < shortest:
+    if round(length) < round(shortest):
         raise InputError(f"{what} must be correlated over {shortest:.0f} m or more, not {over}")
     return Doubt(name, size, is_relative, length)

@@ -11,9 +11,10 @@ import numpy as np
 from icefold.inputs import functions
 from icefold.inputs.case import Case
 from icefold.inputs.case_files import FORMAT_VERSION
+from icefold.inputs.data.sheet import Reading
 from marine_ice.errors import InputError
 
-_KEPT_OPTIONS = ("divide", "smoothing")
+_KEPT_OPTIONS = ("divide", "smoothing", "rounding")
 
 
 def as_files(case: Case) -> dict[str, str]:
@@ -27,11 +28,17 @@ def as_files(case: Case) -> dict[str, str]:
                 case.unit_of_field(key.rpartition(".")[2]),
                 "time (yr)" if "." in key else "x (m)",
             )
+            reading = case.readings.get(key, Reading(""))
+            unit, values = ("%", 100 * values) if reading.anomaly == "relative" else (unit, values)
             rows = "".join(
                 f"{a!r},{b!r}\n" for a, b in zip(x.tolist(), values.tolist(), strict=True)
             )
             files[name] = f"{along},value ({unit or 1})\n{rows}"
             kept = {option: given[option] for option in _KEPT_OPTIONS if option in given}
+            if "." in key:
+                kept["clock"] = "calendar" if reading.in_calendar else "elapsed"
+                kept["anomaly"] = bool(reading.anomaly)
+            kept.setdefault("rounding", reading.rounding)
             return {"file": name, "column": 2, "missing": "none", **kept}
         if isinstance(given, dict):
             return {k: portable(f"{key}.{k}", v) for k, v in given.items()}

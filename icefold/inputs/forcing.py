@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from icefold.inputs.data.sheet import Wanted
-from icefold.inputs.data.tables import Reading, read_table
+from icefold.inputs.data.sheet import Reading, Wanted
+from icefold.inputs.data.tables import read_table
 from icefold.inputs.fields import located
 from icefold.inputs.noise import Noise
 from icefold.inputs.settings import FieldSpec, checked
 from marine_ice import units
 from marine_ice.errors import InputError
-from marine_ice.profiles import Array
+from marine_ice.profiles import ROUNDING, Array
 
 FORMS = (
     "'step VALUE at YEAR, ...', 'ramp VALUE over YEARS [after YEARS]', "
@@ -61,7 +61,9 @@ class Forcing:
 
     def extremes(self) -> tuple[float, float]:
         swing = abs(self.amplitude)
-        return float(self.values.min() - swing), float(self.values.max() + swing)
+        ends = np.array([self.values.min() - swing, self.values.max() + swing])
+        low, high = np.where(np.abs(ends) < ROUNDING * np.abs(ends).max(), 0.0, ends)
+        return float(low), float(high)
 
 
 def as_spec(given: Any, folder: Path) -> Any:
@@ -77,10 +79,22 @@ def table_rows(given: Mapping[str, Any], wanted: Wanted) -> tuple[Array, Array, 
     return read_table(checked(FieldSpec, given, f"forcing.{wanted.quantity}."), wanted)
 
 
-def tabulated(name: str, times: Array, values: Array) -> Forcing:
-    if times[0] > 0:
-        raise InputError(f"the table that forces {name} begins in year {times[0]:g}, after year 0")
-    return Forcing(times, values, end=float(times[-1]))
+def tabulated(
+    name: str, rows: tuple[Array, Array], reading: Reading, base: float, start_year: float | None
+) -> Forcing:
+    """An anomaly counts from `base`, and calendar years from `start_year`."""
+    times, values = rows
+    values = {"absolute": base + values, "relative": base * (1 + values)}.get(
+        reading.anomaly, values
+    )
+    start = (start_year or 0.0) if reading.in_calendar else 0.0
+    if times[0] > start + ROUNDING * np.abs(times).max():
+        cure = "set start_year" if reading.in_calendar else f"set forcing.{name}.clock=calendar"
+        raise InputError(
+            f"the table that forces {name} begins in year {times[0]:g}, after year {start:g}; "
+            f"to begin with it, {cure}"
+        )
+    return Forcing(times - start, values, end=float(times[-1] - start))
 
 
 def parse(text: object, wanted: Wanted, base: float) -> Forcing:

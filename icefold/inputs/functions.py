@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import types
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -26,7 +27,8 @@ def resolve(
     if callable(given):
         return given
     if not is_reference(given):
-        if (name := given.lower().replace("_", "-")) not in built_in:
+        name = unicodedata.normalize("NFKC", given).lower().replace("_", "-").rstrip(".")
+        if name not in built_in:
             raise unknown(what, given, [*built_in, "FILE.py:FUNCTION"])
         return built_in[name]
     path, _, name = given.rpartition(":")

@@ -62,15 +62,24 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
         raise InputError("forcing is set for one parameter at a time, as in forcing.A")
     for key, value in whole.items():
         result["forcing"].pop(key, None)  # a value given later replaces a schedule
-        if key in _FIELDS:
+        if key in _FIELDS and isinstance(value, str) and value.lower() == "none":
+            value = None
+        elif key in _FIELDS:
             value = fields.as_spec(value, folder)
             if _only_adds_options(value, result.get(key)):
                 value = result[key] | value
         elif key == "line" or (key in FUNCTION_KEYS and functions.is_reference(value)):
             value = fields.located(value, folder)
         result[key] = value
+    named.sort(key=lambda change: "." in change[1])  # a table before its options
     for head, part, value in [*(("forcing", *item) for item in forced.items()), *named]:
-        if head == "forcing" and part:
+        if head == "forcing" and "." in part:
+            name, _, option = part.partition(".")
+            table = result["forcing"].get(canonical(name), {})
+            if not isinstance(table, Mapping):
+                raise InputError(f"forcing.{part} is an option of a table, and {table!r} is none")
+            result["forcing"][canonical(name)] = forcing.as_spec({**table, option: value}, folder)
+        elif head == "forcing" and part:
             result["forcing"][canonical(part)] = forcing.as_spec(value, folder)
         elif part and head in _FIELDS:
             spec = result[head] if isinstance(result.get(head), dict) else {}

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from icefold.inputs.case import Case
+from icefold.inputs.geometry import Geometry
 from marine_ice.errors import InputError
-from marine_ice.profiles import Array, Profile, Table
+from marine_ice.profiles import Array, Table, unsmoothed
 
-_SHORTEST_SHELF = 3e3  # m: ice that floats for less than this has not left the bed for good
+_STILL = 1e-6  # of the fastest speed: what rounding leaves of zero
 
 
 class Observations:
@@ -21,7 +22,9 @@ class Observations:
                 "a fit needs the observed surface or thickness, and the case has neither; "
                 "set surface=FILE, or name its column with surface.column="
             )
-        self.x_g = self._grounding_line()
+        geometry = Geometry(case.glacier, case.observed)
+        self.x_g = geometry.grounding_line()
+        self.notes = geometry.check_firn(self.x_g)
         for name, profile in case.observed.items():
             start = profile.x[0] if isinstance(profile, Table) else 0.0
             if start > 0.02 * self.x_g or profile.end < 0.99 * self.x_g:
@@ -44,7 +47,11 @@ class Observations:
         return self.surface(x) - self._case.glacier.site(x).bed
 
     def speed(self, x: Array) -> Array:
-        return self._observed["speed"](x)
+        """Smoothing may leave it a little below zero at the divide, which the data were not."""
+        profile = self._observed["speed"]
+        given = unsmoothed(profile, np.linspace(0, self.x_g, 2001))
+        is_magnitude = given.min() >= -_STILL * np.abs(given).max()
+        return np.maximum(profile(x), 0.0) if is_magnitude else profile(x)
 
     def flux(self, x: Array) -> Array:
         """In m³/yr."""
@@ -62,24 +69,3 @@ class Observations:
             f"the surface climbs {rise[top]:.0f} m from {x[foot] / 1e3:.0f} to {x[top] / 1e3:.0f} "
             "km, so the line may not follow the flow"
         ]
-
-    def _grounding_line(self) -> float:
-        name = "thickness" if "thickness" in self._observed else "surface"
-        glacier, profile = self._case.glacier, self._observed[name]
-        x = np.linspace(0, min(profile.end, glacier.length), 20_001)
-        site = glacier.site(x, sample=lambda key: _unsmoothed(glacier.profiles[key], x))
-        thickness = _unsmoothed(profile, x) - (site.bed if name == "surface" else 0.0)
-        spare = thickness - glacier.flotation_thickness(site)
-        edges = np.flatnonzero(np.diff(spare <= 0, prepend=False, append=False)).reshape(-1, 2)
-        for first, stop in edges:
-            if first and (stop == len(x) or x[stop] - x[first] > _SHORTEST_SHELF):
-                return float(np.interp(0, spare[[first, first - 1]], x[[first, first - 1]]))
-        raise InputError(
-            f"the observed {name} shows no grounding line: grounded ice never goes afloat before "
-            f"its data end at {x[-1] / 1e3:.1f} km; check the direction of x, the datum "
-            "and the densities"
-        )
-
-
-def _unsmoothed(profile: Profile, x: Array) -> Array:
-    return np.interp(x, profile.x, profile.values) if isinstance(profile, Table) else profile(x)

@@ -10,7 +10,7 @@ import numpy as np
 
 from icefold.inputs import functions
 from icefold.inputs.case import Case
-from icefold.inputs.data.tables import Reading
+from icefold.inputs.data.sheet import Reading
 from icefold.inputs.keys import FUNCTION_KEYS
 from marine_ice.errors import InputError
 

@@ -46,6 +46,7 @@ class Settings(BaseModel):
     balance: Literal["snowfall", "discharge"] | None = None
     # evolution
     years: Quantity | None = None
+    start_year: float | None = None
     settled_below: Quantity | None = None
     time_tol: float = Field(1e-6, ge=1e-12, le=0.1)
     time_order: int = Field(4, ge=1, le=5)
@@ -85,6 +86,13 @@ class FieldSpec(BaseModel):
     x_unit: str | None = None
     depth: bool | None = None
     datum: Literal["geoid", "ellipsoid"] | None = None
+    geoid: Quantity | None = None
+    firn: Quantity | None = None
+    rounding: Quantity | None = None
+    time: Quantity | None = None
+    clock: Literal["elapsed", "calendar", "before-present"] | None = None
+    day_first: bool | None = None
+    anomaly: bool | None = None
     missing: float | Literal["none"] | None = None
     reverse: bool | None = None
     divide: Quantity | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from marine_ice.errors import InputError
@@ -15,11 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SPACES = str.maketrans("\xa0\u2007\u2009\u202f\u3000", " " * 5, "\u200b\ufeff")
+_FENCED = re.compile(r"(?s)(\s*)```[^\n]*(\n.*\n)```\s*")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"\x1f\x8b")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, with plain newlines and spaces."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -27,6 +28,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with plain newlines and spaces, and out of a Markdown fence."""
+    data = read_bytes(path)
     if data.startswith(_NOT_TEXT):
         raise InputError(f"{path} is a binary file of a kind not read here; save it as text")
     try:
@@ -36,7 +43,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = with_plain_spaces(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text
+    fenced = _FENCED.fullmatch(text) if text.lstrip().startswith("```") else None
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def with_plain_spaces(text: str) -> str:

@@ -15,20 +15,20 @@ _MOST_LINES = 60
 def draw(ensemble: xr.Dataset) -> Figure:
     figure, (left, right) = style.panels(style.title_of(ensemble), 1, 2, (10, 4.2))
     years = ensemble["time"].values
-    per, unit = (1e3, "kyr") if years[-1] > 5e3 else (1.0, "yr")
+    times, time_label = style.time_axis(ensemble, years)
     for x_g, tipped in zip(
         ensemble["member_x_g"].values[:_MOST_LINES], ensemble["tipped_year"].values, strict=False
     ):
         colour, label = (style.STABLE, "holds") if np.isnan(tipped) else (style.UNSTABLE, "tips")
-        left.plot(years / per, x_g / 1e3, color=colour, linewidth=0.6, alpha=0.7, label=label)
-    left.set(xlabel=f"time ({unit})", ylabel=style.X_G)
+        left.plot(times, x_g / 1e3, color=colour, linewidth=0.6, alpha=0.7, label=label)
+    left.set(xlabel=time_label, ylabel=style.X_G)
     left.ticklabel_format(axis="y", useOffset=False)
     rows = chances.by_year(ensemble, years)
     share, low, high = (
         [100 * row[key] for row in rows] for key in ("chance", "chance_low", "chance_high")
     )
     right.fill_between(
-        years / per,
+        times,
         low,
         high,
         step="post",
@@ -38,13 +38,13 @@ def draw(ensemble: xr.Dataset) -> Figure:
         label="95 % interval",
     )
     right.step(
-        years / per,
+        times,
         share,
         where="post",
         color=style.UNSTABLE,
         label=f"of {ensemble.sizes['point']} members",
     )
-    right.set(xlabel=f"time ({unit})", ylabel="chance of having tipped (%)", ylim=(-2, 102))
+    right.set(xlabel=time_label, ylabel="chance of having tipped (%)", ylim=(-2, 102))
     for axes in (left, right):
         style.legend(axes)
     return figure

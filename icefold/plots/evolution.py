@@ -12,15 +12,14 @@ from icefold.plots import branch, style
 
 def draw(history: xr.Dataset) -> Figure:
     figure, (left, right) = style.panels(style.title_of(history), 1, 2, (10, 4.2))
-    years = history["year"].values
-    per, unit = (1e3, "kyr") if years[-1] > 5e3 else (1.0, "yr")
-    left.plot(years / per, history["x_g"] / 1e3, color="black", linewidth=1.2)
-    left.set(xlabel=f"time ({unit})", ylabel=style.X_G)
-    left.ticklabel_format(axis="y", useOffset=False)
+    times, label = style.time_axis(history, history["year"].values)
+    left.plot(times, history["x_g"] / 1e3, color="black", linewidth=1.2)
+    left.set(xlabel=label, ylabel=style.X_G)
+    left.ticklabel_format(useOffset=False)
     if "steady_parameter" in history:
         _path(right, history)
     else:
-        branch.profiles(right, history, {"start": 0, "end": len(years) - 1})
+        branch.profiles(right, history, {"start": 0, "end": len(times) - 1})
     return figure
 
 

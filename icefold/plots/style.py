@@ -144,3 +144,10 @@ def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
     between = points[:, :-1] + t * t * (3 - 2 * t) * changes + bulge
     x, y = np.hstack([between.transpose(1, 2, 0).reshape(2, -1), points[:, -1:]])
     return np.exp(x) if is_wide else x, y
+
+
+def time_axis(result: xr.Dataset, years: Any) -> tuple[Any, str]:
+    """Where to draw the `years` of a run, and the label of that axis."""
+    if "calendar_year" in result:
+        return result["calendar_year"].values, "calendar year"
+    return (years / 1e3, "time (kyr)") if years[-1] > 5e3 else (years, "time (yr)")

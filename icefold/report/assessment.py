@@ -58,6 +58,8 @@ class Assessment:
     def summary(self) -> dict[str, Any]:
         """What --json prints."""
         notes = list(dict.fromkeys([*self.fit.notes, *self.diagram.notes]))
+        if self.diagram.status != "complete":
+            notes.append(f"the diagram is unfinished: {self.diagram.ending}")
         found = self.found | {"events": self.diagram.summary()["events"], "notes": notes}
         said = list(verdict.sentences(found, self.fit.fitted))
         return found | {"verdict": said, "out": self.path and str(self.path.parent)}
@@ -86,9 +88,9 @@ class Assessment:
         misfit = f"The surface is within {summary['surface_rms_m']:.1f} m RMS of the smoothed data."
         yield markup.figure(self.fit.plot(), misfit)
         yield markup.heading("What was read")
-        keys = ("key", "file", "variable", "along", "range", "assumed")
+        keys = ("key", "file", "variable", "along", "range", "assumed", "unused")
         yield markup.table(
-            keys, ([row[key] for key in keys] for row in summary["read"]), words=True
+            keys, ([row.get(key) for key in keys] for row in summary["read"]), words=True
         )
         yield markup.heading("What the model assumed")
         yield from map(markup.text, verdict.assumptions(summary, self.fit.fitted))
@@ -132,7 +134,7 @@ def _distance(
     model: Model, x: Any, found: dict[str, Any], errors: list[doubts.Doubt]
 ) -> dict[str, Any]:
     length, today = model.layout.length, found["x_g_m"]
-    distances, inland, seaward = [], None, None
+    distances, inland, seaward = [], margins.Side(None, []), margins.Side(None, [])
     if found["unstable"]:
         inland, seaward = margins.stable_beside(model, {}, today)
     else:
@@ -145,13 +147,16 @@ def _distance(
             inland, _ = margins.stable_beside(model, {first.parameter: beyond}, first.x_g_m)
     lost: tuple[float | None, float | None] = None, None
     if found["unstable"] or distances[0].ends == "fold":
-        lost = margins.loss(model, x, inland)
+        lost = margins.loss(model, x, inland.state)
+    is_known = inland.state is not None or not inland.unknown
     return {
         "margins": [asdict(distance) for distance in distances],
-        "rest_x_g_m": None if inland is None else length(inland),
-        "stable_seaward_m": None if seaward is None else length(seaward),
-        "ice_lost_m3": lost[0],
-        "sea_level_equivalent_m": lost[1],
+        "rest_x_g_m": None if inland.state is None else length(inland.state),
+        "stable_seaward_m": None if seaward.state is None else length(seaward.state),
+        "unknown_inland": [gap.as_row() for gap in inland.unknown],
+        "unknown_seaward": [gap.as_row() for gap in seaward.unknown],
+        "ice_lost_m3": lost[0] if is_known else None,
+        "sea_level_equivalent_m": lost[1] if is_known else None,
     }
 
 

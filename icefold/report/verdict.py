@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from continuation.steady.pieces import GAVE_UP
 from icefold.inputs.case import Case
 
 _NAMES = {
@@ -28,12 +29,7 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
                 "That is so fast because the ice meets flotation at a very slight angle, near a "
                 "limit of the model. Trust the sign, but not the time."
             )
-        seaward = found["stable_seaward_m"]
-        yield "Seaward, " + (
-            f"the nearest stable state is at {seaward / 1e3:.1f} km."
-            if seaward
-            else "there is no stable state on this bed."
-        )
+        yield _seaward(found)
         yield _retreat("Inland, ", found, case)
     else:
         yield (
@@ -47,7 +43,7 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
                 f"Each ± is one standard deviation, to first order, from errors in {stated}. It "
                 "covers neither the fitted friction nor the model's assumptions."
             )
-        if found["ice_lost_m3"] is not None:
+        if found["margins"][0]["ends"] == "fold":
             yield _retreat("Just past the tipping point in buttressing, ", found, case)
     folds = [abs(e["x_g_m"] - found["x_g_m"]) for e in found["events"] if e["type"] == "fold"]
     if folds and min(folds) < case.measure("smoothing", case.settings.smoothing, "m"):
@@ -81,21 +77,47 @@ def _margin(margin: Mapping[str, Any], case: Case) -> str:
         return f"It tips into retreat if {moves}; the grounding line is then at {place}."
     if margin["ends"] in ("hopf", "crossing"):
         return f"It loses its stability, without a fold, if {moves}."
-    why = (
-        ""
-        if "range of interest" in margin["ends"]
-        else f", where {margin['ends']} and the model ends"
+    if margin["tips"] is False:
+        return f"It does not tip if {moves}, but retreats steadily to {place}."
+    end = margin["ends"] if GAVE_UP in margin["ends"] else f"{margin['ends']}, and the model ends"
+    return (
+        f"If {moves}, it retreats steadily to {place}. There {end}, so whether it tips beyond "
+        "that is not known."
     )
-    return f"It does not tip if {moves}, but retreats steadily to {place}{why}."
+
+
+def _reasons(unknown: Sequence[Mapping[str, Any]]) -> str:
+    more = f", and at {len(unknown) - 2} more places" * (len(unknown) > 2)
+    return "; ".join(gap["reason"] for gap in unknown[:2]) + more
+
+
+def _seaward(found: Mapping[str, Any]) -> str:
+    nearest, unknown = found["stable_seaward_m"], found["unknown_seaward"]
+    if nearest and unknown:
+        return (
+            f"Seaward, the nearest stable state that was found is at {nearest / 1e3:.1f} km. There "
+            f"may be a nearer one: {_reasons(unknown)}."
+        )
+    if nearest:
+        return f"Seaward, the nearest stable state is at {nearest / 1e3:.1f} km."
+    if unknown:
+        return f"Seaward, no stable state was found, but there may be one: {_reasons(unknown)}."
+    return "Seaward, there is no stable state as far as the data go."
 
 
 def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
-    rest = found["rest_x_g_m"]
+    rest, unknown = found["rest_x_g_m"], found["unknown_inland"]
+    if unknown and not rest:
+        return (
+            f"{opening}no stable state was found, but there may be one: {_reasons(unknown)}. How "
+            "far the ice would retreat is not known."
+        )
     where = (
         f"the grounding line would come to rest at {rest / 1e3:.1f} km. That loses"
         if rest
         else "no stable state stops a retreat within the model's limits. A full collapse loses"
     )
+    sooner = f" It may stop sooner: {_reasons(unknown)}." if unknown else ""
     band = (
         ""
         if found["has_width"]
@@ -103,7 +125,7 @@ def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
     )
     return (
         f"{opening}{where} {found['ice_lost_m3'] / 1e9:,.0f} km³ of grounded ice and raises "
-        f"the sea by {1e3 * found['sea_level_equivalent_m']:.3g} mm{band}."
+        f"the sea by {1e3 * found['sea_level_equivalent_m']:.3g} mm{band}.{sooner}"
     )
 
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUFFIXES = {"m": "_m", "yr": "_yr", "1/yr": "_per_yr", "s": "", "1": "", "": ""}
-_OWN_UNITS = ("parameter", "second", "difference", "extrapolated", "year")
+_OWN_UNITS = ("parameter", "second", "difference", "extrapolated", "year", "calendar_year")
 
 
 class Result:

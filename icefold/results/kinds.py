@@ -70,6 +70,7 @@ class Branch(Result):
             "pieces": pieces.pieces(self._dataset),
             "stretches": list(pieces.stretches(self._dataset)),
             "gaps": json.loads(self._dataset.attrs.get("gaps", "[]")),
+            "unsearched": json.loads(self._dataset.attrs.get("unsearched", "[]")),
         }
 
     def mechanism(self, index: int, frame: Literal["x", "z"] = "x") -> xr.Dataset:
@@ -103,7 +104,7 @@ class Evolution(Result):
     """An ice sheet in time."""
 
     study = "evolution"
-    _at_columns = ("year", "x_g", "volume", *_SHELF)
+    _at_columns = ("year", "calendar_year", "x_g", "volume", *_SHELF)
 
 
 class Ensemble(Result):

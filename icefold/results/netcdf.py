@@ -11,14 +11,17 @@ import numpy as np
 import xarray as xr
 
 from icefold.datasets.variables import VARIABLES
+from marine_ice import units
+from marine_ice.parameters import PARAMETERS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NAMED_YEARS = {"common_year": 365 * 86400.0, "Julian_year": 365.25 * 86400, "yr": 31556925.9747}
 
 
 def encoded(dataset: xr.Dataset) -> xr.Dataset:
     """With units as UDUNITS reads them, and text attributes as characters, not NC_STRING."""
-    year = json.loads(dataset.attrs["case"])["keys"]["year"]
+    given = json.loads(dataset.attrs["case"])["keys"]["year"]
+    year = units.quantity("year", given, "s", PARAMETERS["year"].default)
     dataset = dataset.copy()
     for variable in dataset.variables.values():
         own = variable.attrs.get("units", "")

@@ -29,6 +29,7 @@ SIDE_DRAG = Axis("lateral_drag_scale", logarithmic=True)
 _ALLOWANCE = 1.25
 _WEIGHTS = np.geomspace(1e3, 1e-2, 21)  # m of misfit for a unit of ln C between knots
 _MOST_STEPS, _NUDGE = 25, 1e-5
+_THIN_FRONT = 0.2  # of the thickness at the grounding line, where it bears 4 % of the force
 _LONGEST_STEP = 1.0  # in ln C at any knot
 
 
@@ -197,4 +198,11 @@ def held_state(model: Model, x_g: float, scalar: Axis) -> Vector:
         return y[:-1]
     with suppress(SolverError):
         return reach(track, y[:-1], model.x_g_index).y
+    fields = model.layout.fields(start.y[:-1])
+    if "h_shelf" in fields and fields["h_shelf"].min() < _THIN_FRONT * fields["h_shelf"].max():
+        sides = "" if model.glacier.lateral_drag else ", or lateral_drag=true"
+        raise SolverError(
+            f"the shelf melts away within {fields['L_shelf'][0] / 1e3:.0f} km, so no force at its "
+            f"front can hold the grounding line; try less melt, a shorter shelf_length{sides}"
+        )
     raise failure

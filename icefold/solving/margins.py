@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from continuation.problem import Values, Vector
-from continuation.steady.branch import EVENTS, BranchOptions, Point, branch
+from continuation.problem import SolverError, Values, Vector
+from continuation.steady.branch import EVENTS, Point, branch
+from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
 from continuation.steady.tracks import SteadyStates
 from icefold.inputs.doubts import Doubt
 from icefold.solving.model import Model, axis_for
+from icefold.solving.scout import Gap
 from icefold.solving.steady import steady_states
 from icefold.solving.tracing import bounds
 from icefold.solving.uncertainty import Errors
@@ -25,7 +27,8 @@ _OCEAN_AREA, _FRESH_WATER = 3.625e14, 1000.0  # m², kg/m³
 class Margin:
     """`parameter` goes from `today` to `limit`, where the retreat `ends`: an event or a reason.
 
-    `std` is that of their difference, for an event.
+    `std` is that of their difference, for an event. `tips` is None if the model or a solver ended
+    the retreat, so that what lies beyond is not known.
     """
 
     parameter: str
@@ -34,6 +37,15 @@ class Margin:
     x_g_m: float
     ends: str
     std: float | None
+    tips: bool | None
+
+
+@dataclass(frozen=True)
+class Side:
+    """The nearest stable `state` to one side, and where on the way to it there may be another."""
+
+    state: Vector | None
+    unknown: list[Gap]
 
 
 def margin(model: Model, x: Vector, name: str, doubts: Sequence[Doubt]) -> Margin:
@@ -43,8 +55,13 @@ def margin(model: Model, x: Vector, name: str, doubts: Sequence[Doubt]) -> Margi
     track = SteadyStates(model.problem, [axis])
     start = track.station_holding(track.pack(x, today), model.x_g_index).reversed()
     ends = bounds(model.case, axis, today, today, math.log(4) if axis.logarithmic else 100.0)
-    points = branch(track, start, BranchOptions(ends, (), model.limits(), model.steps()))
-    last = next(point for point in points if point.kind in EVENTS or point.ending)
+    last = Point(x, today)
+    try:
+        for last in branch(track, start, model.branch_options(ends)):
+            if last.kind in EVENTS or last.ending:
+                break
+    except SolverError as error:
+        last = replace(last, ending=f"{GAVE_UP}: {error}")
     std = None
     if doubts and last.kind in ("fold", "hopf"):
         # An error of the data also changes the value that puts the grounding line where it is.
@@ -52,20 +69,32 @@ def margin(model: Model, x: Vector, name: str, doubts: Sequence[Doubt]) -> Margi
         std = float(
             np.linalg.norm(errors.shifts(last, axis) - errors.shifts(Point(x, today), axis))
         )
-    return Margin(
-        name, today, last.value, model.layout.length(last.x), last.ending or last.kind, std
-    )
+    tips = True if last.kind in EVENTS else False if last.ending in ends.values() else None
+    x_g = model.layout.length(last.x)
+    return Margin(name, today, last.value, x_g, last.ending or last.kind, std, tips)
 
 
-def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Vector | None, Vector | None]:
-    """The nearest stable states inland and seaward of `x_g`."""
-    states, length = list(steady_states(model, values)), model.layout.length
-    sides = [x for x in states[::-1] if length(x) < x_g], [x for x in states if length(x) > x_g]
-    inland, seaward = (
-        next((x for x in side if not spectrum(model.problem, x, values).unstable), None)
-        for side in sides
+def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Side, Side]:
+    """Inland and seaward of `x_g`."""
+    unknown: list[Gap] = []
+    states, length = list(steady_states(model, values, unknown)), model.layout.length
+
+    def is_stable(x: Vector) -> bool:
+        try:
+            return not spectrum(model.problem, x, values).unstable
+        except SolverError as error:
+            unknown.append(Gap(length(x), length(x), f"at {model.describe(x, {})} {error}"))
+            return False
+
+    def side(candidates: list[Vector], far: float) -> Side:
+        state = next(filter(is_stable, candidates), None)
+        low, high = sorted((x_g, far if state is None else length(state)))
+        return Side(state, [gap for gap in unknown if gap.inland < high and low < gap.seaward])
+
+    return (
+        side([x for x in states[::-1] if length(x) < x_g], 0.0),
+        side([x for x in states if length(x) > x_g], math.inf),
     )
-    return inland, seaward
 
 
 def loss(model: Model, before: Vector, after: Vector | None) -> tuple[float, float]:

@@ -19,6 +19,7 @@ from fd_reference.problem import StaggeredProblem, check_modelled
 from icefold.inputs import functions
 from icefold.inputs.case import Case
 from icefold.install.build import forget_other_petsc, has_firedrake
+from icefold.solving import memory
 from icefold.solving.parallel import Alone, world
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
@@ -62,6 +63,8 @@ def choose(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
             "the closure 'paper' is a row of the fd scheme; fem has seafloor, interior"
         )
     flux_of(case), petsc_options(case)
+    usual = settings.fd_cells if settings.method == "fd" else settings.fem_cells
+    memory.check_fits(case, settings.method or "", settings.cells or usual)
     return case, notes
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from continuation.problem import Limits, Margin, Values, Vector
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
+from continuation.steady.branch import BranchOptions
 from continuation.steady.stability import Spectrum
 from icefold.inputs.case import Case
 from icefold.solving import methods
@@ -181,6 +183,13 @@ class Model:
             max_change={self.x_g_index: factor * self.detail / scales.LENGTH},
             max_steps=self.case.settings.max_steps,
         )
+
+    def branch_options(
+        self, ends: Mapping[float, str], at: Sequence[float] = (), usual_min_depth: float = 10.0
+    ) -> BranchOptions:
+        """Every branch of this model is traced with these, or with a variant of them."""
+        limits = self.limits(usual_min_depth)
+        return BranchOptions(ends, at, limits, self.steps(), watched=self.watched())
 
     def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
         """The first eigenvalue whose mode moves the grounding line, and that mode.

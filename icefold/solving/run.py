@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import xarray as xr
 
+from continuation import interrupts
 from continuation.problem import SolverError, Vector
 from icefold.datasets.variables import Row, to_dataset
 from icefold.inputs.case import Case
@@ -24,12 +25,19 @@ from icefold.results.netcdf import FORMAT_VERSION
 from icefold.solving import methods, parallel
 from icefold.solving.model import Model
 from icefold.solving.rows import surroundings
+from icefold.solving.steady import NoSteadyStateError
 from icefold.version import __version__
 from marine_ice import parameters
 
 Kind = TypeVar("Kind", bound=Result)
 CaseLike = Case | str | os.PathLike[str]
 _SAVE_INTERVAL = 2.0  # s, and at least ten times as long as the last save took
+_ADVICE = {
+    "branch": "a smaller --step, more --cells, or more smoothing of a rough bed",
+    "evolution": "a smaller time_tol, more --cells, or a gentler forcing",
+    "ensemble": "a smaller time_tol, more --cells, or weaker noise",
+    "fit": "another smoothing, or another A",
+}
 
 
 class GaveUpError(SolverError):
@@ -183,14 +191,18 @@ class Run(Generic[Kind]):
         place = ""
         try:
             try:
-                with methods.blaming_options(self.case):
+                with interrupts.watched(), methods.blaming_options(self.case):
                     for place in computation(self):
+                        interrupts.check()
                         self.say(place)
                         if self.folder:
                             parallel.on_leader(self.comm, self._save_if_due)
             except SolverError as error:
                 self.ending = f"gave up after {place}: {error}" if place else str(error)
-                raise GaveUpError(self.ending, self._finish("failed")) from error
+                advice = _ADVICE.get(self.kind.study, _ADVICE["branch"])
+                has_cure = isinstance(error, NoSteadyStateError) or "; try " in self.ending
+                message = self.ending if has_cure else f"{self.ending}; try {advice}"
+                raise GaveUpError(message, self._finish("failed")) from error
             except (Exception, KeyboardInterrupt) as error:
                 self.ending = f"stopped after {place}" if place else "stopped"
                 if self.comm.rank == 0 and not isinstance(error, StorageError):

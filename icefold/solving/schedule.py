@@ -13,8 +13,7 @@ from continuation.problem import Values, Vector
 from icefold.inputs.case import Case
 from marine_ice import scales
 from marine_ice.errors import InputError
-
-ROUNDING = 1e-11  # relative: times this near are one time
+from marine_ice.profiles import ROUNDING
 
 
 class Schedule:

@@ -9,20 +9,45 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from continuation.problem import SolverError, Values, Vector
-from continuation.steady.branch import BranchOptions, Point, branch
+from continuation.steady.branch import Point, branch
 from continuation.steady.tracks import Station, SteadyStates
 from icefold.solving.guess import SOFTNESS, state_near
 from icefold.solving.model import Model, limit_passed
 from marine_ice import laws, theory
 
+UNSOLVED = "no solver found a state"
 _MOST_IDLE_STEPS = 60  # one that is afloat counts as five
 _TRIES = np.array([0.0, 0.04, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98, 0.6, 0.4, 0.78, 0.22, 0.92, 0.1])
 """Where to seek a first state, along what is left of a stretch."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A range of x_g without steady states. Unless it `is_searched`, they may yet exist."""
+
+    inland: float
+    seaward: float
+    reason: str
+    is_searched: bool = False
+
+    @classmethod
+    def unsolved(cls, inland: float, seaward: float) -> Gap:
+        low, high = (f"{x_g / 1e3:.1f}" for x_g in (inland, seaward))
+        where = f"at {low}" if low == high else f"from {low} to {high}"
+        return cls(inland, seaward, f"{UNSOLVED} {where} km")
+
+    def as_row(self) -> dict[str, object]:
+        return {
+            "x_g_min_m": self.inland,
+            "x_g_max_m": self.seaward,
+            "reason": self.reason,
+            "searched": self.is_searched,
+        }
 
 
 def marine_stretches(model: Model, values: Values, min_depth: float) -> list[tuple[float, float]]:
@@ -56,9 +81,16 @@ class Scout:
             max_change=model.steps(1 if model.is_rough else 2).max_change,
             max_steps=100_000,
         )
-        watched = None if span and span[0] == span[1] else model.watched()
-        bounds = model.bounds(usual_min_depth)
-        self._options = BranchOptions({}, span or (), bounds, steps, None, watched)
+        options = model.branch_options({}, span or (), usual_min_depth)
+        self._options = replace(
+            options,
+            limits=model.bounds(usual_min_depth),
+            steps=steps,
+            stability=None,
+            watched=None if span and span[0] == span[1] else options.watched,
+        )
+        self._lost_at: float | None = None
+        """The x_g at which a walk on grounded ice failed, until another has met it."""
         self._reached = 0.0
         self._skip: Vector | None = None
         self._known: Vector | None = None
@@ -76,7 +108,7 @@ class Scout:
                     if reason := self._lack_of_room(first):
                         self.barred.append((first, reason))
                     else:
-                        self.unsolved.append((first, seaward))
+                        self._lost_at = min(first, self._lost_at or first)
                     break
                 if self._model.layout.length(start.y[:-1]) > self._reached:
                     yield from self._behind(start, inland)
@@ -85,6 +117,12 @@ class Scout:
                 is_stuck = self._reached < first + 4 * self._model.detail
                 leap = 2 * leap if is_stuck else self._model.detail / 3
                 first = max(self._reached, first) + leap
+            self._give_up(seaward)
+
+    def _give_up(self, seaward: float) -> None:
+        if self._lost_at is not None and seaward > self._lost_at:
+            self.unsolved.append((self._lost_at, seaward))
+        self._lost_at = None
 
     def skip_to(self, x: Vector, softness: float) -> None:
         """Go on from this steady state, if it lies further seaward."""
@@ -116,15 +154,19 @@ class Scout:
 
     def _behind(self, start: Station, inland: float) -> list[Point]:
         points: list[Point] = []
-        if self._model.layout.length(start.y[:-1]) <= inland and not self._is_nearing(start, -1):
+        x_g, lost_before = self._model.layout.length(start.y[:-1]), self._lost_at
+        if x_g <= inland and not self._is_nearing(start, -1):
             return points
+        self._lost_at = None
         for point, is_leaving in self._walk(start.reversed()):
-            x_g = self._model.layout.length(point.x)
-            if x_g <= self._reached:
+            if (x_g := self._model.layout.length(point.x)) <= self._reached:
                 break
             points.append(point)
             if is_leaving and (x_g < inland or self._is_hopeless(point)):
                 break
+        # What lies between this walk and the last is unknown if either of them failed.
+        self._lost_at = lost_before if self._lost_at is None else max(self._reached, inland)
+        self._give_up(x_g)
         return points[:0:-1]
 
     def _ahead(self, start: Station, seaward: float) -> Iterator[Point]:
@@ -147,18 +189,22 @@ class Scout:
         """Each point, and whether it is further outside the span than the last."""
         model, distance = self._model, math.inf
         heading = np.sign(start.tangent[model.x_g_index])
-        furthest, idle = -math.inf, 0
+        furthest, idle, x = -math.inf, 0, start.y[:-1]
         with suppress(SolverError):  # the search begins afresh further on
             for point in branch(self._track, start, self._options):
-                before, distance = distance, abs(self._outside(point.value))
+                before, distance, x = distance, abs(self._outside(point.value)), point.x
                 yield point, distance > before
                 # Afloat, or on too coarse a grid, the states can wander without going anywhere.
-                if (gone := heading * model.layout.length(point.x)) > furthest + model.detail / 4:
+                if (gone := heading * model.layout.length(x)) > furthest + model.detail / 4:
                     furthest, idle = gone, 0
                 else:
-                    idle += 5 if limit_passed(model.grounding(), point.x, self._values) else 1
+                    idle += 5 if limit_passed(model.grounding(), x, self._values) else 1
                 if idle > _MOST_IDLE_STEPS:
-                    return
+                    break
+            else:
+                return
+        if not limit_passed(model.grounding(), x, self._values):
+            self._lost_at = model.layout.length(x)
 
     def _outside(self, softness: float) -> float:
         low, high = self._span or (softness, softness)

@@ -8,8 +8,8 @@ done wherever no piece has come yet, and at each fold in A, since closed branche
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -23,21 +23,11 @@ from continuation.steady.segment import Level, Sign
 from continuation.steady.tracks import Section, Station, SteadyStates
 from icefold.solving.guess import SOFTNESS
 from icefold.solving.model import Model, limit_passed
-from icefold.solving.scout import Scout, marine_stretches
-from icefold.solving.steady import steady_states
+from icefold.solving.scout import Gap, Scout, marine_stretches
+from icefold.solving.steady import scout_for, steady_states
 from marine_ice import scales
 
-UNSOLVED = "no solver found a state"
 _FAR_IN_SOFTNESS = 12.0  # ln A from the case's, beyond which a section that leads away is left
-
-
-@dataclass(frozen=True)
-class Gap:
-    """Part of a marine stretch that holds no grounding line."""
-
-    inland: float
-    seaward: float
-    reason: str
 
 
 class Search:
@@ -53,6 +43,7 @@ class Search:
         self._is_softness = self._axis.name in ("A", SOFTNESS.name)
         self._softness = {**model.glacier.values, **self._track.fixed}[SOFTNESS.name]
         self._scouts: list[Scout] = []
+        self._failed_at: list[float] = []
         self._passed: list[tuple[float, str]] = []
 
     def points(self, *, quickly: bool = False) -> Iterator[Point]:
@@ -62,7 +53,7 @@ class Search:
         """
         seeds = self._in_softness(self._ends) if self._is_softness else self._in_another(quickly)
         for seed in seeds:
-            with suppress(SolverError):
+            with self._noting_failure(seed):
                 yield from self._diagram.trace_through(self.station(seed))
 
     def other_states(self, start: float, stop: float) -> Iterator[Vector]:
@@ -72,28 +63,51 @@ class Search:
         return (y for value in (start, stop) for y in self._at(value))
 
     def gaps(self) -> list[Gap]:
-        spans = sorted(map(self._extent, self._diagram.pieces))
-        depth, gaps = self._model.min_depth(self._usual_min_depth), []
-        for inland, seaward in marine_stretches(self._model, self._values(self._start), depth):
-            for low, high in [*spans, (seaward, seaward)]:
-                if min(low, seaward) > inland + 1.0:
-                    gaps.append(Gap(inland, min(low, seaward), self._why(inland, low)))
-                inland = max(inland, high)
-        return gaps
+        """The parts of the marine stretches that no piece covers."""
+        depth, unsearched = self._model.min_depth(self._usual_min_depth), self.unsearched()
+        stretches = marine_stretches(self._model, self._values(self._start), depth)
+        return [self._gap(*part, unsearched) for part in self._uncovered(stretches)]
 
-    def _why(self, inland: float, seaward: float) -> str:
+    def unsearched(self) -> list[Gap]:
+        """Where the solvers failed, so that a piece may be missing."""
+        spans = [span for scout in self._scouts for span in scout.unsolved]
+        if self._is_softness:  # with one state for each x_g, a piece leaves no room for another
+            spans = list(self._uncovered(spans))
+        spans += self._uncovered([(x_g - 1.0, x_g + 1.0) for x_g in self._failed_at])
+        joined: list[tuple[float, float]] = []
+        for inland, seaward in sorted(spans):
+            if joined and inland < joined[-1][1] + self._model.detail:
+                inland, seaward = joined[-1][0], max(seaward, joined.pop()[1])
+            joined.append((inland, seaward))
+        return [Gap.unsolved(*span) for span in joined]
+
+    @contextmanager
+    def _noting_failure(self, y: Vector) -> Iterator[None]:
+        try:
+            yield
+        except SolverError:
+            self._failed_at.append(self._x_g(y))
+
+    def _uncovered(self, spans: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
+        extents = sorted(map(self._extent, self._diagram.pieces))
+        for inland, seaward in spans:
+            for low, high in [*extents, (seaward, seaward)]:
+                if min(low, seaward) > inland + 1.0:
+                    yield inland, min(low, seaward)
+                inland = max(inland, high)
+
+    def _gap(self, inland: float, seaward: float, unsearched: list[Gap]) -> Gap:
         passed = chain(self._passed, *(scout.barred for scout in self._scouts))
         met = [reason for x_g, reason in passed if inland - 1 <= x_g <= seaward + 1]
         for piece in self._diagram.pieces:
             for y, reason in ((piece.states[0], piece.beginning), (piece.states[-1], piece.ending)):
                 met += [reason] if inland - 1 <= self._x_g(y) <= seaward + 1 else []
-        met = [r for r in met if r in self._diagram.options.limits or r.startswith(GAVE_UP)]
-        unsolved = chain(*(scout.unsolved for scout in self._scouts))
-        spans = [(max(a, inland), min(b, seaward)) for a, b in unsolved]
-        blanks = [
-            f"{UNSOLVED} from {a / 1e3:.1f} to {b / 1e3:.1f} km" for a, b in spans if a + 1 < b
-        ]
-        return "; ".join(met[:1] + blanks) or "no steady state was found"
+        failed = [reason for reason in met if reason.startswith(GAVE_UP)][:1]
+        spans = [(max(gap.inland, inland), min(gap.seaward, seaward)) for gap in unsearched]
+        failed += [Gap.unsolved(a, b).reason for a, b in spans if a + 1 < b]
+        limits = [reason for reason in met if reason in self._diagram.options.limits][:1]
+        reason = "; ".join(limits + failed) or "no steady state was found"
+        return Gap(inland, seaward, reason, is_searched=not failed)
 
     def _in_softness(self, ends: list[float], *, each_step: bool = True) -> Iterator[Vector]:
         own = {**self._model.glacier.values, **self._values(self._start)}
@@ -139,17 +153,20 @@ class Search:
             yield from self._at(value)
         covered: list[tuple[float, float]] = []
         for value in [] if quickly else usual:
-            points = Scout(self._model, self._values(value), None, self._usual_min_depth).points()
-            point = None
-            for point in points:
+            scout, point = (
+                Scout(self._model, self._values(value), None, self._usual_min_depth),
+                None,
+            )
+            for point in scout.points():
                 x_g, is_fold = self._x_g(point.x), point.kind == "fold"
                 covered += map(self._extent, self._diagram.pieces[len(covered) :])
                 is_covered = any(a <= x_g <= b for a, b in covered)
                 if not point.ending and (is_fold or not is_covered):
                     found = self._across(point, value, whole=is_fold)
-                    with suppress(SolverError):
+                    with self._noting_failure(point.x):
                         yield from filter(self._is_new, found)
             if point:  # the sections from one walk reach all other values
+                self._scouts.append(scout)
                 return
 
     def _usual_values(self) -> list[float]:
@@ -160,6 +177,7 @@ class Search:
         return list(dict.fromkeys([self._start, self._axis.value((low + high) / 2), *self._ends]))
 
     def _at(self, value: float) -> Iterator[Vector]:
+        self._scouts.append(scout_for(self._model, self._values(value), self._usual_min_depth)[0])
         found = steady_states(self._model, self._values(value), None, self._usual_min_depth)
         return filter(self._is_new, (self._track.pack(x, value) for x in found))
 
@@ -179,7 +197,7 @@ class Search:
             is_nearing = (goal - station.y[-2]) * station.tangent[-2] > 0
             if end == value or not (whole or is_nearing):
                 continue
-            with suppress(SolverError):
+            with self._noting_failure(point.x):
                 for step, met in follow(section, station, steps, lambda s: (s, s.crossings(marks))):
                     yield from (np.delete(at.y, -2) for name, at in met if name == "found")
                     before, after = (abs(at.y[-2] - goal) for at in (step.start, step.end))

@@ -16,14 +16,15 @@ from continuation.steady.tracks import Station, SteadyStates
 from icefold.inputs.case import Case
 from icefold.solving import steady
 from icefold.solving.model import Model, axis_for
-from icefold.solving.search import UNSOLVED, Gap, Search
+from icefold.solving.scout import Gap
+from icefold.solving.search import Search
 from marine_ice.errors import InputError
 
 # In shallower water the boundary layer is thinner than the ice, and than any cell.
 _WHOLE_BED_MIN_DEPTH = 100.0
 FAR = 25.0  # how far, in the axis's coordinate, a branch without an end may stray
 _MOST_OTHERS = 4
-_HINT = "continue --param A --whole-bed shows all that the bed can hold"
+HINT = "continue --param A --whole-bed shows all that the bed can hold"
 _DENSITIES = ("rho_i", "rho_w", "rho_a")
 
 
@@ -71,6 +72,7 @@ class Tracer:
         self.model, self._quickly = model, quickly
         self.notes: list[str] = []
         self.gaps: list[Gap] = []
+        self.unsearched: list[Gap] = []
         self._at, self._stability = at, StabilityOptions() if stability else None
         self.name, self._start, self._stop = parameter_range(model.case)
         self.axis = axis_for(self.name, self._start, self._stop or 0.0)
@@ -99,10 +101,10 @@ class Tracer:
             search = self._search()
             yield from search.points(quickly=self._quickly)
             self.gaps = search.gaps() if self.is_whole_bed else []
-            doubtful = [
-                g.reason[g.reason.find(UNSOLVED) :] for g in self.gaps if UNSOLVED in g.reason
+            self.unsearched = search.unsearched()
+            self.notes += [
+                f"{gap.reason}, so a piece may be missing there" for gap in self.unsearched
             ]
-            self.notes += [f"{reason}, so a piece may be missing there" for reason in doubtful]
         if diagram.failures:
             raise diagram.failures[0]
         if not diagram.pieces:
@@ -117,13 +119,12 @@ class Tracer:
 
     def options(self) -> BranchOptions:
         model, start, stop = self.model, self._start, self._stop
-        steps = model.steps()
         if stop is None:
             # In A there is one state for each x_g, so the bed itself ends the branch.
             is_softness = self.name in ("A", "A_scale")
             ends = {} if is_softness else bounds(model.case, self.axis, start, start, FAR)
-            limits = model.limits(_WHOLE_BED_MIN_DEPTH)
-            return BranchOptions(ends, self._at, limits, steps, self._stability, model.watched())
+            options = model.branch_options(ends, self._at, _WHOLE_BED_MIN_DEPTH)
+            return replace(options, stability=self._stability)
         ends = {end: f"reached {self.name} = {end:.10g}" for end in (start, stop)}
         width = abs(self.axis.coordinate(stop) - self.axis.coordinate(start))
         if not self.wants_all:
@@ -131,9 +132,10 @@ class Tracer:
             margin = max(width, 7.0 if self.axis.logarithmic else 1.0)
             outer = bounds(model.case, self.axis, min(ends), max(ends), margin)
             ends = dict([list(outer.items())[start > stop], (stop, ends[stop])])
-        steps = replace(steps, first=min(steps.first, max(width / 10, steps.shortest)))
-        return BranchOptions(
-            ends, self._at, model.limits(), steps, self._stability, model.watched()
+        options = model.branch_options(ends, self._at)
+        first = min(options.steps.first, max(width / 10, options.steps.shortest))
+        return replace(
+            options, steps=replace(options.steps, first=first), stability=self._stability
         )
 
     @property
@@ -155,7 +157,7 @@ class Tracer:
         except steady.NoSteadyStateError as error:
             is_table = np.isfinite(model.glacier.profiles["bed"].end)
             if settings.from_ is not None or settings.state != "smallest" or not is_table:
-                raise steady.NoSteadyStateError(f"{error}; {_HINT}") from None
+                raise steady.NoSteadyStateError(f"{error}; {HINT}") from None
             self.notes.append(f"{error}, so the branch covers the whole usable bed instead")
             self.cover_whole_bed()
             return None
@@ -165,9 +167,10 @@ class Tracer:
 
     def _why_nothing(self) -> str:
         if not self.is_whole_bed:
-            return f"found no steady state in that range of {self.name}; {_HINT}"
+            doubts = [gap.reason for gap in self.unsearched[:2]]
+            return "; ".join([f"found no steady state in that range of {self.name}", *doubts, HINT])
         if not self.gaps:
             depth = self.model.min_depth(_WHOLE_BED_MIN_DEPTH)
             return f"the sea is nowhere deeper than min_depth, {depth:g} m"
         reasons = "; ".join(dict.fromkeys(gap.reason for gap in self.gaps))
-        return f"no value of {self.name} holds a grounding line on this bed: {reasons}"
+        return f"found no value of {self.name} that holds a grounding line on this bed: {reasons}"

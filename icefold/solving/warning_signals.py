@@ -14,17 +14,19 @@ from icefold.datasets.variables import Row
 from icefold.inputs.noise import Noise
 from icefold.solving.model import Model
 from marine_ice import parameters, scales
-from marine_ice.errors import InputError
 
 _LINEAR_UP_TO = 1 / 3  # the standard deviation of x_g, over its distance from a change of stability
 _WITHIN = 3  # standard deviations of the noise that must keep its parameter positive
 
 
-def check_range(noise: Noise, least: float) -> None:
-    if parameters.describe(noise.name).positive and _WITHIN * noise.size >= least:
-        raise InputError(
-            f"noise of {noise.size:g} would often drive {noise.name}, which is {least:g}, below 0"
-        )
+def range_notes(noise: Noise, least: float) -> list[str]:
+    """The first-order estimate needs no path, but a real parameter could not follow this one."""
+    if not parameters.describe(noise.name).positive or _WITHIN * noise.size < least:
+        return []
+    return [
+        f"noise of {noise.size:g} would at times take {noise.name}, which is {least:g}, below 0; "
+        "the estimate is of first order, and takes no account of that"
+    ]
 
 
 def noise_row(model: Model, name: str, point: Point, noise: Noise) -> Row:

@@ -50,7 +50,7 @@ def continue_branch(
     `from_`, `to`, `method`, `A`, …) and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
-    name, start, stop = parameter_range(case)
+    name, *_ = parameter_range(case)
     if schoof and case.glacier.calving and case.glacier.lateral_drag:
         raise InputError("--schoof does not cover a shelf that drags at its sides")
     uncertain = doubts.as_mapping(uncertain)
@@ -67,9 +67,8 @@ def continue_branch(
     if len(noise := doubts.as_mapping(noise)) > 1:
         raise InputError("--noise takes one parameter at a time")
     for key, text in noise.items():
-        parsed, arguments["noise"] = case.noise(key, text), [key, text]
-        least = min(start, stop or start) if parsed.name == name else case.values[parsed.name]
-        warning_signals.check_range(parsed, least)
+        case.noise(key, text)
+        arguments["noise"] = [key, text]
     return Run.prepare(Branch, case, arguments, run_options, [name]).execute(compute)
 
 
@@ -100,6 +99,9 @@ def compute(run: Run[Branch]) -> Iterator[str]:
         run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
     run.note_missed("the branch does not pass", "parameter")
     if "noise" in run.arguments:
+        noise = run.case.noise(*run.arguments["noise"])
+        met = [row["parameter"] for row in run.rows if noise.name == tracer.name]
+        run.note(*warning_signals.range_notes(noise, min(met, default=run.case.values[noise.name])))
         run.note(*warning_signals.mark_nonlinear(run.rows))
     if run.arguments.get("members"):
         yield from ensemble.add_members(
@@ -151,14 +153,11 @@ def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
 def _describe_pieces(run: Run[Branch], tracer: Tracer) -> None:
     pieces = tracer.diagram.pieces
     run.ending = pieces[-1].ending if pieces else ""
-    gaps = [
-        {"x_g_min_m": gap.inland, "x_g_max_m": gap.seaward, "reason": gap.reason}
-        for gap in tracer.gaps
-    ]
     run.shared.attrs |= {
         "whole_bed": int(tracer.is_whole_bed),
         "pieces": json.dumps([{"beginning": p.beginning, "ending": p.ending} for p in pieces]),
-        "gaps": json.dumps(gaps),
+        "gaps": json.dumps([gap.as_row() for gap in tracer.gaps]),
+        "unsearched": json.dumps([gap.as_row() for gap in tracer.unsearched]),
     }
 
 

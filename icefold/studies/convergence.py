@@ -16,7 +16,7 @@ from icefold.inputs.case import Case
 from icefold.inputs.keys import Several, several
 from icefold.inputs.settings import MAX_CELLS
 from icefold.results.kinds import Convergence
-from icefold.solving import methods
+from icefold.solving import memory, methods
 from icefold.solving.model import Model
 from icefold.solving.run import CaseLike, Run, split_options
 from icefold.solving.tracing import Tracer, parameter_range
@@ -57,8 +57,9 @@ def converge(
         series = [["fem", case.set(degree=degree).settings.degree] for degree in given]
     if settled == "fd" or (case.settings.method is None and _suits_fd(case, name)):
         series.append(["fd", -1])
-    if (case.settings.cells or 1) * 2 ** ((levels or 6) - 1) > MAX_CELLS:
+    if (finest := (case.settings.cells or 1) * 2 ** ((levels or 6) - 1)) > MAX_CELLS:
         raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
+    memory.check_fits(case, settled or "", finest)
     arguments = {
         "type": chosen[1],
         "number": int(chosen[2] or 1),

@@ -140,14 +140,12 @@ class _Follower:
         # If the case's own value is outside the range, the curve first has to get there.
         ends = min(low, self._home), max(high, self._home)
         width = second.coordinate(high) - second.coordinate(low)
-        steps = self._model.steps()
         pace = {self._states.size + 1: max(width / 12, 0.02) * self._run.case.settings.step}
-        return BranchOptions(
-            {end: f"{second.name} = {end:.10g}" for end in ends},
-            self._run.arguments["at"],
-            limits,
-            replace(steps, max_change={**steps.max_change, **pace}),
+        options = self._model.branch_options(
+            {end: f"{second.name} = {end:.10g}" for end in ends}, self._run.arguments["at"]
         )
+        steps = replace(options.steps, max_change={**options.steps.max_change, **pace})
+        return replace(options, limits=limits, steps=steps)
 
     def _side(self, event: Point) -> int:
         """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""

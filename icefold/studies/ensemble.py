@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.dynamics.timestepping import Instant, integrate
 from continuation.problem import SolverError, TimeOptions, Vector
-from icefold.datasets.variables import Row, to_rows
+from icefold.datasets.variables import VARIABLES, Row, to_rows
 from icefold.results.kinds import Ensemble
 from icefold.solving.model import Model
 from icefold.solving.run import Run
@@ -25,6 +25,9 @@ def compute(run: Run[Ensemble]) -> Iterator[str]:
     case, arguments, comm, model = run.case, run.arguments, run.comm, run.model(alone=True)
     times = np.union1d(np.linspace(0, arguments["years"], _TIMES), arguments["at"])
     run.shared.coords["time"] = "time", times, {"units": "yr", "long_name": "time"}
+    if case.start_year is not None:
+        described = {"units": "yr", "long_name": VARIABLES["calendar_year"][2]}
+        run.shared.coords["calendar_year"] = "time", case.start_year + times, described
     before = {name: f(0.0, -1.0) for name, f in case.forcings.items()} | arguments["start"]
     start = initial(model, before, arguments["kick"])
     inland, seaward = edges = _far_sides(run, model, start)
@@ -58,7 +61,8 @@ def _far_sides(run: Run[Ensemble], model: Model, start: Instant) -> tuple[float,
     for name, forcing in run.case.forcings.items():
         last = forcing(run.arguments["years"], math.inf)
         met[name] = np.array([start.values[name], *forcing.extremes(), last])
-    _, rows, failures = steady_states_along(model, met)
+    _, rows, failures, unsearched = steady_states_along(model, met)
+    run.note(*(f"{gap.reason}, so a tipping point there may be missed" for gap in unsearched))
     if failures:
         raise SolverError(
             f"the steady states that say what has tipped are incomplete: {failures[0]}"

@@ -17,11 +17,12 @@ from icefold.results.kinds import Ensemble, Evolution
 from icefold.solving.model import Model
 from icefold.solving.rows import state_row
 from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.schedule import ROUNDING, Schedule
+from icefold.solving.schedule import Schedule
 from icefold.solving.setting_out import initial, steady_states_along
 from icefold.studies import ensemble
 from marine_ice import scales
 from marine_ice.errors import InputError
+from marine_ice.profiles import ROUNDING
 
 _MOST_WAVES = _MOST_MEMBERS = 10_000
 
@@ -49,7 +50,8 @@ def evolve(
     years = _duration(case)
     asked = sorted({case.measure("at", year, "yr") for year in several(at)})
     if outside := [year for year in asked if not 0 <= year <= years * (1 + ROUNDING)]:
-        raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}")
+        since = "" if case.start_year is None else f", as years count from {case.start_year:g}"
+        raise InputError(f"year {outside[0]:g} is outside the run, from 0 to {years:g}{since}")
     arguments: dict[str, Any] = {
         "years": years,
         "start": {case.scalar(key): case.value(case.scalar(key), v) for key, v in start.items()},
@@ -79,9 +81,9 @@ def _duration(case: Case) -> float:
         raise InputError(f"years must be 1e-6 or more, not {years:g}")
     for name, forcing in case.forcings.items():
         if forcing.end < years * (1 - ROUNDING):
-            raise InputError(
-                f"the table that forces {name} ends in year {forcing.end:g}, before the run"
-            )
+            end = f"year {forcing.end:g}"
+            end += "" if case.start_year is None else f" ({case.start_year + forcing.end:g})"
+            raise InputError(f"the table that forces {name} ends in {end}, before the run")
         if years / forcing.period > _MOST_WAVES:
             raise InputError(f"{name} would go through more than {_MOST_WAVES:,} periods")
     return years
@@ -105,7 +107,9 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         kind = "at" if instant.time in asked and not is_repeat else "step"
         forced = {f"forcing_{name}": instant.values[name] for name in names}
         state = state_row(model, instant.x, instant.values)
-        run.rows.append({"kind": kind, "year": year, "x_g": state["x_g"], **forced, **state})
+        when = {"year": year}
+        when |= {} if case.start_year is None else {"calendar_year": case.start_year + year}
+        run.rows.append({"kind": kind, **when, "x_g": state["x_g"], **forced, **state})
         asked.pop(instant.time, None)
 
     legs = schedule.legs(now.time)
@@ -158,9 +162,9 @@ def _note_unsettled(run: Run[Evolution], schedule: Schedule) -> None:
 
 def _add_diagram(run: Run[Evolution], model: Model, names: list[str]) -> None:
     met = {name: np.array([row[f"forcing_{name}"] for row in run.rows]) for name in names}
-    name, rows, failures = steady_states_along(model, met)
-    for error in failures[:1]:
-        run.note(f"the steady states in the figure are incomplete: {error}")
+    name, rows, failures, unsearched = steady_states_along(model, met)
+    for reason in [*map(str, failures), *(gap.reason for gap in unsearched)][:1]:
+        run.note(f"the steady states in the figure are incomplete: {reason}")
     described = {"parameter": {"symbol": name, "units": run.case.unit(name) or "1"}}
     for key, column in to_dataset(rows, described).items():
         attributes = column.attrs | {"long_name": f"steady states: {column.attrs['long_name']}"}

@@ -44,6 +44,7 @@ POOR = "the fit is poor"
 _GOOD_FIT = 10.0  # m RMS
 _FINEST_KNOTS = 8e3  # m
 _LEAST_BUTTRESSING = 0.05  # a fit gets below this only on its way to a shelf that pushes
+_NO_FLUX = 1e-9  # of the largest flux: what rounding leaves of none
 _SLACK = "the shelf hardly pulls at all, as where ice thickens towards its grounding line"
 
 
@@ -69,6 +70,7 @@ def fit(case: CaseLike, **options: Any) -> Fit:
 def compute(run: Run[Fit]) -> Iterator[str]:
     given, observed = run.case, Observations(run.case)
     case, balance = _in_balance(given, observed)
+    run.note(*observed.notes)
     spacing = max(_FINEST_KNOTS, 2 * case.measure("smoothing", case.settings.smoothing, "m"))
     x = np.linspace(0, case.glacier.length, int(8 * case.glacier.length / spacing) + 2)
 
@@ -100,7 +102,7 @@ def compute(run: Run[Fit]) -> Iterator[str]:
     if reason := limit_passed(model.limits(), state, values) or (is_slack and _SLACK):
         run.shared.attrs["beyond_limit"] = reason
         run.note(f"the fitted state lies beyond a limit of the model: {reason}")
-    if inversion.scalar is BUTTRESSING and value > 1:
+    if inversion.scalar is BUTTRESSING and round(value, 2) > 1:
         run.note(
             f"the buttressing comes out as {value:.2f}, above that of no shelf; A may be too low"
         )
@@ -149,6 +151,7 @@ def _in_balance(case: Case, observed: Observations) -> tuple[Case, str]:
     if not observed.has_speed:
         raise InputError("the flux is not known: set the observed speed, or the accumulation a")
     flux, width = observed.flux(x), case.glacier.site(x).width + 0 * x
+    flux = np.where(np.abs(flux) < _NO_FLUX * np.abs(flux).max(), 0.0, flux)
     if flux.min() < 0:
         raise InputError("the observed speed is negative in places; give its magnitude")
     gain = np.gradient(flux, x) / width

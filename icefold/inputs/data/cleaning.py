@@ -10,7 +10,7 @@ from marine_ice.errors import InputError
 from marine_ice.profiles import Array
 
 Place = Callable[[int], str]
-_FILL_VALUES = (-9999, -9999.9, -99999, -999999, -32767, -32768, -(2**31), 1 - 2**31)
+FILL_VALUES = (-9999, -9999.9, -99999, -999999, -32767, -32768, -(2**31), 1 - 2**31)
 _DOUBTFUL = (0, -999, -999.9, 9999, 32767, 65535, 99999)
 """These can be true, and are gaps only where the column leaps to them."""
 _LEAP = 10.0  # times the largest of the steps nearby
@@ -19,7 +19,7 @@ _COINCIDENT = 0.1  # of the spacing on either side
 
 def without_fill(values: Array, missing: float | None = None) -> Array:
     """With NaN for what stands for a gap in any column."""
-    is_fill = np.isin(values, _FILL_VALUES) | ~(np.abs(values) < 1e30) | (values == missing)
+    is_fill = np.isin(values, FILL_VALUES) | ~(np.abs(values) < 1e30) | (values == missing)
     return np.where(is_fill, np.nan, values)
 
 
@@ -35,6 +35,16 @@ def doubtful_runs(values: Array) -> list[slice]:
             if len(nearby) >= 3 and len(leaps) and leaps.min() > _LEAP * nearby.max() > 0:
                 found.append(slice(start, stop))
     return found
+
+
+def bridged(x: Array, values: Array) -> Array:
+    """With straight lines across the gaps between values."""
+    is_known = ~np.isnan(x + values)
+    if is_known.sum() < 2:
+        return values
+    order = np.argsort(x[is_known])
+    across = np.interp(x, x[is_known][order], values[is_known][order], np.nan, np.nan)
+    return np.where(is_known, values, across)
 
 
 def usable_rows(x: Array, values: Array, place: Place) -> Array:

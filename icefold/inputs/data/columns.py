@@ -27,8 +27,12 @@ _USUAL_NAMES = {
         "elevation|elev|z|topography|topo|bathymetry|base|altitude|depth|water depth",
     ),
     "geoid": ("geoid",),
+    "firn": ("firn|fac|firn air|firn air content|firn correction|firn air thickness",),
     "width": ("width|flowband width|flow band width|glacier width|full width", "w"),
-    "a": ("accumulation|accumulation rate|accum|acc|smb|surface mass balance|mass balance|adot",),
+    "a": (
+        "accumulation|accumulation rate|accum|acc|smb|surface mass balance|mass balance|adot|"
+        "sfc mass bal|acabf|climatic mass balance",
+    ),
     "C": ("friction|friction coefficient|sliding coefficient|c",),
     "A": ("rate factor|softness|glen a",),
     "melt": ("melt|melt rate|basal melt|basal melt rate", "libmassbffl|bmb|basal mass balance"),
@@ -37,7 +41,7 @@ _USUAL_NAMES = {
     "speed": ("speed|velocity|vel|velsurf mag|velmag", "v|u|vv"),
     "vx": ("vx|uvelsurf|xvelsurf",),
     "vy": ("vy|vvelsurf|yvelsurf",),
-    "time": ("time|t|year|years|yr|kyr",),
+    "time": ("time|t|year|years|yr|kyr", "age|date|ka"),
 }
 _STANDARD_NAMES = {
     "east": "projection_x_coordinate",
@@ -50,6 +54,7 @@ _STANDARD_NAMES = {
     "melt": "land_ice_basal_(melt_rate|specific_mass_balance_flux)",
     "surface": "surface_altitude",
     "thickness": "land_ice_thickness",
+    "time": "time",
     "vx": "land_ice_(surface_|vertical_mean_)?x_velocity",
     "vy": "land_ice_(surface_|vertical_mean_)?y_velocity",
 }
@@ -68,16 +73,33 @@ _WORDS = {
     "latitude": ("lat(itude)?", "deg(rees?)?|n|north|dd|wgs"),
     "bed": ("bed(rock)?(elev|topo)?|topg", f"{_HEIGHT}|depth|rock|above|wgs|ellipsoid(al)?|geoid"),
     "geoid": ("geoid|undulation", _HEIGHT),
-    "width": ("width", "flow(band|line)?|band|tube|channel|fjord|full"),
+    "width": ("width", "flow(band|line)?|band|tube|channel|fjord|full|catchment|basin"),
     "a": ("acc(a|um|umulation)?|smb|snowfall", "rate|surface|net|annual|snow"),
     "surface": ("surf(ace)?(elev)?", f"{_HEIGHT}|upper|dem"),
     "thickness": ("(ice)?thick(ness)?|thk", "h"),
     "speed": ("speed|vel(ocity)?", "mag(nitude)?|surf(ace)?|flow|abs"),
+    "time": (
+        "time|years?|age|date|k?yrs?|ka",
+        "calendar|cal|decimal|model|elapsed|ce|ad|bp|b|k|before|present|ago",
+    ),
+}
+# What a title that was not recognised may still be. The first that fits counts.
+_RESEMBLANCES = {
+    "": r"err|std|sigma|uncert|source|flag|mask|count|temp|slope|change|trend|dh ?dt|firn|geoid",
+    "melt": r"melt|bmb|basal mass",
+    "a": r"smb|accum|snowfall|precip|mass ?bal|\bmb\b",
+    "speed": r"\bvel|speed",
+    "width": r"width|breadth|\bwide",
+    "thickness": r"thick|thk",
+    "C": r"friction|sliding|\bbeta",
+    "bed": r"\bbed|bathym",
+    "surface": r"surf|\bdem\b|\btop\b",
 }
 _IDLE_WORDS = r"ice|glacier|input|data|obs(erved)?|mean|avg|profile|of|yr|v?\d+"
 _DATUM = re.compile(
     r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) (mean )?sea level|"
-    r"(above )?(the )?(wgs ?84 ?|ellipsoid)+)"
+    r"(above |rel(ative|\.)? to )?(the )?(wgs[ -]?84 ?|ellipsoid(al)?|egm ?\d+ ?|geoid)+|hae\b|"
+    r"positive (up|down)(wards?)?|(cal\.? )?(bp|b2k|ago|before present)\b|ce\b|ad\b)"
 )
 
 
@@ -89,17 +111,13 @@ class Column:
     title: str
     unit: str | None = None
 
-    @property
-    def is_depth(self) -> bool:
-        return bool(re.search(r"depth|below sea|b\.?s\.?l", self.title.lower()))
-
 
 def _words(title: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title)
     return re.sub(r"[\s_]+", " ", re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", " ", spaced)).strip("#% ")
 
 
-def _is_unit(text: str, like: str) -> bool:
+def is_unit(text: str, like: str) -> bool:
     try:
         units.conversion(text, like, 1.0, 1.0)
     except InputError:
@@ -107,7 +125,8 @@ def _is_unit(text: str, like: str) -> bool:
     return True
 
 
-def _unit(text: str, like: str) -> str:
+def bare_unit(text: str, like: str) -> str:
+    """Without the words on datum and the like that go with it."""
     text = _DATUM.sub("", text.lower())
     return (text if like == "m/yr" else units.ICE_EQUIVALENT.sub("", text)).strip(" ,")
 
@@ -116,13 +135,13 @@ def _readings(title: str, like: str) -> list[tuple[str, str | None]]:
     """The ways to split a header into a name and a unit that converts to `like`."""
     text = re.sub(r"\bm(?=[ab]sl\b)", "m ", _words(title), flags=re.IGNORECASE)
     if bracketed := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
-        return [(bracketed[1], _unit(bracketed[2], like).strip("-–— ") or None)]
+        return [(bracketed[1], bare_unit(bracketed[2], like).strip("-–— ") or None)]
     readings: list[tuple[str, str | None]] = []
     for gap in re.finditer(r" in |\s*[/,:]\s*| ", text):
-        unit = _unit(text[gap.end() :], like)
-        if unit and _is_unit(unit, like):
+        unit = bare_unit(text[gap.end() :], like)
+        if unit and is_unit(unit, like):
             readings.append((text[: gap.start()], unit))
-    return [*readings, (text, text if like and _is_unit(text, like) else None)]
+    return [*readings, (text, text if like and is_unit(text, like) else None)]
 
 
 def _core(name: str) -> str:
@@ -136,6 +155,29 @@ def _has_words_of(quantity: str, name: str) -> bool:
     words = re.findall(r"[a-z]+|\d+", name.lower())
     is_known = all(re.fullmatch(f"{needed}|{allowed}|{_IDLE_WORDS}|v", word) for word in words)
     return is_known and any(re.fullmatch(needed, word) for word in words)
+
+
+def _is_described_as(quantity: str, sheet: Sheet, index: int) -> bool:
+    name = re.split(r"[,(\[]| in | from ", sheet.attribute(index, "long_name"))[0]
+    usual = _USUAL_NAMES.get(quantity, ("-",))[0].split("|")
+    is_known = _core(name) in usual or (quantity in _WORDS and _has_words_of(quantity, name))
+    return is_known and quantity in _RESEMBLANCES
+
+
+def resemblance(sheet: Sheet, index: int) -> str:
+    """The quantity that a column looks like, if any."""
+    return resembled_by(f"{sheet.titles[index]} {sheet.attribute(index, 'long_name')}")
+
+
+def resembled_by(title: str) -> str:
+    words = _words(title).lower()
+    return next((name for name, marks in _RESEMBLANCES.items() if re.search(marks, words)), "")
+
+
+def only(sheet: Sheet, quantity: str, like: str) -> Column | None:
+    """The column of a quantity that helps to read another, if just one fits and has values."""
+    fits = [fit for fit in find(sheet, quantity, like) if not sheet.is_empty(fit.index)]
+    return fits[0] if len(fits) == 1 else None
 
 
 def find(sheet: Sheet, quantity: str, like: str, named: str | int | None = None) -> list[Column]:
@@ -167,13 +209,21 @@ def find(sheet: Sheet, quantity: str, like: str, named: str | int | None = None)
         by_standard = [
             (k, u)
             for k, _, u in readings
-            if re.fullmatch(standard, sheet.standard_names.get(k, ""))
+            if re.fullmatch(standard, sheet.attribute(k, "standard_name"))
+        ]
+        by_long_name = [(k, u) for k, _, u in readings if _is_described_as(quantity, sheet, k)]
+        # A vague name such as z yields to a description of something else.
+        vague = [
+            [(k, u) for k, u in group if resemblance(sheet, k) in ("", quantity)]
+            if quantity in _RESEMBLANCES
+            else group
+            for group in groups[1:]
         ]
         plain = [
             [(k, u) for k, n, u in readings if n.lower() in names.split("|")]
             for names in _USUAL_NAMES.get(quantity, ())[:1]
         ]
-        groups = [by_standard, *plain, *groups[:1], by_words, *groups[1:]]
+        groups = [by_standard, *plain, *groups[:1], by_words, by_long_name, *vague]
         groups.append([(k, unit) for k, name, unit in readings if name == _words(quantity)])
         if not any(name in ("a", "A") and name != quantity for _, name, _ in readings):
             own = _words(quantity).lower()

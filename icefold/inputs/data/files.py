@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from icefold.inputs.data import arrays, cells, columns, distance, grids, headers, workbooks
+from icefold.inputs.data import (
+    arrays,
+    calendars,
+    cells,
+    columns,
+    distance,
+    grids,
+    headers,
+    rasters,
+    vectors,
+    workbooks,
+)
 from icefold.inputs.data.cells import Row
-from icefold.inputs.data.cleaning import without_fill
+from icefold.inputs.data.geography import Flowline, Places
 from icefold.inputs.data.sheet import Sheet, Wanted
 from icefold.inputs.settings import FieldSpec
 from icefold.inputs.text import read_text
-from marine_ice.errors import InputError, unknown
-from marine_ice.profiles import Array
+from marine_ice.errors import InputError
 
 
 @contextmanager
@@ -29,31 +38,77 @@ def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[Sheet]:
         return
     path = Path(spec.file or "")
     head = _head(path)
-    if head.startswith(arrays.MARKS):
-        with arrays.opened(path, head) as dataset:
+    if head.startswith((*arrays.MARKS, *rasters.MARKS)):
+        is_raster = head.startswith(rasters.MARKS)
+        with rasters.opened(path) if is_raster else arrays.opened(path, head) as dataset:
             yield _of_arrays(dataset, spec, wanted)
+    elif vectors.is_one(path, head):
+        yield vectors.sheet_of(path, spec.sheet)
     elif head.startswith(b"PK\x03\x04"):
-        yield _of_workbook(workbooks.worksheets(path), spec, wanted)
+        yield _of_workbook(workbooks.worksheets(path, spec.sheet), spec, wanted)
     else:
-        text = read_text(path, spec.encoding)
-
-        def remarks(line: int) -> str:
-            return " ".join(text.split("\n", line)[: line - 1])
-
-        merit = partial(_merit, spec=spec, wanted=wanted)
-        yield headers.sheet_of(*cells.split(text), spec.decimal, merit, remarks)
+        yield _of_text(read_text(path, spec.encoding), spec, wanted)
 
 
-def quantities(spec: FieldSpec, bed: Wanted, units: Mapping[str, str]) -> list[str]:
-    """Which of the quantities that have these `units` the file holds beside its `bed`."""
-    any_column = spec.model_copy(update={"column": None})
-    with opened(spec, bed) as sheet:
-        wanted = (replace(bed, quantity=name, unit=unit) for name, unit in units.items())
-        return [one.quantity for one in wanted if fitting(sheet, any_column, one)]
+def holds(spec: FieldSpec, wanted: Wanted) -> bool:
+    """Whether the file gives the quantity, under a name that says so."""
+    try:
+        with opened(spec, wanted) as sheet:
+            fits = _named(sheet, spec, wanted)
+            has_values = not all(sheet.is_empty(fit.index) for fit in fits)
+            return has_values and bool(distance.candidates(sheet, spec, wanted))
+    except arrays.Undecided:
+        return True  # reading it will ask
+    except InputError:
+        return False
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file has arrays, or rows of numbers below a header."""
+    if _head(path).startswith((*arrays.MARKS, *rasters.MARKS, b"PK\x03\x04")):
+        return True
+    with suppress(InputError):
+        rows = cells.split(read_text(path))[0]
+        return sum(not any("=" in cell for cell in row) for _, row in rows) > 0.9 * len(rows)
+    return False
 
 
 def fitting(sheet: Sheet, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:
-    """The columns that may be the quantity. A speed may also be there as its x component."""
+    """The columns that may be the quantity."""
+    fits = _named(sheet, spec, wanted)
+    if fits or spec.column is not None:
+        return [fit for fit in fits if not sheet.is_empty(fit.index)] or fits
+    if wanted.against == "x" and not (sheet.crs or sheet.places):
+        return []
+    # The one map in a file, or the one column beside a time, need not be named.
+    ways = [*distance.candidates(sheet, spec, wanted), *distance.coordinates(sheet)]
+    rest = set(range(len(sheet.titles))) - {index for way in ways for index in way.indices}
+    rest = {k for k in rest if "since" not in sheet.attribute(k, "units")}
+    if len(rest) != 1 or columns.resemblance(sheet, *rest) not in ("", wanted.quantity):
+        return []
+    return columns.find(sheet, wanted.quantity, wanted.unit, sheet.titles[rest.pop()])
+
+
+def line_of(wanted: Wanted) -> Flowline:
+    """The line that the key `line` names."""
+    wanted = replace(wanted, quantity="line", unit="m", flowline=lambda: None)
+    try:
+        with opened(FieldSpec.model_validate({"file": wanted.line}), wanted) as sheet:
+            if not (pairs := distance.coordinates(sheet)):
+                raise InputError("it needs columns for longitude and latitude, or for x and y")
+            stated = replace(wanted, crs=None) if sheet.crs else wanted
+            places = distance.places(sheet, pairs[0], sheet.numbers(pairs[0].indices), None, stated)
+            if (gaps := np.flatnonzero(~places.is_known)).size:
+                raise InputError(f"{sheet.place(gaps[0])} has no value; fill it in or delete it")
+            if not (x := places.distances())[-1] > 0:
+                raise InputError("it has no length")
+            return Flowline(Path(wanted.line or "").name, places, x)
+    except InputError as error:
+        raise InputError(f"the line {wanted.line}: {error}") from None
+
+
+def _named(sheet: Sheet, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:
+    """A speed may also be there as its x component."""
     if wanted.quantity == "line":
         return [pair.columns[0] for pair in distance.coordinates(sheet)[:1]]
     fits = columns.find(sheet, wanted.quantity, wanted.unit, spec.column)
@@ -77,19 +132,27 @@ def _merit(sheet: Sheet, spec: FieldSpec, wanted: Wanted) -> int:
     return bool(distance.candidates(sheet, spec, wanted)) + bool(fitting(sheet, spec, wanted))
 
 
+def _of_text(text: str, spec: FieldSpec, wanted: Wanted) -> Sheet:
+    lines = text.split("\n", cells.MAX_ROWS + 1)
+
+    def remarks(above: int, below: int) -> str:
+        return "\n".join([*lines[: above - 1], *lines[below:]])
+
+    if wanted.against == "time":
+        text = "\n".join(calendars.dates_as_years(lines, spec.day_first))
+    merit = partial(_merit, spec=spec, wanted=wanted)
+    return headers.sheet_of(*cells.split(text), spec.decimal, merit, remarks)
+
+
 def _of_workbook(worksheets: dict[str, list[Row]], spec: FieldSpec, wanted: Wanted) -> Sheet:
-    if spec.sheet is not None and spec.sheet not in worksheets:
-        raise unknown("sheet", spec.sheet, worksheets)
     merit, sheets = partial(_merit, spec=spec, wanted=wanted), {}
     failure = InputError("it has no sheet with a table")
     for name, rows in worksheets.items():
-        if spec.sheet in (None, name):
-            try:
-                sheets[name] = headers.sheet_of(
-                    rows, "\t", spec.decimal, merit, partial(_above, rows)
-                )
-            except InputError as error:
-                failure = InputError(f"sheet {name!r}: {error}")
+        try:
+            table = _with_years(rows, spec) if wanted.against == "time" else rows
+            sheets[name] = headers.sheet_of(table, "\t", spec.decimal, merit, partial(_aside, rows))
+        except InputError as error:
+            failure = InputError(f"sheet {name!r}: {error}")
     if not sheets:
         raise failure
     most = max(map(merit, sheets.values()))
@@ -97,11 +160,18 @@ def _of_workbook(worksheets: dict[str, list[Row]], spec: FieldSpec, wanted: Want
     if len(best) > 1:
         names = ", ".join(map(repr, best))
         raise InputError(f"the sheets {names} may hold it; choose with {wanted.option('sheet')}=")
-    return sheets[best[0]]
+    # A sheet without a table is where a workbook explains itself.
+    notes = [_aside(rows, 0, 0) for name, rows in worksheets.items() if name not in sheets]
+    return replace(sheets[best[0]], remarks="\n".join([sheets[best[0]].remarks, *notes]))
 
 
-def _above(rows: list[Row], line: int) -> str:
-    return " ".join(cell for number, row in rows if number < line for cell in row)
+def _with_years(rows: Sequence[Row], spec: FieldSpec) -> list[Row]:
+    texts = calendars.dates_as_years(["\0".join(row) for _, row in rows], spec.day_first)
+    return [(line, text.split("\0")) for (line, _), text in zip(rows, texts, strict=True)]
+
+
+def _aside(rows: Sequence[Row], above: int, below: int) -> str:
+    return "\n".join(" ".join(row) for line, row in rows if not above <= line <= below)
 
 
 def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> Sheet:
@@ -110,22 +180,17 @@ def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> Sheet:
     name = names[
         columns.one(listed, fits, spec.column or wanted.quantity, wanted.option("column")).index
     ]
-    if spec.row is None and grids.axes_of(dataset, name):
-        if wanted.line is None or wanted.quantity == "line":
-            raise InputError(f"{name} is a grid; say where to sample it with line=FILE")
-        return grids.table_along(dataset, name, _line(wanted), wanted)
-    return arrays.table_along(dataset, name, spec.row, wanted.option("row"))
+    if wanted.against == "x" and spec.row is None:
+        dataset = arrays.at_time(dataset, name, spec.time, wanted)
+        if grids.axes_of(dataset, name):
+            return grids.table_along(dataset, name, _line_across(name, wanted), wanted)
+    return arrays.table_along(dataset, name, spec.row, wanted)
 
 
-def _line(wanted: Wanted) -> tuple[Array, Array, Any]:
-    wanted = replace(wanted, quantity="line", unit="m")
-    try:
-        with opened(FieldSpec.model_validate({"file": wanted.line}), wanted) as sheet:
-            if not (pairs := distance.coordinates(sheet)):
-                raise InputError("it needs columns for longitude and latitude, or for x and y")
-            pair = [without_fill(values) for values in sheet.numbers(pairs[0].indices)]
-            if (gaps := np.flatnonzero(np.isnan(pair[0] + pair[1]))).size:
-                raise InputError(f"{sheet.place(gaps[0])} has no value; fill it in or delete it")
-            return distance.places(sheet, pairs[0], pair, None, wanted)
-    except InputError as error:
-        raise InputError(f"the line {wanted.line}: {error}") from None
+def _line_across(name: str, wanted: Wanted) -> Places:
+    if wanted.line is not None and wanted.quantity != "line":
+        return line_of(wanted).places
+    if flowline := wanted.flowline():
+        rows = np.flatnonzero(flowline.places.is_known & ~np.isnan(flowline.x))
+        return flowline.places[rows[np.argsort(flowline.x[rows])]]
+    raise arrays.Undecided(f"{name} is a grid; say where to sample it with line=FILE")

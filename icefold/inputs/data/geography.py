@@ -1,8 +1,9 @@
-"""True distances between places on the Earth or on a map."""
+"""Places on the Earth or on a map: true distances between them, and along a flowline."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,99 @@ from marine_ice.errors import InputError
 from marine_ice.profiles import Array
 
 DEGREES = "EPSG:4326"
+_SAME_MAP = 10e3  # m: two projections that put a place no farther apart than this are one
+
+
+@dataclass(frozen=True)
+class Places:
+    """In degrees or metres, with NaN where a row has no place. `crs` is None if it is not known."""
+
+    east: Array
+    north: Array
+    crs: Any = None
+
+    @property
+    def is_known(self) -> Array:
+        return ~np.isnan(self.east + self.north)
+
+    def __getitem__(self, rows: Array) -> Places:
+        return Places(self.east[rows], self.north[rows], self.crs)
+
+    def to(self, crs: Any) -> Places:
+        """In another projection. Without one of their own, they are taken to be in that."""
+        import pyproj
+
+        if self.crs is None or crs is None:
+            return Places(self.east, self.north, crs)
+        transformer = pyproj.Transformer.from_crs(self.crs, crs, always_xy=True)
+        east, north = transformer.transform(self.east.tolist(), self.north.tolist())
+        return Places(np.array(east), np.array(north), crs)
+
+    def distances(self) -> Array:
+        """Along them, from the first: on the ellipsoid, or without a `crs` in the plane."""
+        import pyproj
+
+        known, x = self[self.is_known], np.full(len(self.east), np.nan)
+        if self.crs is None:
+            lengths = np.hypot(np.diff(known.east), np.diff(known.north))
+        elif not (np.abs((known := known.to(DEGREES)).north) <= 90).all():
+            raise InputError(
+                "its coordinates are no places on the Earth; check their order, and crs"
+            )
+        else:
+            lengths = pyproj.Geod(ellps="WGS84").line_lengths(known.east, known.north)
+        x[self.is_known] = np.append(0.0, np.cumsum(lengths))
+        return x
+
+
+@dataclass(frozen=True)
+class Flowline:
+    """The places of the file called `name`, and the distance `x` of each from the divide."""
+
+    name: str
+    places: Places
+    x: Array
+
+    def locate(self, places: Places) -> tuple[Array, Array]:
+        """The x of the nearest point to each place, and how far off that is.
+
+        The first and last segments go on beyond the ends of the line.
+        """
+        import shapely
+
+        is_corner = self.places.is_known & ~np.isnan(self.x)
+        line, points = _on_one_map(self.places[is_corner], places[places.is_known])
+        is_new = np.append(True, np.diff(line, axis=0).any(axis=1))
+        line, along = line[is_new], self.x[is_corner][is_new]
+        segments = shapely.STRtree(shapely.linestrings(np.stack([line[:-1], line[1:]], axis=1)))
+        nearest = segments.query_nearest(shapely.points(points), all_matches=False)[1]
+        start, chord = line[nearest], np.diff(line, axis=0)[nearest]
+        fraction = np.sum((points - start) * chord, axis=1) / np.sum(chord**2, axis=1)
+        x, offset = np.full((2, len(places.east)), np.nan)
+        x[places.is_known] = along[nearest] + fraction * np.diff(along)[nearest]
+        offset[places.is_known] = np.hypot(*(points - start - fraction[:, None] * chord).T)
+        return x, offset
+
+
+def _on_one_map(line: Places, points: Places) -> tuple[Array, Array]:
+    """Both in metres, a row for each place."""
+    crs = line.crs or points.crs
+    if line.crs is not None and points.crs is not None:
+        middle = line[np.array([len(line.east) // 2])].to(DEGREES)
+        crs = f"+proj=aeqd +ellps=WGS84 +lon_0={middle.east[0]} +lat_0={middle.north[0]}"
+    elif crs is not None and projection(crs).is_geographic:
+        raise InputError("one gives degrees, the other a map; set crs, as in crs=EPSG:3031")
+    line, points = line.to(crs), points.to(crs)
+    if not all(np.isfinite(v.east + v.north).all() for v in (line, points)):
+        raise InputError("its coordinates are no places on the Earth; check their order, and crs")
+    return np.column_stack([line.east, line.north]), np.column_stack([points.east, points.north])
+
+
+def agree(places: Places, crs: Any) -> bool:
+    """Whether `crs` is, near enough, the projection that `places` have."""
+    known = places[np.flatnonzero(places.is_known)[:1]]
+    moved = known.to(crs)
+    return bool((np.hypot(moved.east - known.east, moved.north - known.north) < _SAME_MAP).all())
 
 
 def projection(given: object) -> Any:
@@ -46,23 +140,3 @@ def projection_in(remarks: str) -> str | None:
     if codes or re.search(r"(?i)stereographic|mercator|lambert", remarks):
         raise InputError("its title does not settle the projection; set crs, as in crs=EPSG:3031")
     return None
-
-
-def transformed(first: Array, second: Array, source: Any, target: Any) -> tuple[Array, Array]:
-    """Both pairs are eastward and then northward."""
-    import pyproj
-
-    return pyproj.Transformer.from_crs(source, target, always_xy=True).transform(first, second)
-
-
-def distances(east: Array, north: Array, crs: Any) -> Array:
-    """Along the points, from the first: on the ellipsoid, or without a `crs` in the plane."""
-    if crs is None:
-        return np.append(0.0, np.cumsum(np.hypot(np.diff(east), np.diff(north))))
-    import pyproj
-
-    longitude, latitude = transformed(east, north, crs, DEGREES)
-    if not (np.abs(latitude) <= 90).all():
-        raise InputError("its coordinates are no places on the Earth; check their order, and crs")
-    lengths = pyproj.Geod(ellps="WGS84").line_lengths(longitude, latitude)
-    return np.append(0.0, np.cumsum(lengths))

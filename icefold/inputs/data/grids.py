@@ -2,97 +2,102 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from icefold.inputs.data import arrays, distance, geography
+from icefold.inputs.data import arrays, distance
 from icefold.inputs.data.cells import MAX_ROWS
-from icefold.inputs.data.cleaning import without_fill
+from icefold.inputs.data.geography import DEGREES, Places
 from icefold.inputs.data.sheet import Sheet, Wanted
 from marine_ice.errors import InputError
 from marine_ice.profiles import Array
 
 _TILE = 256
+_EDGE = 1e-3  # of a cell: a place this far outside the grid is on its edge
 
 
 def axes_of(dataset: xr.Dataset, name: str) -> distance.Positions | None:
     """The two axes of the array `name`, among those of `arrays.catalogue`, if it is a map."""
     names, listed = arrays.catalogue(dataset)
     dimensions = {str(d) for d, size in dataset[name].sizes.items() if size >= 4}
+    dimensions -= {arrays.time_axis(dataset, name)}
     pairs = distance.coordinates(listed)
     return next((p for p in pairs if {names[k] for k in p.indices} == dimensions), None)
 
 
-def table_along(
-    dataset: xr.Dataset, name: str, line: tuple[Array, Array, Any], wanted: Wanted
-) -> Sheet:
-    """Every array on the grid of `name`, along a `line` of places and their projection."""
+def table_along(dataset: xr.Dataset, name: str, line: Places, wanted: Wanted) -> Sheet:
+    """Every array on the grid of `name`, along a `line`."""
     names, listed = arrays.catalogue(dataset)
     axes = axes_of(dataset, name)
     assert axes
     dimensions = [names[k] for k in axes.indices]
-    nodes = [dataset[dimension].values.astype(float) for dimension in dimensions]
-    scaled = [distance.places(listed, axes, [v, v], None, wanted)[k] for k, v in enumerate(nodes)]
-    crs = distance.places(listed, axes, [nodes[0], nodes[0]], None, wanted)[2]
-    x, points = _points(line, crs, scaled, axes.in_degrees)
-    positions = [_fractional_index(*pair) for pair in zip(scaled, points, strict=True)]
+    if listed.crs and wanted.crs and line.crs == wanted.crs:  # the key may be for the line alone
+        wanted = replace(wanted, crs=None)
+    east, north = (dataset[dimension].values.astype(float) for dimension in dimensions)
+    longest = max(len(east), len(north))
+    padded = [np.pad(axis, (0, longest - len(axis)), "edge") for axis in (east, north)]
+    nodes = distance.places(listed, axes, padded, None, wanted)
+    east, north = nodes.east[: len(east)], nodes.north[: len(north)]
+    if line.crs is not None and nodes.crs is None:
+        raise arrays.Undecided(
+            "the grid does not state its projection; set crs, as in crs=EPSG:3031"
+        )
+    points = _points(line.to(nodes.crs), abs(east[1] - east[0]), abs(north[1] - north[0]))
+    x, eastings = points.distances(), points.east
+    if nodes.crs == DEGREES:
+        eastings = (eastings - east.min()) % 360 + east.min()
+    positions = _fractional_index(east, eastings), _fractional_index(north, points.north)
     if np.isnan(positions[0] + positions[1]).all():
         raise InputError("the line lies outside the grid; check its columns, and crs")
-    kept = [k for k, n in enumerate(names) if set(dataset[n].squeeze().dims) == set(dimensions)]
+    kept = [k for k, key in enumerate(names) if arrays.lies_on(dataset, key, set(dimensions))]
     if name not in [names[k] for k in kept]:
-        raise InputError(f"{name} has more than one map, along {dataset[name].dims}; cut one out")
+        raise arrays.Undecided(
+            f"{name} has more than one map, along {dataset[name].dims}; cut one out"
+        )
 
-    def numbers(indices: Sequence[int]) -> list[Array]:
-        grids = (dataset[names[kept[k - 1]]].squeeze().transpose(*dimensions) for k in indices if k)
-        return [_sampled(next(grids), *positions) if k else x for k in indices]
+    def sampled(key: str) -> Array:
+        grid = dataset[key].squeeze().transpose(*dimensions, ...)
+        return _sampled(grid, *positions, arrays.time_axis(dataset, key))
 
     return Sheet(
         ["distance along flowline (m)", *(listed.titles[k] for k in kept)],
-        numbers,
+        lambda indices: [sampled(names[kept[k - 1]]) if k else x for k in indices],
         lambda k: f"the line at {x[k] / 1e3:.1f} km",
-        arrays.remarks_on(dataset[name]),
-        {place: listed.standard_names[k] for place, k in enumerate(kept, 1)},
+        listed.remarks,
+        {place: listed.attributes[k] for place, k in enumerate(kept, 1)},
+        others=[key for k, key in enumerate(names) if k not in kept and key not in dataset.dims],
+        places=points,
     )
 
 
-def _points(
-    line: tuple[Array, Array, Any], crs: Any, axes: list[Array], in_degrees: bool
-) -> tuple[Array, list[Array]]:
-    """Distances, and places in the grid's coordinates, about as close together as its nodes."""
-    east, north, own = line
-    if own is not None and crs is None:
-        raise InputError("the grid does not state its projection; set crs, as in crs=EPSG:3031")
-    if own is not None:
-        east, north = geography.transformed(east, north, own, crs)
-    east = np.unwrap(east, period=360) if in_degrees else east
-    cells = np.hypot(
-        *(np.diff(v) / abs(a[1] - a[0]) for v, a in zip((east, north), axes, strict=True))
-    )
+def _points(line: Places, width: float, height: float) -> Places:
+    """Along the line, about as close together as the grid's nodes."""
+    east = np.unwrap(line.east, period=360) if line.crs == DEGREES else line.east
+    cells = np.hypot(np.diff(east) / width, np.diff(line.north) / height)
     if not cells.sum() < MAX_ROWS:
         raise InputError("the line lies outside the grid; check its columns, and crs")
     parts = np.append(0, np.cumsum(np.ceil(cells / 1.25)))
-    east, north = (np.interp(np.arange(parts[-1] + 1), parts, v) for v in (east, north))
-    x = geography.distances(east, north, crs)
-    return x, [(east - axes[0].min()) % 360 + axes[0].min() if in_degrees else east, north]
+    east, north = (np.interp(np.arange(parts[-1] + 1), parts, v) for v in (east, line.north))
+    return Places(east, north, line.crs)
 
 
 def _fractional_index(axis: Array, at: Array) -> Array:
     order = np.argsort(axis)
-    return np.interp(at, axis[order], order, left=np.nan, right=np.nan)
+    is_inside = np.abs(at - np.clip(at, axis.min(), axis.max())) < _EDGE * abs(axis[1] - axis[0])
+    return np.where(is_inside, np.interp(at, axis[order], order), np.nan)
 
 
-def _sampled(grid: xr.DataArray, i: Array, j: Array) -> Array:
+def _sampled(grid: xr.DataArray, i: Array, j: Array, time: str | None) -> Array:
     values, inside = np.full(len(i), np.nan), np.flatnonzero(~np.isnan(i + j))
     at = np.array([i[inside], j[inside]]).T
-    corners = np.clip(at.astype(int) - 1, 0, np.array(grid.shape) - 4)
+    corners = np.clip(at.astype(int) - 1, 0, np.array(grid.shape[:2]) - 4)
     tiles, tile_of = np.unique(corners // _TILE, axis=0, return_inverse=True)
     for number in range(len(tiles)):
         here = tile_of.ravel() == number
         low, high = corners[here].min(axis=0), corners[here].max(axis=0) + 4
-        block = without_fill(grid[low[0] : high[0], low[1] : high[1]].values.astype(float))
+        block = arrays.read(grid[low[0] : high[0], low[1] : high[1]], time)
         rows, columns = (corners[here] - low).T[..., None] + np.arange(4)
         offsets = (at - corners)[here]
         across = _cubic(block[rows[:, :, None], columns[:, None, :]], offsets[:, 1:])

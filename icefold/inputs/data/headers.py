@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -19,34 +20,57 @@ def sheet_of(
     delimiter: str,
     decimal: str | None,
     merit: Callable[[Sheet], int],
-    remarks: Callable[[int], str],
+    remarks: Callable[[int, int], str],
 ) -> Sheet:
     """Of the rows that may be the header, take the one of most `merit`.
 
-    `remarks` gives the text above a line.
+    `remarks` gives the text above one line and below another.
     """
+    rows, units = _without_units(rows)
     start, stop = _extent(rows)
     data = rows[start:stop]
     width = len(data[0][1])
 
     def numbers(indices: Sequence[int]) -> list[Array]:
-        used = (row[k] for _, row in data for k in indices if k < len(row))
-        mark = decimal or cells.decimal_mark(used, delimiter)
-        return [cells.numbers(data, k, mark) for k in indices]
+        used = [[row[k] for _, row in data if k < len(row)] for k in indices]
+        marks = [decimal] * len(used) if decimal else cells.decimal_marks(used, delimiter)
+        return [cells.numbers(data, k, mark) for k, mark in zip(indices, marks, strict=True)]
+
+    def is_empty(index: int) -> bool:
+        return all(cells.is_gap(row[index]) for _, row in data if index < len(row))
 
     above = [(line, row) for line, row in rows[:start] if sum(map(bool, row)) >= 2]
     headers = above[::-1] or [(data[0][0], [""] * width)]
     if len(above) >= 2 and _may_be_units(above[-1][1]):
         (line, names), beneath = above[-2], [*above[-1][1], *[""] * width]
         headers[1] = line, [_with_unit(*pair) for pair in zip(names, beneath, strict=False)]
-    blank = Sheet([], numbers, lambda k: f"line {data[k][0]}")
+    blank = Sheet([], numbers, lambda k: f"line {data[k][0]}", is_empty=is_empty)
+    in_cells = {index: {"unit in cells": unit} for index, unit in units.items()}
     top, header = max(headers, key=lambda pair: merit(replace(blank, titles=pair[1])))
     aside = [row for row in (*rows[:start], *rows[stop:]) if row[0] > top]
     aside = [row for row in aside if not _may_be_units(row[1])]
-    sheet = replace(blank, titles=header, remarks=remarks(top), notes=_passed_over(aside))
+    said = remarks(top, data[-1][0])
+    sheet = replace(
+        blank, titles=header, remarks=said, attributes=in_cells, notes=_passed_over(aside)
+    )
     if merit(sheet) >= 2 or not above:
         _check_widths(header, data)
     return sheet
+
+
+def _without_units(rows: Sequence[Row]) -> tuple[Sequence[Row], dict[int, str]]:
+    """A unit that follows the numbers all down a column is taken off them."""
+    sample = [row for _, row in rows[:: max(1, len(rows) // 50)]]
+    found = Counter((k, cells.split_unit(c)[1]) for row in sample for k, c in enumerate(row[:200]))
+    units = {k: unit for (k, unit), count in found.items() if unit and count > len(sample) / 2}
+
+    def bare(index: int, cell: str) -> str:
+        number, unit = cells.split_unit(cell)
+        return number if unit == units.get(index) else cell
+
+    if units:
+        rows = [(line, [bare(*pair) for pair in enumerate(row)]) for line, row in rows]
+    return rows, units
 
 
 def _check_widths(header: Sequence[str], data: Sequence[Row]) -> None:
@@ -105,4 +129,5 @@ def _first_data_row(rows: Sequence[Row]) -> int:
     for k in range(len(counts) - 1):
         if min(counts[k : k + 2]) >= 2 or all(map(_is_gappy_data, rows[k : k + 2])):
             return k
-    raise InputError(f"there are no rows of numbers within its first {_MAX_TITLE_ROWS} lines")
+    within = f" within its first {_MAX_TITLE_ROWS} lines" * (len(rows) > _MAX_TITLE_ROWS)
+    raise InputError(f"it has no two rows of numbers{within}")

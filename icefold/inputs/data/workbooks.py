@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 import zipfile
-from itertools import islice
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from icefold.inputs.data import cells
 from icefold.inputs.data.cells import MAX_CELLS, MAX_ROWS, Row
-from marine_ice.errors import InputError
+from icefold.inputs.text import read_bytes
+from marine_ice.errors import InputError, unknown
 
 _MAX_UNPACKED = 512 * 2**20
+_TOO_LARGE = f"it is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells; thin it out"
 
 
-def worksheets(path: Path) -> dict[str, list[Row]]:
-    """By name. A formula with no stored result is its own text."""
-    import openpyxl
-
+def worksheets(path: Path, chosen: str | None) -> dict[str, list[Row]]:
+    """By name, all or the one `chosen`. A formula with no stored result is its own text."""
     try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > _MAX_UNPACKED:
-                raise InputError(f"it unpacks to more than the limit of {_MAX_UNPACKED >> 20} MB")
-            results, formulas = (
-                openpyxl.load_workbook(file, read_only=True, data_only=flag)
-                for flag in (True, False)
-            )
-            return {
-                sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in results.worksheets
-            }
+        return _read(read_bytes(path), chosen)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets those of every parser through
@@ -39,17 +30,51 @@ def worksheets(path: Path) -> dict[str, list[Row]]:
         ) from None
 
 
+@lru_cache(1)  # each field of a file asks again
+def _read(content: bytes, chosen: str | None) -> dict[str, list[Row]]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        _check_size(archive)
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
+        results, formulas = (
+            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=flag)
+            for flag in (True, False)
+        )
+        sheets = {sheet.title: sheet for sheet in results.worksheets}
+        if chosen is not None and chosen not in sheets:
+            raise unknown("sheet", chosen, sheets)
+        return {n: _rows(sheet, formulas[n]) for n, sheet in sheets.items() if chosen in (None, n)}
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Counting the tags takes a hundredth of the time that parsing them does."""
+    if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED:
+        raise InputError(f"it unpacks to more than the limit of {_MAX_UNPACKED >> 20} MB")
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        rows = filled = 0
+        with archive.open(name) as part:
+            for block in iter(partial(part.read, 2**22), b""):
+                rows, filled = rows + block.count(b"row>"), filled + block.count(b"</c>")
+                if rows > MAX_ROWS or filled > MAX_CELLS:
+                    raise InputError(_TOO_LARGE)
+
+
 def _rows(results: Any, formulas: Any) -> list[Row]:
     rows, count = [], 0
     for sheet in (results, formulas):
         sheet.reset_dimensions()
-    pairs = zip(results.values, formulas.values, strict=True)
-    for line, pair in enumerate(islice(pairs, MAX_ROWS + 1), 1):
+    for line, pair in enumerate(zip(results.values, formulas.values, strict=True), 1):
         texts = [_text(result, formula) for result, formula in zip(*pair, strict=True)]
-        if (count := count + len(texts)) > MAX_CELLS or line > MAX_ROWS:
-            raise InputError(f"it is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+        if (count := count + len(texts)) > MAX_CELLS or (line > MAX_ROWS and any(texts)):
+            raise InputError(_TOO_LARGE)
         rows += [(line, texts)] if any(texts) else []
-    return rows
+    # Empty cells at the end of a row are not stored.
+    width = max((len(texts) for _, texts in rows), default=0)
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(_TOO_LARGE)
+    return [(line, texts + [""] * (width - len(texts))) for line, texts in rows]
 
 
 def _text(result: Any, formula: Any) -> str:

@@ -121,3 +121,9 @@ def test_deep_nesting_is_one_line(text):
 def test_a_bad_value_names_its_key(keys, cause):
     with pytest.raises(icefold.InputError, match=cause):
         Case.load("mulder-folds", **keys)
+
+
+def test_a_mesh_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("icefold.solving.memory.available", lambda: 8 * 10**9)
+    with pytest.raises(icefold.InputError, match=r"1,000,000 cells would need .* the 8 GB here"):
+        icefold.continue_branch("mulder-folds", method="fd", cells=10**6)

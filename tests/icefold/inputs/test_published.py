@@ -1,5 +1,6 @@
 """Data as the field publishes it gives the bed that it holds, or says what is in doubt."""
 
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -236,3 +237,11 @@ def test_a_damaged_file_gets_one_line(head):
     Path("cut").write_bytes(head + bytes(range(200)))
     with pytest.raises(icefold.InputError, match=r"^[^\n]*cut \(for bed\)[^\n]*$"):
         load(bed="cut")
+
+
+def test_a_huge_workbook_is_refused_without_being_parsed(monkeypatch):
+    with zipfile.ZipFile("b.xlsx", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "<row><c><v>1</v></c></row>" * 500_001)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(icefold.InputError, match="limit of 500,000 rows"):
+        load(bed="b.xlsx")

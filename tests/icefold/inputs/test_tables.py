@@ -45,6 +45,10 @@ SAVED = {
     **{f"thousands by {s!a}": CONTINENTAL.replace("1300", f"1{s}300") for s in " \xa0\u2009\u202f"},
     "numbered footnotes": CLEAN + "1) by radar, 2019\n2) in 2021\n",
     "full width": CLEAN.replace("(km)", "（km）").replace("25", "２５"),
+    "ledger brackets": CLEAN.replace("-80.25", "(80.25)").replace("-450", "450-"),
+    "units in the cells": "x,bed\n" + BODY.replace(",", " km,").replace("\n", " m\n") + " m",
+    "a mark for each column": CLEAN.replace(",", ";").replace(".5;", ",5;"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "minus sign": CLEAN.replace("-", "−"),
     "metres": "distance_m,topg\n" + "\n".join(f"{x},{b}" for x, b in zip(X, BED, strict=True)),
     "depth": "Depth [km],x [m]\n"
@@ -80,8 +84,10 @@ def test_columns_units_and_depth_can_be_named():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "no two columns"),
+        ("", "it is empty"),
         (b"PK\x03\x04 a workbook", "workbook"),
+        (HEADER, "one line"),
+        (HEADER + "\n" + BODY.replace(",", " m,"), r"under 'x \(km\)' are marked 'm'"),
         ("x,bed\n" + BODY, "has no unit"),
         ("x (km),foo\n" + BODY, "no column for bed among 'x \\(km\\)', 'foo'"),
         ("x (km),bed (m),bedrock (m)\n0,-1,-2\n5,-1,-2", "several columns"),

@@ -117,3 +117,8 @@ def test_inflow_stands_in_for_the_ice_inland():
     assert part.layout.length(steady_state(part, {})) + 400e3 == approx(
         whole.layout.length(x), abs=1
     )
+
+
+def test_a_shelf_that_melts_away_is_named():
+    with pytest.raises(icefold.SolverError, match=r"melts away within \d+ km.*try less melt"):
+        icefold.fit(twin("twin.csv", "largest")[0], shelf=True, melt=5)

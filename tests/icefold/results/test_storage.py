@@ -47,7 +47,7 @@ def parameters(result):
 def test_a_result_opens_with_xarray_alone():
     result = icefold.continue_branch("mulder-folds", out="run", a=0.4, **ROUGH)
     stored = xr.load_dataset("run/branch.nc")
-    assert stored.attrs["format_version"] == 2
+    assert stored.attrs["format_version"] == 3
     assert json.loads(stored.attrs["case"])["keys"]["a"] == 0.4
     assert all("units" in v.attrs for v in stored.variables.values() if v.dtype.kind == "f")
     assert (stored["parameter"].units, stored["h"].units) == ("Pa^-3 s^-1", "m")
@@ -155,7 +155,7 @@ def test_two_runs_do_not_share_a_folder():
 
 
 def test_newer_and_damaged_files_are_refused():
-    xr.Dataset(attrs={"format_version": 3}).to_netcdf("new.nc")
+    xr.Dataset(attrs={"format_version": 4}).to_netcdf("new.nc")
     Path("cut.nc").write_bytes(Path("new.nc").read_bytes()[:100])
     for name, cause in (("new.nc", "needs a newer icefold"), ("cut.nc", "cannot be read")):
         with pytest.raises(icefold.InputError, match=cause):
@@ -172,6 +172,13 @@ def test_a_run_stored_in_format_2_opens_and_resumes():
     launch("cp", "-r", ROOT / "tests" / "stored" / "format-2", "run", check=True)
     assert [piece.ending for piece in icefold.load("run").pieces] == ["reached A = 5e-26", ""]
     assert len(icefold.resume("run").pieces) == 3
+
+
+def test_a_run_stored_in_format_3_opens_and_resumes():
+    launch("cp", "-r", ROOT / "tests" / "stored" / "format-3", "run", check=True)
+    assert icefold.load("run").case.start_year == 2015
+    last = icefold.resume("run").to_xarray().isel(point=-1)
+    assert (last["calendar_year"], last["forcing_a"]) == (2100, relative(0.4, 1e-12))
 
 
 @pytest.mark.parametrize(

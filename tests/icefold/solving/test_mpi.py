@@ -92,7 +92,9 @@ def test_the_mesh_is_distributed_and_an_error_on_one_rank_ends_all():
         from icefold.solving import parallel
         from icefold.solving.model import Model
         case, comm = methods.choose(icefold.Case.load("mulder-folds"))[0], parallel.world()
-        print(Model(case, comm).problem.space.mesh.cell_set.size)
+        sizes = comm.gather(Model(case, comm).problem.space.mesh.cell_set.size)
+        if sizes:
+            print(*sizes)
     """
     assert launch("mpiexec", "-n", 2, sys.executable, "-c", script).stdout.split() == ["16", "16"]
     Path("bed.py").write_text(

@@ -90,7 +90,6 @@ def test_members_tip_and_survive_an_interruption():
     [
         ("-1 memory 5", "cannot be negative"),
         ("0.01 memory -5", "must be positive"),
-        ("0.4 memory 5", "drive"),
     ],
 )
 def test_bad_noise_gets_one_line(noise, cause):
@@ -98,3 +97,14 @@ def test_bad_noise_gets_one_line(noise, cause):
         icefold.continue_branch("mulder-folds", noise={"a": noise})
     with pytest.raises(icefold.InputError, match=cause):
         icefold.evolve("mulder-folds", forcing={"a": f"noise {noise}"}, years=500)
+
+
+def test_the_linear_estimate_needs_no_path():
+    weak, strong = (
+        icefold.continue_branch("mulder-folds", at=2e-25, noise=f"a={size} memory 500", **ROUGH)
+        for size in (0.05, 0.1)
+    )
+    assert strong.at[0].x_g_std_m == approx(2 * weak.at[0].x_g_std_m)
+    assert ["below 0" in "".join(result.notes) for result in (weak, strong)] == [False, True]
+    with pytest.raises(icefold.InputError, match="drives a out of its range"):
+        icefold.evolve("mulder-folds", forcing={"a": "noise 0.4 memory 5"}, years=100)
