@@ -15,7 +15,7 @@ import click
 import icefold
 from benchmarks.dense import against_dense
 from benchmarks.rough_beds import rough_glacier
-from icefold.solving import parallel
+from icefold.running import parallel
 
 _RECHECK_EVERY = 10
 _SAME = 1e-4  # relative; a mesh that is given does not adapt, and so is the less accurate

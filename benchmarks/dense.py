@@ -7,10 +7,9 @@ import numpy as np
 import icefold
 from continuation.problem import Matrix, Vector
 from continuation.steady.stability import StabilityOptions
-from icefold.datasets import states
 from icefold.datasets.variables import to_rows
-from icefold.solving.model import Model
-from icefold.solving.parallel import Alone
+from icefold.flowline.model import Flowline
+from icefold.running.parallel import Alone
 
 _SHIFT = -np.pi  # any that is no eigenvalue
 
@@ -31,12 +30,12 @@ def dense_spectrum(jacobian: Matrix, mass: Matrix) -> Vector:
 def against_dense(result: icefold.Branch, first: int, every: int) -> tuple[int, list[str]]:
     """How many of the stored points were compared, and those whose growing modes differ."""
     dataset = result.to_xarray()
-    model = Model(result.case, Alone(), dataset["z_mesh"].values)
+    model = Flowline(result.case, Alone(), dataset["z_mesh"].values)
     # At an event the sign of one growth rate is rounding error.
     rows = [row for row in to_rows(dataset) if row["kind"] in ("step", "at")][first::every]
     mismatches = []
     for row in rows:
-        x = states.state_of(model.layout, row)
+        x = model.state_of(row)
         values = {dataset["parameter"].attrs["symbol"]: row["parameter"]}
         rates = dense_spectrum(model.problem.jacobian(x, values), model.problem.mass(x, values))
         if (count := np.count_nonzero(rates.real > 0)) != row["unstable"]:

@@ -17,7 +17,7 @@ from pyoomph import expressions as ex
 
 YEAR, WEIGHT, DENSITY_RATIO, SNOW = 365 * 86400, 900 * 9.8, 0.9, 0.03
 FRICTION = 7.624e6 * (1e3 / YEAR) ** (1 / 3) / (10 * WEIGHT)
-SOFTNESS = 100 * YEAR * (500 * WEIGHT) ** 3
+RATE_FACTOR = 100 * YEAR * (500 * WEIGHT) ** 3
 FIRST, LAST, FIRST_X_G = 4.6416e-24, 1e-26, 6.2
 CELLS, GRADING, STEP = 20, 8.5, 0.5
 DEPTH = {0: -0.729, 2: 2.1848, 4: -1.03172, 6: 0.15172}
@@ -43,9 +43,9 @@ class Flowline(po.MeshTemplate):  # type: ignore[misc]
 
 
 class Balances(po.Equations):  # type: ignore[misc]
-    def __init__(self, log_softness: Any) -> None:
+    def __init__(self, log_rate_factor: Any) -> None:
         super().__init__()
-        self.requires_interior_facet_terms, self._log_softness = True, log_softness
+        self.requires_interior_facet_terms, self._log_rate_factor = True, log_rate_factor
 
     def define_fields(self) -> None:
         for name in "huT":
@@ -57,7 +57,7 @@ class Balances(po.Equations):  # type: ignore[misc]
         z, x_g, outward = ex.var("coordinate_x"), ex.var("xg", domain="line"), ex.var("normal")[0]
         advance = ex.partial_t(x_g)
         drag = FRICTION * ex.subexpression(u ** (1 / 3)) - h * ex.subexpression(deepening(x_g * z))
-        strain = ex.subexpression(SOFTNESS * ex.exp(self._log_softness) * (T / h) ** 3)
+        strain = ex.subexpression(RATE_FACTOR * ex.exp(self._log_rate_factor) * (T / h) ** 3)
 
         def side(field: Any, sign: int) -> Any:
             return ex.avg(field) + sign * outward * ex.jump(field) / 2
@@ -75,7 +75,7 @@ class Balances(po.Equations):  # type: ignore[misc]
 
 class Sheet(po.Problem):  # type: ignore[misc]
     def define_problem(self) -> None:
-        self.log_softness = self.define_global_parameter(lnA=math.log(FIRST))
+        self.log_rate_factor = self.define_global_parameter(lnA=math.log(FIRST))
         h, u, T = map(ex.var, "huT")
         mass, momentum, flow = map(ex.testfunction, "huT")
         z, x_g = ex.var("coordinate_x"), ex.var("xg", domain="line")
@@ -84,8 +84,8 @@ class Sheet(po.Problem):  # type: ignore[misc]
             3 / 7
         )
         strain = SNOW / dome * (1 + 4 / 7 * rise * z ** (4 / 3) / dome ** (7 / 3))
-        force = dome * (strain / (SOFTNESS * FIRST)) ** (1 / 3)
-        equations = Balances(self.log_softness)
+        force = dome * (strain / (RATE_FACTOR * FIRST)) ** (1 / 3)
+        equations = Balances(self.log_rate_factor)
         equations += po.InitialCondition(h=dome, u=SNOW * FIRST_X_G * z / dome, T=force)
         for where, flux, test in (
             ("front", (u - ex.partial_t(x_g)) * h, mass),
@@ -108,19 +108,19 @@ def folds_of(sheet: Sheet) -> list[float]:
     while True:
         rates, modes = sheet.solve_eigenproblem(3, shift=0.02, quiet=True)
         points.append(
-            (rates[0].real, sheet.log_softness.value, sheet.get_current_dofs()[0], modes[0])
+            (rates[0].real, sheet.log_rate_factor.value, sheet.get_current_dofs()[0], modes[0])
         )
-        if sheet.log_softness.value <= math.log(LAST):
+        if sheet.log_rate_factor.value <= math.log(LAST):
             break
         step = sheet.arclength_continuation("lnA", step, max_ds=STEP)
     folds = []
     for pair in pairwise(points):
         if pair[0][0] * pair[1][0] < 0:
-            _, sheet.log_softness.value, state, mode = min(pair, key=lambda point: abs(point[0]))
+            _, sheet.log_rate_factor.value, state, mode = min(pair, key=lambda point: abs(point[0]))
             sheet.set_current_dofs(state)
             sheet.activate_bifurcation_tracking("lnA", "fold", eigenvector=mode.real)
             sheet.solve()
-            folds.append(math.exp(sheet.log_softness.value))
+            folds.append(math.exp(sheet.log_rate_factor.value))
             sheet.deactivate_bifurcation_tracking()
     return folds
 

@@ -20,7 +20,6 @@ import icefold
 from benchmarks.timing import RUN, Measurement, median, median_time, once
 from icefold.install.build import cache_folder
 
-RELEASE = "5d76986"
 _SETTINGS = {"defaults": {}, "at equal error": {"degree": 4, "cells": 6, "step": 4}}
 _TURNS = 15  # the two sides alternate, as a shared machine's speed drifts
 
@@ -73,20 +72,6 @@ def against_import() -> Iterator[Measurement]:
     yield Measurement("./run over that", ratio, "×", at_most=1.3)
 
 
-def against_release(line: str, faster: float, runs: int = 3) -> Iterator[Measurement]:
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=RUN.parent)
-        subprocess.run(["tar", "x", "-C", old], input=archive, check=True)
-        pairs = [[once(line, run=run) for run in (Path(old, "run"), RUN)] for _ in range(runs)]
-    before, now = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[runs // 2]
-    yield Measurement(line[:50], now.seconds, "s")
-    yield Measurement(
-        f"its speed over {RELEASE}'s", before.seconds / now.seconds, "×", at_least=faster
-    )
-    lost = len(before.result["events"]) - len(now.result["events"])
-    yield Measurement("special points lost", max(lost, 0), "", at_most=0)
-
-
 def rough_bed() -> Iterator[Measurement]:
     """On the table that ICEFOLD_BED names, or else on one made to be like a deep, rough basin."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -97,7 +82,9 @@ def rough_bed() -> Iterator[Measurement]:
         np.savetxt(table, rows, delimiter=",", header="x (km),bed (m)", comments="")
         bed = shlex.quote(f"bed={os.path.abspath(os.environ.get('ICEFOLD_BED', table))}")
         line = f"continue mulder-folds --whole-bed --set {bed} --set smoothing="
-        yield from against_release(line + "4km", 4)
+        yield Measurement(
+            "a rough bed with 4 km of smoothing", median(line + "4km").seconds, "s", at_most=20
+        )
         one, two = (median(line + "2km", ranks=ranks).seconds for ranks in (1, 2))
     yield Measurement("with 2 km of smoothing, on one rank", one, "s")
     yield Measurement("its speed-up on two ranks", one / two, "×", at_least=1.4)

@@ -75,7 +75,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "curve": partial(command, "curve mulder-folds --second a --range 0.1 1", 30),
     "evolve": partial(command, "evolve mismip-3a", 30),
     "paper": partial(command, "paper", 300, runs=1),
-    "orbits": partial(speed.against_release, "orbits mulder-hopf", 3, runs=1),
+    "orbits": partial(command, "orbits mulder-hopf", 60, runs=1),
     "peer": speed.against_pyoomph,
     "start": speed.against_import,
     "rough": speed.rough_bed,

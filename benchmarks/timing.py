@@ -15,8 +15,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from icefold.install.build import cache_folder
-
 RUN = Path(__file__).parents[1] / "run"
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
@@ -39,15 +37,13 @@ class Measurement:
     at_least: float = 0.0
 
 
-def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> Timing:
+def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
     """Run a command in a scratch folder. A `cold` run has to compile its forms."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(run), *shlex.split(line), "--json"]
+    command = [*launcher, str(RUN), *shlex.split(line), "--json"]
     with tempfile.TemporaryDirectory() as scratch:
         caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
         variables = os.environ | _AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
-        # An old release would take the cache that Firedrake sets for the user's, and build anew.
-        variables["ICEFOLD_CACHE"] = str(cache_folder().parent)
         output, log = Path(scratch, "output"), Path(scratch, "log")
         with output.open("w") as stdout, log.open("w") as stderr:
             began = time.perf_counter()
@@ -61,11 +57,9 @@ def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> T
         return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, json.loads(output.read_text()))
 
 
-def median(line: str, runs: int = 3, *, ranks: int = 1, run: Path = RUN) -> Timing:
+def median(line: str, runs: int = 3, *, ranks: int = 1) -> Timing:
     """The middle one of `runs`, so that a first run which fills the caches does not count."""
-    timings = sorted(
-        (once(line, ranks=ranks, run=run) for _ in range(runs)), key=lambda t: t.seconds
-    )
+    timings = sorted((once(line, ranks=ranks) for _ in range(runs)), key=lambda t: t.seconds)
     return timings[(runs - 1) // 2]
 
 

@@ -1,14 +1,15 @@
 """What the algorithms ask of a problem M(x) ẋ = F(x, λ) and of its linear algebra.
 
-Under MPI every rank holds each vector whole, so all ranks take the same decisions. A matrix is
-held in shares: it has its full shape on every rank, and its value is the sum over ranks.
+The algorithms take every inner product, norm and border from the back end, so all ranks reach the
+same decisions however it lays a vector out. Each rank holds a *local* part of a matrix: that has
+the full shape, and the matrix is the sum over ranks.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from continuation.sparse import Matrix as Matrix
 from continuation.sparse import Vector as Vector
@@ -29,9 +30,12 @@ class Problem(Protocol):
     `values` names the parameters that differ from the problem's own; `rate` is ẋ, or zero.
     """
 
-    backend: Backend
     weights: Vector
     """‖x‖² = Σ weights·x², whatever the mesh. Zero for unknowns that follow from the others."""
+
+    @property
+    def backend(self) -> Backend:
+        """The solvers for its vectors and matrices."""
 
     def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
         """R."""
@@ -121,14 +125,20 @@ class Stepper(Protocol):
 class Backend(Protocol):
     """The solvers that the algorithms run on."""
 
-    is_leader: bool
-    """True on the one rank whose share holds the matrix entries that every rank knows."""
-
     def unused_options(self) -> list[str]:
         """The user's options that no solver has read, which are probably misspelt."""
 
-    def total(self, share: Vector) -> Vector:
-        """The sum over ranks."""
+    def dot(self, a: Vector, b: Vector) -> Any:
+        """Σ a·b over the unknowns, without a conjugate. `a` may be several vectors, in rows."""
+
+    def max_norm(self, vector: Vector) -> float:
+        """The largest modulus."""
+
+    def times(self, matrix: Any, vector: Vector) -> Vector:
+        """The product with a matrix of which this rank has the local part."""
+
+    def border(self, rows: Vector) -> Matrix:
+        """The local part of a few dense rows. Its transpose is that of columns."""
 
     def factorise(self, matrix: Matrix) -> Factors:
         """An LU factorisation."""

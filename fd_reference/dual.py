@@ -38,7 +38,7 @@ _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
 
 
 class Dual(NDArrayOperatorsMixin):
-    """A vector whose entry i changes by Σ slopes[i]·d(unknown columns[i]) over its `terms`."""
+    """A vector whose entry i changes by Σ derivatives[i]·d(unknown columns[i]) over its `terms`."""
 
     def __init__(self, value: Array, terms: Sequence[tuple[Array, Array]]) -> None:
         self.value, self.terms = value, terms
@@ -51,7 +51,9 @@ class Dual(NDArrayOperatorsMixin):
         return len(self.value)
 
     def __getitem__(self, index: Any) -> Dual:
-        terms = [(columns[index], slopes[index]) for columns, slopes in self._full_terms()]
+        terms = [
+            (columns[index], derivatives[index]) for columns, derivatives in self._full_terms()
+        ]
         return Dual(self.value[index], terms)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Field, **_: Any) -> Field:
@@ -77,8 +79,8 @@ class Dual(NDArrayOperatorsMixin):
 
     def triplets(self) -> tuple[Array, Array, Array]:
         """Rows, columns and entries of the Jacobian."""
-        columns, slopes = map(np.concatenate, zip(*self._full_terms(), strict=True))
-        return np.tile(np.arange(len(self)), len(self.terms)), columns, slopes
+        columns, derivatives = map(np.concatenate, zip(*self._full_terms(), strict=True))
+        return np.tile(np.arange(len(self)), len(self.terms)), columns, derivatives
 
     def _full_terms(self) -> list[tuple[Array, Array]]:
         shape = self.value.shape
@@ -93,22 +95,22 @@ def chain(result: Array, *dependencies: tuple[Field, Field]) -> Field:
     """`result`, given its partial derivative by each quantity that it depends on."""
     merged: dict[int, tuple[Array, Array]] = {}
     for quantity, partial in dependencies:
-        for columns, slopes in quantity.terms if isinstance(quantity, Dual) else ():
+        for columns, derivatives in quantity.terms if isinstance(quantity, Dual) else ():
             earlier = merged.get(id(columns))
-            merged[id(columns)] = columns, slopes * partial + (earlier[1] if earlier else 0.0)
+            merged[id(columns)] = columns, derivatives * partial + (earlier[1] if earlier else 0.0)
     return Dual(result, list(merged.values())) if merged else result
 
 
 def _concatenate(parts: Sequence[Field]) -> Dual:
     value = np.concatenate([value_of(part) for part in parts])
     depth = max(len(part.terms) for part in parts if isinstance(part, Dual))
-    columns, slopes = np.zeros((depth, len(value)), dtype=int), np.zeros((depth, len(value)))
+    columns, derivatives = np.zeros((depth, len(value)), dtype=int), np.zeros((depth, len(value)))
     start = 0
     for part in parts:
         where = slice(start, start := start + len(part))
         for k, term in enumerate(part.terms if isinstance(part, Dual) else ()):
-            columns[k, where], slopes[k, where] = term
-    return Dual(value, list(zip(columns, slopes, strict=True)))
+            columns[k, where], derivatives[k, where] = term
+    return Dual(value, list(zip(columns, derivatives, strict=True)))
 
 
 def jacobian(blocks: Sequence[Field], columns: int) -> Matrix:

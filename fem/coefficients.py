@@ -9,10 +9,10 @@ import numpy as np
 import ufl
 
 from continuation.problem import Values, Vector
-from fem.forms import Fields, Reach
+from fem.forms import Fields, Subdomain
 from fem.space import Space
 from marine_ice import scales
-from marine_ice.glacier import REACH, Glacier, Site
+from marine_ice.glacier import HOMOTOPY, Glacier, Site
 from marine_ice.laws import Field
 
 X_G, X_G_RATE, SHELF, SHELF_RATE = "x_g", "dx_g/dt", "shelf L", "shelf dL/dt"
@@ -30,9 +30,9 @@ class Coefficients:
         self._glacier, self._space = glacier, space
         self.state, self.rate = fd.Function(space.mixed), fd.Function(space.mixed)
         self.x_g = fd.Function(space.real)
-        self._names = [*_OF_THE_STATE, REACH, *sorted(glacier.values)]
+        self._names = [*_OF_THE_STATE, HOMOTOPY, *sorted(glacier.values)]
         self._scalars, self._direction = (fd.Constant(np.zeros(len(self._names))) for _ in range(2))
-        self._nudge, self._value_share = fd.Function(space.real), fd.Constant(1.0)
+        self._nudge, self._value_weight = fd.Function(space.real), fd.Constant(1.0)
         self._profiles = {
             (name, is_afloat): (fd.Function(space.profiles), fd.Function(space.profiles))
             for name in sorted(glacier.profiles)
@@ -46,8 +46,8 @@ class Coefficients:
             name: [function.dat.data_with_halos for function in pair]
             for name, pair in self._profiles.items()
         }
-        self._x_g_array, self._scalar_array, self._direction_array, self._share_array = (
-            one.dat.data for one in (self.x_g, self._scalars, self._direction, self._value_share)
+        self._x_g_array, self._scalar_array, self._direction_array, self._weight_array = (
+            one.dat.data for one in (self.x_g, self._scalars, self._direction, self._value_weight)
         )
         self._edges: Vector | None = None
         self._loaded: object = None
@@ -57,7 +57,7 @@ class Coefficients:
         if glacier is not self._glacier or edges is not self._edges:
             self._glacier, self._edges = glacier, edges
             self._z = self._space.move(edges)
-            values = {REACH: 1.0, **glacier.values}
+            values = {HOMOTOPY: 1.0, **glacier.values}
             self._own = np.array([values.get(name, 0.0) for name in self._names])
             self._sampled_at: tuple[float, float] | None = None
 
@@ -88,13 +88,13 @@ class Coefficients:
             self._sampled_at = x[-1], shelf
 
     def aim(self, direction: Mapping[str, float] | None) -> None:
-        """Make `value_or_slope` forms give their derivative along these scalars, or their value."""
-        self._share_array[:] = direction is None
+        """Make `value_or_derivative` forms give that along these scalars, or else their value."""
+        self._weight_array[:] = direction is None
         self._direction_array[:] = 0.0
         for name, size in (direction or {}).items():
             self._direction_array[self._numbers[name]] = size
 
-    def value_or_slope(self, form: Field) -> Field:
+    def value_or_derivative(self, form: Field) -> Field:
         """One form, and so one compilation, for `form` and its derivative by any scalar."""
         # The entry for x_g is where the profiles were sampled, which stays put.
         along = ufl.as_vector([0, *(self._direction[k] for k in range(1, len(self._names)))])
@@ -103,12 +103,12 @@ class Coefficients:
             self._scalars: self._scalars + self._nudge * along,
         }
         slope = ufl.derivative(ufl.replace(form, nudged), self._nudge, ufl.as_ufl(1.0))
-        return self._value_share * form + slope
+        return self._value_weight * form + slope
 
     def scalar(self, name: str) -> Field:
         return self._scalars[self._numbers[name]]
 
-    def reach(self, *, is_afloat: bool) -> Reach:
+    def ice(self, *, is_afloat: bool) -> Subdomain:
         """The sheet or the shelf, in physical units."""
         (z,), scalar = ufl.SpatialCoordinate(self._space.mesh), self.scalar
         x = _position(z, self.x_g, scalar(SHELF), is_afloat)
@@ -124,7 +124,7 @@ class Coefficients:
         values = {name: scalar(name) for name in self._glacier.values}
         suffix = "_shelf" if is_afloat else ""
         length, growth = (scalar(SHELF), SHELF_RATE) if is_afloat else (self.x_g, X_G_RATE)
-        return Reach(
+        return Subdomain(
             self._glacier.site(x, values, sample),
             self._physical(self.state, suffix, scales.LENGTH * length, 1.0),
             self._physical(self.rate, suffix, scales.LENGTH * scalar(growth), scales.TIME),
@@ -132,13 +132,13 @@ class Coefficients:
             -1 if is_afloat else 1,
         )
 
-    def open_sea(self) -> Reach:
+    def open_sea(self) -> Subdomain:
         """The plate beyond the ice. It moves with the ice's end, and no profile bears on it."""
         site = Site(**{name: self.scalar(name) for name in self._glacier.values})
         drift = self.scalar(X_G_RATE) + (self.scalar(SHELF_RATE) if self._glacier.calving else 0)
         state = self._physical(self.state, "_sea", site.far_field, 1.0)
         rate = self._physical(self.rate, "_sea", 0.0, scales.TIME)
-        return Reach(site, state, rate, scales.SPEED * drift, -1)
+        return Subdomain(site, state, rate, scales.SPEED * drift, -1)
 
     def _physical(self, function: Field, suffix: str, length: Field, per: float) -> Fields:
         parts = zip(self._space.fields, ufl.split(function), strict=True)

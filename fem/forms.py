@@ -53,7 +53,7 @@ class Domain:
 
 
 @dataclass(frozen=True)
-class Reach:
+class Subdomain:
     """Sheet, shelf or open sea. Its mesh moves at `drift`; z grows `seaward` (1) or not (−1)."""
 
     site: Site
@@ -71,11 +71,11 @@ class Reach:
 class WeakForm:
     glacier: Glacier
     domain: Domain
-    sheet: Reach
-    shelf: Reach | None
+    sheet: Subdomain
+    shelf: Subdomain | None
     flux: upwind.Flux
 
-    def mass(self, ice: Reach, test: Field) -> Field:
+    def mass(self, ice: Subdomain, test: Field) -> Field:
         h, W, domain = ice.state.h, ice.site.width, self.domain
         if ice is self.sheet:
             gain = in_ufl(self.glacier.mass_balance, ice.site, h, self.b)
@@ -93,12 +93,12 @@ class WeakForm:
         )
         return ice.state.length * W * gain * test * domain.dz - transport - outflow
 
-    def momentum(self, ice: Reach, test: Field) -> Field:
+    def momentum(self, ice: Subdomain, test: Field) -> Field:
         """Its terms at x_g cancel between sheet and shelf, whose rows there add up."""
         site, domain = ice.site, self.domain
         h, u, T, length = ice.state.h, ice.state.u, ice.state.T, ice.state.length
         weight, afloat = site.rho_i * site.g, laws.shelf_force(h, site.rho_i, site.rho_w, site.g)
-        # The share h h_x of the surface slope is (h²/2)_x, and goes by parts together with T_x.
+        # The homotopy h h_x of the surface slope is (h²/2)_x, and goes by parts together with T_x.
         if ice is self.sheet:
             pressure = weight * h**2 / 2
             force = weight * h * ice.d(self.b) - length * in_ufl(
@@ -114,7 +114,7 @@ class WeakForm:
             ends = (site.buttressing * afloat - pressure) * test * domain.far_end
         return (force * test - (T - pressure) * ice.d(test)) * domain.dz + ends
 
-    def flow_law(self, ice: Reach, test: Field) -> Field:
+    def flow_law(self, ice: Subdomain, test: Field) -> Field:
         site, state = ice.site, ice.state
         strain = site.year * laws.glen(state.T / (2 * state.h), site.A, site.n)
         return (ice.d(state.u) - state.length * strain) * test * self.domain.dz
@@ -130,12 +130,12 @@ class WeakForm:
         inflow = ice.drift * w_g * test * self.domain.grounding_line
         return state.length * relaxation * test * self.domain.dz - transport + inflow
 
-    def plate(self, part: Reach, tests: Fields, share: Field) -> Field:
+    def plate(self, part: Subdomain, tests: Fields, homotopy: Field) -> Field:
         """With m = ℓ² e_xx. Slopes and shear vanish at the far ends, and cancel between parts."""
         site, state, d = part.site, part.state, part.d
         in_water = site.rho_w * (state.v + site.sea_level)
         load = site.rho_i * state.h + site.rho_w * site.bed if part is self.sheet else in_water
-        stiffness = share * (site.rigidity / (site.g * site.rho_a)) ** 0.5 / state.length
+        stiffness = homotopy * (site.rigidity / (site.g * site.rho_a)) ** 0.5 / state.length
         sinking = state.length * part.rate.v - part.drift * d(state.v)
         relaxation = (state.length * (state.e - state.v) / site.tau_a - sinking) * scales.TIME
         balance = state.length * (load / site.rho_a - state.e) * tests.e + stiffness * d(
@@ -155,9 +155,9 @@ class WeakForm:
             (sheet.site.inflow / sheet.state.h - sheet.state.u) / scales.SPEED * self.domain.far_end
         )
 
-    def calving(self, shelf: Reach, share: Field) -> Field:
+    def calving(self, shelf: Subdomain, homotopy: Field) -> Field:
         """The shelf is as long as it may be, or as thin: whichever comes first."""
-        longest = share * self.glacier.longest_shelf(shelf.site, self.sheet.state.length)
+        longest = homotopy * self.glacier.longest_shelf(shelf.site, self.sheet.state.length)
         spare_thickness = shelf.state.h - self.glacier.thinnest_shelf(shelf.site)
         spare = (longest - shelf.state.length) / scales.LENGTH, spare_thickness / scales.THICKNESS
         return min_value(*spare) * self.domain.far_end
@@ -185,7 +185,7 @@ class WeakForm:
 
     def _transport(
         self,
-        ice: Reach,
+        ice: Subdomain,
         q: Field,
         q_rate: Field,
         u: Field,
@@ -201,6 +201,6 @@ class WeakForm:
         within = (storage * test - W * velocity * q * ice.d(test)) * self.domain.dz
         return within + crossing * self._drop(ice, test) * self.domain.edges
 
-    def _drop(self, ice: Reach, field: Field) -> Field:
+    def _drop(self, ice: Subdomain, field: Field) -> Field:
         """Across an edge: the inland value less the seaward one."""
         return ice.seaward * jump(field) * FacetNormal(self.domain.mesh)[0]("+")

@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 
 from continuation.backends.petsc_backend import PetscBackend
-from continuation.problem import Backend, Matrix, Values, Vector
+from continuation.problem import Matrix, Values, Vector
 from fem import upwind
 from fem.operators import Operators, operators_for
 from marine_ice.glacier import Glacier
@@ -31,7 +31,7 @@ class FiniteElementProblem:
         petsc_options: Mapping[str, str | None] | None = None,
     ) -> None:
         self.glacier, self.sample_points = glacier, edges
-        self.backend: Backend = PetscBackend(comm, petsc_options)
+        self.backend = PetscBackend(comm, petsc_options)
         self._operators = operators_for(glacier, len(edges) - 1, degree, flux, comm)
         self.space = self._operators.space
         self.layout = self.space.layout(edges)

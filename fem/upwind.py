@@ -21,10 +21,10 @@ def upwind(inland: Field, seaward: Field, velocity: Field) -> Field:
     return np.where(velocity >= 0, inland, seaward) * velocity
 
 
-def blended(share: Field, inland: Field, seaward: Field, velocity: Field) -> Field:
-    """That `share` of `upwind`, and the rest from the mean of both sides."""
+def blended(fraction: Field, inland: Field, seaward: Field, velocity: Field) -> Field:
+    """That `fraction` of `upwind`, and the rest from the mean of both sides."""
     central = (inland + seaward) / 2 * velocity
-    return share * upwind(inland, seaward, velocity) + (1 - share) * central
+    return fraction * upwind(inland, seaward, velocity) + (1 - fraction) * central
 
 
 def upwind_biased(inland: Field, seaward: Field, velocity: Field) -> Field:

@@ -7,16 +7,19 @@ command line starts quickly and the installer needs only the standard library.
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from icefold import moved
 from icefold.version import __version__ as __version__
+
+sys.meta_path.append(moved.Finder())
 
 if TYPE_CHECKING:
     from continuation.problem import SolverError
-    from icefold.inputs.case import Case
-    from icefold.inputs.catalogue import case_template, cases
-    from icefold.report.assessment import Assessment, assess
-    from icefold.report.document import paper
+    from icefold.case.case import Case
+    from icefold.case.catalogue import case_template, cases
+    from icefold.report.assessment import Assessment
     from icefold.results.base import Result
     from icefold.results.folder import StorageError
     from icefold.results.kinds import (
@@ -30,13 +33,15 @@ if TYPE_CHECKING:
         Sweep,
         load,
     )
-    from icefold.solving.run import GaveUpError
+    from icefold.running.run import GaveUpError
+    from icefold.studies.assess import assess
     from icefold.studies.branch import continue_branch
     from icefold.studies.convergence import converge
     from icefold.studies.curves import curve
     from icefold.studies.evolution import evolve
     from icefold.studies.fit import fit
     from icefold.studies.orbits import orbits
+    from icefold.studies.paper import paper
     from icefold.studies.resume import resume
     from icefold.studies.sweep import sweep
     from marine_ice.errors import InputError
@@ -50,11 +55,12 @@ __all__ = [
 
 _HOMES = {
     "continuation.problem": "SolverError",
-    "icefold.inputs.case": "Case",
-    "icefold.inputs.catalogue": "case_template cases",
-    "icefold.report.assessment": "Assessment assess",
+    "icefold.case.case": "Case",
+    "icefold.case.catalogue": "case_template cases",
+    "icefold.report.assessment": "Assessment",
+    "icefold.studies.assess": "assess",
     "icefold.studies.fit": "fit",
-    "icefold.report.document": "paper",
+    "icefold.studies.paper": "paper",
     "icefold.results.base": "Result",
     "icefold.results.folder": "StorageError",
     "icefold.results.kinds": "Branch Convergence Curves Ensemble Evolution Fit Orbits Sweep load",
@@ -64,7 +70,7 @@ _HOMES = {
     "icefold.studies.evolution": "evolve",
     "icefold.studies.orbits": "orbits",
     "icefold.studies.resume": "resume",
-    "icefold.solving.run": "GaveUpError",
+    "icefold.running.run": "GaveUpError",
     "icefold.studies.sweep": "sweep",
     "marine_ice.errors": "InputError",
 }

@@ -16,6 +16,8 @@ def main() -> None:
 
     status = run(sys.argv[1:])
     gc.freeze()
+    # An interrupt that passed through any exec makes Python die by SIGINT, unless another follows.
+    exec("")
     sys.exit(status)
 
 

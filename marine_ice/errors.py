@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the cause."""
 
 
+class TooLargeError(InputError):
+    """A file is past a stated limit, so there is no use in looking at it again."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the likeliest one meant."""
     known = list(known)

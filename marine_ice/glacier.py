@@ -19,8 +19,8 @@ LOCAL_NAMES = ("x", "h", "s", "b")
 SLIDING_NAMES = ("u", "N")
 MELTING_NAMES = ("draft", "cavity")
 CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "front_thickness"}
-REACH = "shelf reach"
-"""Among the values: the share of its length that a shelf or a plate has while it is grown."""
+HOMOTOPY = "homotopy"
+"""Among the values: from 0 to 1, as a first guess grows its shelf and stiffens its plate."""
 MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
 LONGEST_SHELF = 2e6  # m
 Site = SimpleNamespace
@@ -81,6 +81,11 @@ class Glacier:
     def has_fixed_snowfall(self) -> bool:
         """Whether the accumulation is the same whatever the ice does."""
         return not {"h", "s", "b"} & set(arguments(self.accumulation))
+
+    @property
+    def shelf_buttresses(self) -> bool:
+        """A shelf acts on the sheet only through the drag at its sides."""
+        return bool(self.calving) and self.lateral_drag
 
     @property
     def feels_water_pressure(self) -> bool:

@@ -35,13 +35,13 @@ class Polynomial:
 
     def __init__(self, coefficients: Sequence[float], scale: float) -> None:
         self._coefficients, self._scale = [float(c) for c in coefficients[::-1]], scale
-        self._slopes = (np.polyder(self._coefficients) / scale).tolist() or [0.0]
+        self._derivative = (np.polyder(self._coefficients) / scale).tolist() or [0.0]
 
     def __call__(self, x: Array) -> Array:
         return self._horner(self._coefficients, x)
 
     def slope(self, x: Array) -> Array:
-        return self._horner(self._slopes, x)
+        return self._horner(self._derivative, x)
 
     def _horner(self, coefficients: Sequence[float], x: Array) -> Array:
         """On a few hundred points, np.polyval takes three times as long."""
@@ -159,7 +159,7 @@ def _spline(x: Array, values: Array) -> Any:
     """
     from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
-    slopes, secants = CubicSpline(x, values)(x, 1), np.diff(values) / np.diff(x)
+    derivatives, secants = CubicSpline(x, values)(x, 1), np.diff(values) / np.diff(x)
     is_even = np.zeros(len(x), dtype=bool)
     if len(x) >= 5:
         spacing, bends = np.diff(x), np.diff(secants) / (x[2:] - x[:-2])
@@ -172,16 +172,18 @@ def _spline(x: Array, values: Array) -> Any:
         is_even &= (signs.min(axis=1) < 0) & (signs.max(axis=1) > 0)
         # A spline rings far from a cliff; the parabola through three samples does not.
         local = secants[:-1] + bends * spacing[:-1]
-        rings = np.abs(slopes[1:-1] - local) > largest * np.minimum(spacing[1:], spacing[:-1])
-        slopes[1:-1][rings] = local[rings]
+        rings = np.abs(derivatives[1:-1] - local) > largest * np.minimum(spacing[1:], spacing[:-1])
+        derivatives[1:-1][rings] = local[rings]
     before, after = np.append(secants[0], secants), np.append(secants, secants[-1])
     bound = 3 * np.minimum(abs(before), abs(after)) * np.sign(after) * (before * after > 0)
-    limited = np.clip(slopes, np.minimum(bound, 0), np.maximum(bound, 0))
-    return CubicHermiteSpline(x, values, np.where(is_even, slopes, limited))
+    limited = np.clip(derivatives, np.minimum(bound, 0), np.maximum(bound, 0))
+    return CubicHermiteSpline(x, values, np.where(is_even, derivatives, limited))
 
 
 def _smoothed(x: Array, values: Array, length: float) -> Any:
     from scipy.interpolate import CubicSpline
+    from scipy.signal import fftconvolve
+    from scipy.signal.windows import gaussian
 
     span = x[-1] - x[0]
     if length > span / 4 * (1 + ROUNDING):
@@ -189,13 +191,11 @@ def _smoothed(x: Array, values: Array, length: float) -> Any:
     spacing = min(max(length / 8, np.median(np.diff(x)) / 8), np.median(np.diff(x)))
     even = np.linspace(x[0], x[-1], min(round(span / spacing), _MAX_SMOOTHING_SAMPLES) + 1)
     spacing = even[1] - even[0]
-    reach = int(6 * length / spacing) + 1
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / length) ** 2)
+    radius = int(6 * length / spacing) + 1
+    kernel = gaussian(2 * radius + 1, length / spacing)
     # Reflecting through the end points keeps their values and the trend there.
-    padded = np.pad(_spline(x, values)(even), reach, mode="reflect", reflect_type="odd")
-    size = 1 << len(padded).bit_length()  # scipy.signal would take half a second to import
-    product = np.fft.rfft(padded, size) * np.fft.rfft(kernel / kernel.sum(), size)
-    smooth = np.fft.irfft(product, size)[2 * reach : len(padded)]
+    padded = np.pad(_spline(x, values)(even), radius, mode="reflect", reflect_type="odd")
+    smooth = fftconvolve(padded, kernel / kernel.sum(), "valid")
     return (CubicSpline if spacing <= length else _spline)(even, smooth)
 
 

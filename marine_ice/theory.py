@@ -49,7 +49,7 @@ def _work(site: Site, h: Field) -> Field:
     return site.year * site.A * stress**site.n * weight * h**3
 
 
-def usual_softness(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
+def usual_rate_factor(glacier: Glacier, x_g: Array, values: Mapping[str, Field]) -> Array:
     """The A_scale that lets 0.3 m/yr of snow out: near a steady one, whatever A and n are."""
     flux, factor = 0.3 * x_g, np.ones_like(x_g)
     with np.errstate(all="ignore"):
@@ -104,7 +104,7 @@ def interior(glacier: Glacier, x_g: Array, values: Mapping[str, Field] | None = 
     """Integrate drag = driving stress and (W u h)_x = W a inland from each grounding line."""
     feels_pressure = glacier.feels_water_pressure
 
-    def slopes(site: Site, state: Array) -> Array:
+    def derivatives(site: Site, state: Array) -> Array:
         surface, flux = state
         h = resting_thickness(glacier, site, surface)
         b = h - surface
@@ -120,9 +120,9 @@ def interior(glacier: Glacier, x_g: Array, values: Mapping[str, Field] | None = 
         surface = glacier.flotation_thickness(sites[0]) - glacier.sea_floor(sites[0])
         states = [np.array([surface, sites[0].width * grounding_flux(glacier, sites[0])])]
         for site, inland in pairwise(sites):
-            step, first = inland.x - site.x, slopes(site, states[-1])
+            step, first = inland.x - site.x, derivatives(site, states[-1])
             states.append(
-                states[-1] + step * (first + slopes(inland, states[-1] + step * first)) / 2
+                states[-1] + step * (first + derivatives(inland, states[-1] + step * first)) / 2
             )
     surfaces, fluxes = np.array(states[::-1]).transpose(1, 0, 2)
     return Interior(_Z[::-1], surfaces, fluxes)

@@ -17,7 +17,7 @@ def pytest_runtest_setup(item):
     if item.get_closest_marker("fem"):
         if not has_firedrake():
             pytest.skip("needs Firedrake")
-        from icefold.solving.methods import load_firedrake
+        from icefold.running.toolkit import load_firedrake
 
         load_firedrake()
 

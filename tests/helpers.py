@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import icefold
-from icefold.solving import methods
-from icefold.solving.model import Model
-from icefold.solving.parallel import Alone
+from icefold.flowline import methods
+from icefold.flowline.model import Flowline
+from icefold.running.parallel import Alone
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "icefold"]
@@ -48,7 +48,7 @@ def launch(*command, env=None, **options):
 
 
 def model_of(case, **keys):
-    return Model(methods.choose(icefold.Case.load(case, **keys))[0], Alone())
+    return Flowline(methods.choose(icefold.Case.load(case, **keys))[0], Alone())
 
 
 def orders(errors):

@@ -1,6 +1,7 @@
 """Imports only point down the tables in docs/architecture.md."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 import pytest
@@ -14,8 +15,8 @@ MAY_IMPORT = {
     **dict.fromkeys(BELOW, frozenset()),
 }
 FROM_THE_TOP = {
-    "icefold": "__main__ cli __init__ report studies solving results plots datasets inputs "
-    "install version",
+    "icefold": "__main__ cli __init__ studies report flowline running results plots datasets case "
+    "readers install moved version",
     "continuation": "__init__ dynamics singular steady backends numerics problem sparse interrupts",
 }
 MODULES = {
@@ -54,6 +55,35 @@ def test_within_a_package(package):
     level = FROM_THE_TOP[package].split().index
     own = [(a, b) for a, b in imports_of(package) if b[0] == package]
     assert own and [(a, b) for a, b in own if level(a[1]) > level(b[1])] == []
+
+
+def test_studies_meet_the_flowline_in_one_place():
+    """And so neither they nor what they run on can know of x_g's unit interval."""
+    particular = ("icefold.flowline", "icefold.datasets.states", "meshes", "fd_reference", "fem.")
+    met = {
+        (module, imported)
+        for module in MODULES
+        if module.startswith(
+            ("icefold.studies", "icefold.running", "icefold.report", "icefold.cli")
+        )
+        for imported in imported_by(module)
+        if imported.startswith(particular)
+    }
+    assert met == {
+        ("icefold.studies.runs", "icefold.flowline.family"),
+        ("icefold.running.toolkit", "fem.assembler"),  # which loads Firedrake
+    }
+
+
+def test_the_algorithms_take_norms_from_their_back_end():
+    """The factorisations, which are a back end's own, and the back ends may do without."""
+    own = ("backends", "banded", "dense", "superlu", "sparse")
+    for module, path in MODULES.items():
+        if module.startswith("continuation.") and not set(own) & set(module.split(".")):
+            found = re.findall(
+                r"np\.(?:linalg\.norm|v?dot|inner)|weights @|@ \S*weights", path.read_text()
+            )
+            assert not found, module
 
 
 def test_no_two_modules_need_each_other():

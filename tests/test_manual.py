@@ -1,16 +1,18 @@
 """The manual's examples run, and it keeps up with the code."""
 
+import doctest
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, relative
 
 import icefold
+from icefold.case.settings import Settings
 from icefold.cli.exits import run
-from icefold.inputs.settings import FieldSpec, Settings
+from icefold.readers.options import FieldSpec
 from marine_ice.parameters import PARAMETERS
 
 DOCS = ROOT / "docs"
@@ -44,10 +46,54 @@ def test_the_laws_on_the_page_of_cases():
     assert Path("run").exists()
 
 
+def says_the_same(quoted, printed):
+    """Numbers agree to four digits, but estimates of error, which have one, need not. … ends it."""
+    words, found = quoted.partition("…")[0].split(), printed.split()
+
+    def agree(ours, theirs):
+        try:
+            is_estimate = re.fullmatch(r"\de-\d\d", ours) and found.index(theirs) > 0
+            return float(theirs) == relative(float(ours), 1e3 if is_estimate else 5e-4)
+        except ValueError:
+            return ours == theirs
+
+    is_as_long = len(found) == len(words) or ("…" in quoted and len(found) > len(words))
+    return is_as_long and all(map(agree, words, found))
+
+
+@pytest.mark.fem
+@pytest.mark.parametrize("page", sorted(DOCS.glob("*.md")), ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_says(page, capfd):
+    for data in DOCS.glob("*.csv"):
+        shutil.copy(data, ".")
+    examples = 0
+    for language, text in re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text()):
+        first, *quoted = text.splitlines()
+        if language == "toml" and first.startswith("# "):
+            Path(first[2:]).write_text(text)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+            assert not doctest.DocTestRunner().run(example).failed
+        elif language == "console":
+            assert run(shlex.split(first.partition("icefold")[2])) == 0
+            printed = capfd.readouterr().out.splitlines()
+            assert [q for q in quoted if not any(says_the_same(q, line) for line in printed)] == []
+        examples += language in ("pycon", "console")
+    assert examples or page.stem in (
+        "architecture",
+        "benchmarks",
+        "glossary",
+        "reference",
+        "tutorial",
+    )
+
+
 def test_every_public_name_and_key_is_in_the_manual():
     assert all(getattr(icefold, name).__doc__ for name in icefold.__all__)
     names = (DOCS / "python.md").read_text()
     assert [name for name in icefold.__all__ if f"`{name}" not in names] == []
+    reference = (DOCS / "reference.md").read_text()
+    assert [name for name in icefold.__all__ if f".{name}\n" not in reference] == []
     text = (DOCS / "cases.md").read_text() + (DOCS / "tables.md").read_text()
     keys = [key.rstrip("_") for key in (*PARAMETERS, *Settings.model_fields)]
     assert [key for key in keys if f"`{key}`" not in text] == []

@@ -5,7 +5,7 @@ import numpy as np
 from continuation.sparse import Matrix
 from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions, branch
-from continuation.steady.tracks import SteadyStates
+from continuation.steady.curves import SteadyStates
 
 
 class Toy:
@@ -35,11 +35,11 @@ class Toy:
         return Matrix.from_dense(np.diag(self.weights))
 
     def trace(self, name, start, stop, x, **options):
-        """The track of steady states, and its points from the state near `x`."""
-        track = SteadyStates(self, [Axis(name)])
-        first = track.station_holding(track.pack(self.state(*x), start), -1)
+        """The curve of steady states, and its points from the state near `x`."""
+        curve = SteadyStates(self, [Axis(name)])
+        first = curve.correct_holding(curve.pack(self.state(*x), start), -1)
         first = first if stop > start else first.reversed()
-        return track, list(branch(track, first, BranchOptions({stop: "end"}, **options)))
+        return curve, list(branch(curve, first, BranchOptions({stop: "end"}, **options)))
 
 
 def cusp(backend, b=1.0):

@@ -1,4 +1,4 @@
-"""PETSc vectors, matrices and direct solvers made from whole vectors and matrix shares."""
+"""PETSc vectors, matrices and direct solvers made from whole vectors and local matrices."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from continuation import interrupts
 from continuation.numerics.banded import Factoriser
-from continuation.numerics.newton import finite
+from continuation.numerics.newton import finite, is_finite
 from continuation.problem import Factors, Matrix, SolverError, Vector
 
 # UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
@@ -60,12 +60,11 @@ class Operator:
         self.mat.setUp()
         self._pattern: tuple[Vector, Vector] | None = None
 
-    def fill(self, share: Matrix) -> Any:
-        """Set the matrix to the sum of all ranks' shares."""
-        places = share.row, share.col
-        same = self._pattern is not None and share.has_places(*self._pattern)
-        is_finite = np.count_nonzero(np.isfinite(share.data)) == len(share.data)
-        flags = np.array([same, is_finite], dtype=np.int8)
+    def fill(self, local: Matrix) -> Any:
+        """Set the matrix to the sum of all ranks' local parts."""
+        places = local.row, local.col
+        same = self._pattern is not None and local.has_places(*self._pattern)
+        flags = np.array([same, is_finite(local.data)], dtype=np.int8)
         if self._comm.size > 1:
             self._comm.Allreduce(MPI.IN_PLACE, flags, MPI.MIN)
         if not flags[1]:
@@ -75,8 +74,8 @@ class Operator:
                 self._forget()
             self.mat.setPreallocationCOO(*(index.astype(PETSc.IntType) for index in places))
         self._pattern = places
-        self.mat.setValuesCOO(share.data)
-        self.mat.setAttr(_ENTRIES, share)
+        self.mat.setValuesCOO(local.data)
+        self.mat.setAttr(_ENTRIES, local)
         return self.mat
 
     def fill_identity(self) -> None:

@@ -22,6 +22,7 @@ from continuation.backends.petsc_algebra import (
     use_direct_solver,
 )
 from continuation.backends.petsc_nonlinear import NewtonSolver, TimeStepper
+from continuation.backends.whole_vectors import WholeVectors
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.matrices import join
 from continuation.problem import (
@@ -49,7 +50,7 @@ def _forget(options: list[str]) -> None:
         PETSc.Options().delValue(name)
 
 
-class PetscBackend:
+class PetscBackend(WholeVectors):
     """See `continuation.problem.Backend`. `options` are PETSc's, without the leading dash."""
 
     def __init__(self, comm: Any, options: Mapping[str, str | None] | None = None) -> None:
@@ -80,11 +81,11 @@ class PetscBackend:
             if name in _OVERRULED or not PETSc.Options().used(self._prefix + name)
         ]
 
-    def total(self, share: Vector) -> Vector:
+    def total(self, local: Vector) -> Vector:
         if self.comm.size == 1:
-            return share
-        whole = np.empty_like(share)
-        self.comm.Allreduce(share, whole)
+            return local
+        whole = np.empty(local.shape, local.dtype)
+        self.comm.Allreduce(np.ascontiguousarray(local), whole)
         return whole
 
     def factorise(self, matrix: Matrix) -> Factors:
@@ -113,7 +114,7 @@ class PetscBackend:
         size = len(guess)
         if size not in self._newton_solvers:
             self._newton_solvers[size] = NewtonSolver(
-                self._create(PETSc.SNES), size, self.comm, self._banded
+                self._create(PETSc.SNES), size, self, self._banded
             )
         return self._newton_solvers[size].solve(residual, jacobian, guess)
 
@@ -153,7 +154,7 @@ class PetscBackend:
     ) -> TimeStepper:
         self._collect_garbage()
         ts = self._create(PETSc.TS)
-        return TimeStepper(ts, self.comm, self._banded, system, time, x, options)
+        return TimeStepper(ts, self, self._banded, system, time, x, options)
 
     def _collect_garbage(self) -> None:
         """In parallel, petsc4py frees objects only when all ranks tell it to."""

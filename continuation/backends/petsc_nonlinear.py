@@ -33,9 +33,9 @@ class _Iteration:
     and the iteration is ended in the regular way.
     """
 
-    def __init__(self, snes: Any, size: int, comm: Any, banded: Factoriser | None) -> None:
-        self._snes, self._comm = snes, comm
-        self.operator = Operator(size, comm, snes.getKSP().getPC().reset)
+    def __init__(self, snes: Any, size: int, backend: Any, banded: Factoriser | None) -> None:
+        self._snes, self._backend, self._comm = snes, backend, backend.comm
+        self.operator = Operator(size, self._comm, snes.getKSP().getPC().reset)
         self.failure: BaseException | None = None
         snes.setType("newtonls")
         snes.getLineSearch().setType("none")
@@ -85,7 +85,7 @@ class _Iteration:
         relative, absolute, stride, _ = snes.getTolerances()
         if iteration == 0:
             self._enough = max(absolute, relative * norms[2])
-            self._progress = Progress(x, stride)
+            self._progress = Progress(self._backend, x, stride)
             if isinstance(self.failure, SolverError):  # left from an attempt at a longer step
                 self.failure = None
         done = iteration > 0 and self._progress.has_converged(x)
@@ -97,9 +97,9 @@ class _Iteration:
 class NewtonSolver:
     """A SNES for systems of one size."""
 
-    def __init__(self, snes: Any, size: int, comm: Any, banded: Factoriser | None) -> None:
-        self._snes, self._comm = snes, comm
-        self._iteration = _Iteration(snes, size, comm, banded)
+    def __init__(self, snes: Any, size: int, backend: Any, banded: Factoriser | None) -> None:
+        self._snes, self._comm = snes, backend.comm
+        self._iteration = _Iteration(snes, size, backend, banded)
         self._x, self._defect = self._iteration.operator.mat.createVecs()
         snes.setFromOptions()
 
@@ -127,15 +127,15 @@ class TimeStepper:
     def __init__(
         self,
         ts: Any,
-        comm: Any,
+        backend: Any,
         banded: Factoriser | None,
         system: ImplicitSystem,
         time: float,
         x: Vector,
         options: TimeOptions,
     ) -> None:
-        self._ts, self._comm = ts, comm
-        iteration = self._iteration = _Iteration(ts.getSNES(), len(x), comm, banded)
+        self._ts, self._comm = ts, backend.comm
+        iteration = self._iteration = _Iteration(ts.getSNES(), len(x), backend, banded)
         self._x, defect = iteration.operator.mat.createVecs()
 
         def residual(_: Any, t: float, state: Any, rate: Any, result: Any) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from continuation.backends.whole_vectors import WholeVectors
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.bdf import BackwardDifferences
 from continuation.numerics.krylov import arnoldi
@@ -22,19 +23,14 @@ from continuation.problem import (
 )
 
 
-class ScipyBackend:
+class ScipyBackend(WholeVectors):
     """See `continuation.problem.Backend`."""
-
-    is_leader = True
 
     def __init__(self) -> None:
         self._factorise = Factoriser()
 
     def unused_options(self) -> list[str]:
         return []
-
-    def total(self, share: Vector) -> Vector:
-        return share
 
     def factorise(self, matrix: Matrix) -> Factors:
         return self._factorise(matrix)
@@ -48,14 +44,14 @@ class ScipyBackend:
         jacobian: Callable[[Vector], Matrix],
         guess: Vector,
     ) -> Root:
-        return newton(residual, lambda x: self.factorise(jacobian(x)), guess)
+        return newton(self, residual, lambda x: self.factorise(jacobian(x)), guess)
 
     def ritz_pairs(
         self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
     ) -> RitzPairs:
         factors = self.factorise(join(jacobian.shape, (0, 0, jacobian), (0, 0, -shift * mass)))
         rows = mass.tocsr()
-        inverted = arnoldi(lambda vector: factors.solve(rows @ vector), start, dimension)
+        inverted = arnoldi(self, lambda vector: factors.solve(rows @ vector), start, dimension)
         with np.errstate(all="ignore"):
             return RitzPairs(shift + 1 / inverted.values, inverted.residuals, inverted.vector)
 

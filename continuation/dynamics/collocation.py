@@ -1,4 +1,4 @@
-"""Periodic orbits as a track: Radau IIA collocation, three stages to an interval.
+"""Periodic orbits as a curve: Radau IIA collocation, three stages to an interval.
 
 The method has order 5 and damps what is infinitely stiff, so it suits a singular M. Its Jacobian
 is cyclic block bidiagonal. Factorising that whole would fill in like a problem in two dimensions;
@@ -14,21 +14,21 @@ from typing import Any
 import numpy as np
 
 from continuation.numerics.krylov import RecyclingSolver, arnoldi, scattered
-from continuation.numerics.matrices import columns, join
+from continuation.numerics.matrices import columns, join, norm
 from continuation.numerics.newton import finite, newton
 from continuation.problem import Matrix, Root, SolverError, Vector
-from continuation.steady.tracks import Station, SteadyStates, Track
+from continuation.steady.curves import Curve, Solution, SteadyStates
 
 _NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
 _TO_MONOMIALS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # Row i: the slope at stage i of the cubic through the interval's start and its three stages.
-_SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
+_DIFFERENTIATION = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _TO_MONOMIALS[1:]
 _WEIGHTS = np.array([16 - math.sqrt(6), 16 + math.sqrt(6), 4]) / 36
 _KRYLOV_DIMENSION = 8
 _CLOSING_TOLERANCE = 1e-4
 
 
-class PeriodicOrbits(Track):
+class PeriodicOrbits(Curve):
     """y = (the stages of each interval, ln period, the parameter's coordinate).
 
     `phases` are the ends of the intervals, from 0 to 1. `tolerance` bounds the last Newton step,
@@ -39,6 +39,7 @@ class PeriodicOrbits(Track):
 
     def __init__(self, states: SteadyStates, phases: Vector, tolerance: float = 3e-4) -> None:
         self.states, self.problem, self._tolerance = states, states.problem, tolerance
+        self.backend = states.backend
         self._last: Root | None = None
         self._set_phases(phases)
 
@@ -69,7 +70,7 @@ class PeriodicOrbits(Track):
 
     def rates(self, y: Vector) -> Vector:
         """ẋ at the stages."""
-        return _SLOPES @ self._with_starts(y) / self.durations(y)[:, None, None]
+        return _DIFFERENTIATION @ self._with_starts(y) / self.durations(y)[:, None, None]
 
     def durations(self, y: Vector) -> Vector:
         return np.diff(self.phases) * math.exp(min(y[-2], 700.0))
@@ -78,7 +79,7 @@ class PeriodicOrbits(Track):
         self._last = None  # its factors are large
         # The phase is the one nearest the guess's.
         drift = self.weights * np.append(self.rates(guess), [0.0, 0.0])
-        rows = np.array([drift / np.linalg.norm(drift), normal])
+        rows = np.array([drift / norm(self.backend, drift), normal])
 
         def residual(y: Vector) -> Vector:
             values, size = self.values(y), self.states.size
@@ -86,10 +87,17 @@ class PeriodicOrbits(Track):
                 self.stages(y).reshape(-1, size), self.rates(y).reshape(-1, size), strict=True
             )
             defects = [self.problem.residual(x, values, rate) for x, rate in pairs]
-            return np.concatenate([*defects, rows @ (y - guess)])
+            return np.concatenate([*defects, self.backend.dot(rows, y - guess)])
 
         tolerance = self._tolerance * self.norm(self.swing(guess))
-        root = newton(residual, lambda y: _Linearised(self, y, rows), guess, tolerance, reuse=True)
+        root = newton(
+            self.backend,
+            residual,
+            lambda y: _Linearised(self, y, rows),
+            guess,
+            tolerance,
+            reuse=True,
+        )
         self._last = root
         return root
 
@@ -99,17 +107,19 @@ class PeriodicOrbits(Track):
         if not isinstance(linearised, _Linearised):
             linearised = _Linearised(self, y, np.zeros((2, len(y))))
         start = scattered(self.states.size)
-        pairs = arnoldi(linearised.monodromy, start, min(_KRYLOV_DIMENSION, len(start)))
+        pairs = arnoldi(
+            self.backend, linearised.monodromy, start, min(_KRYLOV_DIMENSION, len(start))
+        )
         size = np.abs(pairs.values)
         if pairs.residuals[size > 0.5].max(initial=0) > 1e-4:
             raise SolverError("the Floquet multipliers did not converge")
         return pairs.values[np.argsort(-size)]
 
-    def remesh(self, intervals: int, *stations: Station) -> list[Station]:
-        """Move the track and `stations` to `intervals` that share the first one's error evenly."""
+    def remesh(self, intervals: int, *solutions: Solution) -> list[Solution]:
+        """Move the curve and `solutions` to `intervals` that share the first one's error evenly."""
         cubed_widths = np.diff(self.phases)[:, None] ** 3
-        cubic = _TO_MONOMIALS[3] @ self._with_starts(stations[0].y) / cubed_widths
-        density = (cubic**2 @ self.problem.weights) ** (1 / 6)
+        cubic = _TO_MONOMIALS[3] @ self._with_starts(solutions[0].y) / cubed_widths
+        density = self.backend.dot(cubic**2, self.problem.weights) ** (1 / 6)
         density = (np.roll(density, 1) + 2 * density + np.roll(density, -1)) / 4
         measure = np.append(0, np.cumsum(density * np.diff(self.phases)))
         measure = measure / measure[-1] + 0.3 * self.phases
@@ -121,8 +131,8 @@ class PeriodicOrbits(Track):
         def moved(y: Vector) -> Vector:
             return np.append(old.sample(y, self.stage_phases().ravel()), y[-2:])
 
-        pairs = ((moved(station.y), moved(station.tangent)) for station in stations)
-        return [Station(y, tangent / self.norm(tangent)) for y, tangent in pairs]
+        pairs = ((moved(solution.y), moved(solution.tangent)) for solution in solutions)
+        return [Solution(y, tangent / self.norm(tangent)) for y, tangent in pairs]
 
     def _set_phases(self, phases: Vector) -> None:
         self.phases = phases
@@ -141,7 +151,7 @@ class _Linearised:
         self._backend, self._size, self._rows = orbits.problem.backend, orbits.states.size, rows
         parts = zip(orbits.stages(y), orbits.rates(y), orbits.durations(y), strict=True)
         self._intervals = [self._interval(orbits, y, *part) for part in parts]
-        self._closing = RecyclingSolver()
+        self._closing = RecyclingSolver(self._backend)
 
     def _interval(
         self, orbits: PeriodicOrbits, y: Vector, stages: Vector, rates: Vector, duration: float
@@ -153,8 +163,8 @@ class _Linearised:
             wide = orbits.states.jacobian(np.append(x, y[-1]), rate)
             mass = orbits.problem.mass(x, values, rate)
             own.append((i * n, i * n, columns(wide, 0, n)))
-            own += [(i * n, j * n, -_SLOPES[i, j + 1] / duration * mass) for j in range(3)]
-            coupling.append((i * n, 0, -_SLOPES[i, 0] / duration * mass))
+            own += [(i * n, j * n, -_DIFFERENTIATION[i, j + 1] / duration * mass) for j in range(3)]
+            coupling.append((i * n, 0, -_DIFFERENTIATION[i, 0] / duration * mass))
             coupling.append((i * n, n, Matrix.from_dense((mass @ rate)[:, None])))
             coupling.append((i * n, n + 1, columns(wide, n, n + 1)))
         factors = self._backend.factorise(join((3 * n, 3 * n), *own))
@@ -164,10 +174,10 @@ class _Linearised:
         """All of δy, from δ(the state at phase 0, ln period, parameter)."""
         start, scalars, parts = first[:-2], first[-2:], []
         count = len(self._intervals)
-        shares = np.zeros(count) if right_side is None else right_side.reshape(count, -1)
-        for (factors, coupling), share in zip(self._intervals, shares, strict=True):
-            inherited = self._backend.total(coupling @ np.append(start, scalars))
-            parts.append(factors.solve(share - inherited))
+        sides = np.zeros(count) if right_side is None else right_side.reshape(count, -1)
+        for (factors, coupling), side in zip(self._intervals, sides, strict=True):
+            inherited = self._backend.times(coupling, np.append(start, scalars))
+            parts.append(factors.solve(side - inherited))
             start = parts[-1][-self._size :]
         return np.concatenate([*parts, scalars])
 
@@ -175,9 +185,11 @@ class _Linearised:
         return self._sweep(np.append(start, [0.0, 0.0]))[-2 - self._size : -2]
 
     def _mismatch(self, first: Vector, right_side: Vector | None = None) -> tuple[Vector, Vector]:
-        """How far that sweep is from closing, and its share in the last rows; and the sweep."""
+        """How far that sweep is from closing, and its part in the last rows; and the sweep."""
         change = self._sweep(first, right_side)
-        return np.append(first[:-2] - change[-2 - self._size : -2], self._rows @ change), change
+        return np.append(
+            first[:-2] - change[-2 - self._size : -2], self._backend.dot(self._rows, change)
+        ), change
 
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
         assert not transpose

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from continuation.numerics.matrices import join
+from continuation.numerics.matrices import join, norm
 from continuation.problem import Factors, Matrix, Problem, Values, Vector
 
 _PHASES = np.exp(2j * np.pi * np.arange(8) / 8)  # enough to keep harmonics up to the third apart
@@ -20,7 +20,7 @@ def first_lyapunov(
     """
     backend = problem.backend
     jacobian, mass = problem.jacobian(x, values), problem.mass(x, values)
-    q = mode / np.sqrt(np.sum(problem.weights * np.abs(mode) ** 2))
+    q = mode / norm(backend, np.abs(mode), problem.weights)
     at_rest = problem.residual(x, values)
 
     def harmonic(k: int, amplitude: float, mean: Vector, double: Vector) -> Vector:
@@ -43,8 +43,8 @@ def first_lyapunov(
     adjoint = problem.weights * q
     for _ in range(2):
         adjoint = _solve(nearly_singular, adjoint, adjoint=True)
-        result, adjoint = adjoint, backend.total(mass.T @ adjoint)
-    c = np.vdot(result, cubic) / size**3 / np.vdot(adjoint, q)
+        result, adjoint = adjoint, backend.times(mass.T, adjoint)
+    c = backend.dot(result.conj(), cubic) / size**3 / backend.dot(adjoint.conj(), q)
     return float(c.real / frequency)
 
 

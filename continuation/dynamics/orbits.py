@@ -14,8 +14,8 @@ from continuation.dynamics.collocation import PeriodicOrbits
 from continuation.problem import SolverError, Vector
 from continuation.steady.arclength import follow
 from continuation.steady.branch import BranchOptions, Point
+from continuation.steady.curves import Solution, SteadyStates
 from continuation.steady.segment import Level, Segment, Sign
-from continuation.steady.tracks import Station, SteadyStates
 
 SHRUNK = "the cycles shrink to another Hopf point"
 ENDLESS = "the period grows without bound, as it does towards a homoclinic orbit"
@@ -70,17 +70,17 @@ def orbits(
 ) -> Iterator[Orbit]:
     """The orbits in order, until an end or a limit is reached, or they end by themselves."""
     mesh = mesh or OrbitOptions()
-    track = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
-    first = _first_orbit(track, hopf, mesh.first_amplitude)
-    marks, exact = _marks(track, options, first, mesh)
+    curve = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
+    first = _first_orbit(curve, hopf, mesh.first_amplitude)
+    marks, exact = _marks(curve, options, first, mesh)
     endings = {*options.ends.values(), *options.limits, SHRUNK, ENDLESS}
 
-    def orbit(name: str, station: Station) -> Orbit:
-        y, multipliers = station.y, track.multipliers(station.y)
+    def orbit(name: str, solution: Solution) -> Orbit:
+        y, multipliers = solution.y, curve.multipliers(solution.y)
         value = exact.get(y[-1], states.axes[0].value(y[-1]))
         trivial = np.abs(multipliers - 1).argmin()
         return Orbit(
-            track.sample(y, PHASES),
+            curve.sample(y, PHASES),
             value,
             math.exp(y[-2]),
             np.delete(multipliers, trivial),
@@ -89,84 +89,84 @@ def orbits(
             name if name in endings else None,
         )
 
-    def survey(segment: Segment) -> list[tuple[Station, Orbit]]:
+    def survey(segment: Segment) -> list[tuple[Solution, Orbit]]:
         """Up to its end or an ending. Nothing is sought within a step whose end is too rough."""
         is_last = any(segment.crosses(mark) for mark in marks if mark.name in endings)
         reached = [] if is_last else [(segment.end, orbit("step", segment.end))]
         if reached and reached[0][1].trivial_error > mesh.accuracy:
             return reached
         found = []
-        for name, station in segment.crossings(marks, _folds(segment)):
-            found.append((station, orbit(name, station)))
+        for name, solution in segment.crossings(marks, _folds(segment)):
+            found.append((solution, orbit(name, solution)))
             if name in endings:
                 break
         return found + reached
 
-    def onward(start: Station, length: float) -> Iterator[Segment]:
+    def onward(start: Solution, length: float) -> Iterator[Segment]:
         room = partial(_room, [mark for mark in marks if mark.name in options.limits])
         steps = replace(options.steps, first=min(length, options.steps.longest))
-        return follow(track, start, steps, lambda s: s, partial(_passes_through_rest, track), room)
+        return follow(curve, start, steps, lambda s: s, partial(_passes_through_rest, curve), room)
 
-    def more_finely(segment: Segment, rough: Station) -> Iterator[Segment]:
+    def more_finely(segment: Segment, rough: Solution) -> Iterator[Segment]:
         """That step again, on a mesh made for the `rough` orbit, and then the next ones."""
-        length = max(track.norm(segment.end.y - segment.start.y), options.steps.shortest)
-        intervals = min(2 * len(track.phases), mesh.most_intervals)
-        guess, start = track.remesh(intervals, rough, segment.start)
+        length = max(curve.norm(segment.end.y - segment.start.y), options.steps.shortest)
+        intervals = min(2 * len(curve.phases), mesh.most_intervals)
+        guess, start = curve.remesh(intervals, rough, segment.start)
         try:
-            end = track.station(guess.y, track.weights * guess.tangent)
+            end = curve.correct(guess.y, curve.weights * guess.tangent)
         except SolverError:
             return onward(start, length)
-        return chain([Segment(track, start, end)], onward(end, length))
+        return chain([Segment(curve, start, end)], onward(end, length))
 
     yield (last := orbit("step", first))
     segments, is_retry = onward(first, 2 * mesh.first_amplitude), False
     while not last.ending:
-        station, reached = (found := survey(segment := next(segments)))[-1]
+        solution, reached = (found := survey(segment := next(segments)))[-1]
         if reached.trivial_error <= mesh.accuracy:
             yield from (one for _, one in found)
             last, is_retry = reached, False
-        elif is_retry and len(track.phases) > mesh.most_intervals:
+        elif is_retry and len(curve.phases) > mesh.most_intervals:
             yield (last := replace(last, ending=UNRESOLVED))
         else:
-            segments, is_retry = more_finely(segment, station), True
+            segments, is_retry = more_finely(segment, solution), True
 
 
-def _first_orbit(track: PeriodicOrbits, hopf: Point, amplitude: float) -> Station:
-    waves = np.exp(2j * np.pi * track.stage_phases() * np.sign(hopf.frequency))
+def _first_orbit(curve: PeriodicOrbits, hopf: Point, amplitude: float) -> Solution:
+    waves = np.exp(2j * np.pi * curve.stage_phases() * np.sign(hopf.frequency))
     # Phase 0 is where the unknown that weighs most has its maximum.
-    mode = hopf.mode / hopf.mode[np.argmax(np.abs(hopf.mode) * track.problem.weights)]
+    mode = hopf.mode / hopf.mode[np.argmax(np.abs(hopf.mode) * curve.problem.weights)]
     growth = np.append((waves[..., None] * mode).real, [0.0, 0.0])
-    growth /= track.norm(growth)
-    period, (axis,) = 2 * math.pi / abs(hopf.frequency), track.states.axes
-    at_rest = track.pack(np.tile(hopf.x, waves.size), period, axis.coordinate(hopf.value))
-    return track.station(at_rest + amplitude * growth, track.weights * growth)
+    growth /= curve.norm(growth)
+    period, (axis,) = 2 * math.pi / abs(hopf.frequency), curve.states.axes
+    at_rest = curve.pack(np.tile(hopf.x, waves.size), period, axis.coordinate(hopf.value))
+    return curve.correct(at_rest + amplitude * growth, curve.weights * growth)
 
 
-def _room(limits: list[Sign | Level], station: Station) -> float:
+def _room(limits: list[Sign | Level], solution: Solution) -> float:
     """To just past the nearest limit ahead. Further out the solver may fail, and slowly."""
     nudge = 1e-4
-    ahead = Station(station.y + nudge * station.tangent, station.tangent)
-    margins = [(limit.function(station), limit.function(ahead)) for limit in limits]
+    ahead = Solution(solution.y + nudge * solution.tangent, solution.tangent)
+    margins = [(limit.function(solution), limit.function(ahead)) for limit in limits]
     return min((1.02 * nudge * a / (a - b) + nudge for a, b in margins if a > b), default=math.inf)
 
 
-def _passes_through_rest(track: PeriodicOrbits, segment: Segment) -> bool:
-    return track.dot(track.swing(segment.start.y), track.swing(segment.end.y)) < 0
+def _passes_through_rest(curve: PeriodicOrbits, segment: Segment) -> bool:
+    return curve.dot(curve.swing(segment.start.y), curve.swing(segment.end.y)) < 0
 
 
-def _folds(segment: Segment) -> list[tuple[str, Station]]:
+def _folds(segment: Segment) -> list[tuple[str, Solution]]:
     return [("cycle-fold", segment.turning_point(-1))] if segment.turns_back(-1) else []
 
 
 def _marks(
-    track: PeriodicOrbits, options: BranchOptions, first: Station, mesh: OrbitOptions
+    curve: PeriodicOrbits, options: BranchOptions, first: Solution, mesh: OrbitOptions
 ) -> tuple[list[Sign | Level], dict[float, float]]:
     """The marks, and the exact value for the coordinate of each level."""
-    (axis,) = track.states.axes
+    (axis,) = curve.states.axes
 
     def limit(reason: str) -> Sign:
-        def margin(station: Station) -> float:
-            values, states = track.values(station.y), track.stages(station.y)
+        def margin(solution: Solution) -> float:
+            values, states = curve.values(solution.y), curve.stages(solution.y)
             return min(
                 options.limits[reason](x, values) for x in states.reshape(-1, states.shape[-1])
             )
@@ -178,6 +178,6 @@ def _marks(
         *(Level(name, -1, axis.coordinate(value)) for value, name in names.items()),
         *map(limit, options.limits),
         Level(ENDLESS, -2, first.y[-2] + math.log(mesh.longest_period)),
-        Sign(SHRUNK, lambda s: track.norm(track.swing(s.y)) - 0.9 * mesh.first_amplitude),
+        Sign(SHRUNK, lambda s: curve.norm(curve.swing(s.y)) - 0.9 * mesh.first_amplitude),
     ]
     return marks, {axis.coordinate(value): value for value in names}

@@ -18,9 +18,15 @@ FREQUENCIES = 160
 
 
 def red_noise(
-    problem: Problem, x: Vector, values: Values, name: str, memory: float, slowest: complex
+    problem: Problem,
+    x: Vector,
+    values: Values,
+    name: str,
+    memory: float,
+    slowest: complex,
+    index: int,
 ) -> tuple[float, Vector, Vector]:
-    """The variance of the last unknown under Ornstein–Uhlenbeck noise of variance 1 in `name`.
+    """The variance of x[index] under Ornstein–Uhlenbeck noise of variance 1 in `name`.
 
     Also frequencies ω, and its spectrum there, whose integral over ω > 0 is that variance.
     `slowest` is the leading eigenvalue.
@@ -29,13 +35,13 @@ def red_noise(
 
     size, rates = len(x), sorted((abs(slowest), 1 / memory))
     wide, mass = problem.jacobian(x, values, parameters=[name]), problem.mass(x, values)
-    shift, total = (rates[0] * rates[1]) ** 0.5, problem.backend.total
-    factors = problem.backend.factorise(
+    shift, backend = (rates[0] * rates[1]) ** 0.5, problem.backend
+    factors = backend.factorise(
         join((size, size), (0, 0, columns(wide, 0, size)), (0, 0, -shift * mass))
     )
-    start = -factors.solve(total(columns(wide, size, size + 1) @ np.ones(1)))
+    start = -factors.solve(backend.times(columns(wide, size, size + 1), np.ones(1)))
     shown = np.geomspace(1e-2 * rates[0], 1e2 * rates[1], FREQUENCIES)
-    if not start.any():
+    if not backend.max_norm(start):
         return 0.0, shown, 0 * shown
     # Beside the even samples, some crowd onto the peak of the slowest mode, however sharp.
     peak = abs(slowest.imag) + abs(slowest.real) * np.tan(np.linspace(-1.55, 1.55, 100))
@@ -44,13 +50,13 @@ def red_noise(
 
     def spectrum(omega: Vector, basis: Vector, hessenberg: Vector) -> Vector:
         nodes, modes = np.linalg.eig(hessenberg)
-        weights = (basis[:, -1] @ modes) * np.linalg.solve(modes, basis @ start)
-        gain = (1 / (1 - np.multiply.outer(1j * omega - shift, nodes))) @ weights
+        residues = (basis[:, index] @ modes) * np.linalg.solve(modes, backend.dot(basis, start))
+        gain = (1 / (1 - np.multiply.outer(1j * omega - shift, nodes))) @ residues
         return np.abs(gain) ** 2 * 2 * memory / np.pi / (1 + (omega * memory) ** 2)
 
     for dimension in _DIMENSIONS:
         basis, hessenberg, _ = factorisation(
-            lambda v: factors.solve(total(mass @ v)), start, min(dimension, size)
+            backend, lambda v: factors.solve(backend.times(mass, v)), start, min(dimension, size)
         )
         fewer = 3 * len(basis) // 4 + 1
         density = spectrum(omega, basis, hessenberg)

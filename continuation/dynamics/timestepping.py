@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from continuation.numerics.bdf import implicit_step
+from continuation.numerics.matrices import norm
 from continuation.numerics.roots import zero_on_unit_interval
 from continuation.problem import (
     ImplicitSystem,
@@ -50,12 +51,12 @@ def consistent(problem: Problem, x: Vector, before: Values, after: Values) -> Ve
     """What `x` becomes at once when the parameters jump: the algebraic unknowns follow them."""
     done, stride = 0.0, 1.0
     while done < 1:
-        share = min(1.0, done + stride)
-        values = {name: (1 - share) * before[name] + share * after[name] for name in after}
+        fraction = min(1.0, done + stride)
+        values = {name: (1 - fraction) * before[name] + fraction * after[name] for name in after}
         system = _system(problem, partial(_constant, values))
         try:
             x = implicit_step(problem.backend, system, 0.0, 1 / _INSTANT, x, x)
-            done, stride = share, 2 * stride
+            done, stride = fraction, 2 * stride
         except SolverError as error:
             stride /= 4
             if stride < 1e-7:
@@ -106,7 +107,7 @@ def _longest_step(problem: Problem, recent: Sequence[Instant], options: TimeOpti
         return math.inf
     a, b, c = recent
     before, after = (b.x - a.x) / (b.time - a.time), (c.x - b.x) / (c.time - b.time)
-    speed, change = (math.sqrt(problem.weights @ v**2) for v in (after, after - before))
+    speed, change = (norm(problem.backend, v, problem.weights) for v in (after, after - before))
     step = c.time - b.time
     if speed * step < _AT_REST or change == 0:
         return math.inf
@@ -124,12 +125,12 @@ def _system(problem: Problem, values: Callable[[float], Values]) -> ImplicitSyst
 def _within(limits: Limits, before: Instant, after: Instant, leg: Leg) -> Instant:
     """`after`, or the point on the way there at which a limit is first reached."""
 
-    def between(share: float, ending: str | None = None) -> Instant:
-        time = before.time + share * (after.time - before.time)
-        return Instant(time, before.x + share * (after.x - before.x), leg.values(time), ending)
+    def between(fraction: float, ending: str | None = None) -> Instant:
+        time = before.time + fraction * (after.time - before.time)
+        return Instant(time, before.x + fraction * (after.x - before.x), leg.values(time), ending)
 
-    def margin(share: float, reason: str) -> float:
-        instant = between(share)
+    def margin(fraction: float, reason: str) -> float:
+        instant = between(fraction)
         return limits[reason](instant.x, instant.values)
 
     passed = [reason for reason in limits if limits[reason](after.x, after.values) < 0]

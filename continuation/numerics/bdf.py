@@ -75,7 +75,8 @@ class BackwardDifferences:
         predicted = _extrapolation(times, time) @ np.array(states)
         x = implicit_step(self._backend, self._system, time, shift, anchor, predicted)
         error = (x - predicted) / (shift * (time - times[0])) / (1 + np.abs(x))
-        size = np.sqrt(np.mean(error[self._system.controlled] ** 2))
+        controlled, dot = 1.0 * self._system.controlled, self._backend.dot
+        size = math.sqrt(dot(controlled, error**2) / dot(controlled, controlled))
         return x, float(size / self._options.tolerance)
 
 

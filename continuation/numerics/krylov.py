@@ -11,7 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from continuation.problem import RitzPairs, SolverError, Vector
+from continuation.numerics.matrices import norm
+from continuation.problem import Backend, RitzPairs, SolverError, Vector
 
 _MOST_DIRECTIONS = 120
 
@@ -25,29 +26,31 @@ def scattered(size: int) -> Vector:
 
 
 def factorisation(
-    operator: Callable[[Vector], Vector], start: Vector, dimension: int
+    backend: Backend, operator: Callable[[Vector], Vector], start: Vector, dimension: int
 ) -> tuple[Vector, Vector, float]:
     """An orthonormal basis of a Krylov space in rows, `operator` on it, and what leaves it."""
     basis = np.empty((dimension + 1, len(start)))
     hessenberg = np.zeros((dimension + 1, dimension))
-    basis[0] = start / np.linalg.norm(start)
+    basis[0] = start / norm(backend, start)
     for size in range(1, dimension + 1):
         vector = operator(basis[size - 1])
-        length = np.linalg.norm(vector)
+        length = norm(backend, vector)
         for _ in range(2):  # Gram–Schmidt loses orthogonality unless repeated
-            overlap = basis[:size] @ vector
+            overlap = backend.dot(basis[:size], vector)
             vector = vector - overlap @ basis[:size]
             hessenberg[:size, size - 1] += overlap
-        remainder = hessenberg[size, size - 1] = np.linalg.norm(vector)
+        remainder = hessenberg[size, size - 1] = norm(backend, vector)
         if remainder <= 1e-14 * length:
             break
         basis[size] = vector / remainder
     return basis[:size], hessenberg[:size, :size], float(remainder)
 
 
-def arnoldi(operator: Callable[[Vector], Vector], start: Vector, dimension: int) -> RitzPairs:
+def arnoldi(
+    backend: Backend, operator: Callable[[Vector], Vector], start: Vector, dimension: int
+) -> RitzPairs:
     """The Ritz pairs of `operator` on a Krylov space, with their relative residuals."""
-    basis, hessenberg, remainder = factorisation(operator, start, dimension)
+    basis, hessenberg, remainder = factorisation(backend, operator, start, dimension)
     values, vectors = np.linalg.eig(hessenberg)
     with np.errstate(all="ignore"):
         residuals = remainder * np.abs(vectors[-1] / values)
@@ -61,33 +64,36 @@ class RecyclingSolver:
     returns that vector for the solution, and so need not apply the operator to it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._images: list[Vector] = []
         self._companions: list[Vector] = []
 
     def solve(
         self, operator: Callable[[Vector], tuple[Vector, Vector]], wanted: Vector, tolerance: float
     ) -> Vector | float:
-        residual, size = wanted, np.linalg.norm(wanted)
+        residual, size = wanted, norm(self._backend, wanted)
         result: Vector | float = 0.0
-        is_stalled = False
+        is_stalled, dot = False, self._backend.dot
         for k in range(_MOST_DIRECTIONS):
-            if np.linalg.norm(residual) <= tolerance * size:
+            if norm(self._backend, residual) <= tolerance * size:
                 return result
             if k == len(self._images):
                 self._add(*operator(self._images[-1] if is_stalled else residual))
-                is_stalled = abs(self._images[k] @ residual) < 0.1 * np.linalg.norm(residual)
-            share = self._images[k] @ residual
-            residual = residual - share * self._images[k]
-            result = result + share * self._companions[k]
+                is_stalled = abs(dot(self._images[k], residual)) < 0.1 * norm(
+                    self._backend, residual
+                )
+            along = dot(self._images[k], residual)
+            residual = residual - along * self._images[k]
+            result = result + along * self._companions[k]
         raise SolverError("GMRES did not converge")
 
     def _add(self, image: Vector, companion: Vector) -> None:
-        length = np.linalg.norm(image)
+        length = norm(self._backend, image)
         for known, its in zip(self._images, self._companions, strict=True):
-            overlap = known @ image
+            overlap = self._backend.dot(known, image)
             image, companion = image - overlap * known, companion - overlap * its
-        if not (rest := np.linalg.norm(image)) > 1e-12 * length:
+        if not (rest := norm(self._backend, image)) > 1e-12 * length:
             raise SolverError("GMRES met a singular system")
         self._images.append(image / rest)
         self._companions.append(companion / rest)

@@ -1,4 +1,4 @@
-"""Putting matrices together from blocks, share by share."""
+"""Putting matrices together from blocks."""
 
 from __future__ import annotations
 
@@ -27,17 +27,9 @@ def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
     return Matrix(data, rows, columns, shape)
 
 
-def share_of(backend: Backend, dense: Vector) -> Matrix:
-    """This rank's share of rows that every rank knows."""
-    whole = Matrix.from_dense(np.atleast_2d(dense))
-    if backend.is_leader:
-        return whole
-    return Matrix(whole.data[:0], whole.row[:0], whole.col[:0], whole.shape)
-
-
 def with_rows(backend: Backend, matrix: Matrix, rows: Vector) -> Matrix:
     """`matrix` with `rows` below it, and widened to their length."""
-    below = share_of(backend, rows)
+    below = backend.border(rows)
     shape = (matrix.shape[0] + below.shape[0], below.shape[1])
     return join(shape, (0, 0, matrix), (matrix.shape[0], 0, below))
 
@@ -45,8 +37,13 @@ def with_rows(backend: Backend, matrix: Matrix, rows: Vector) -> Matrix:
 def bordered(backend: Backend, matrix: Matrix, column: Vector, row: Vector) -> Matrix:
     """[[matrix, column], [row, 0]]."""
     size = len(row)
-    borders = (0, size, share_of(backend, column[:, None])), (size, 0, share_of(backend, row))
+    borders = (0, size, backend.border(column).T), (size, 0, backend.border(row))
     return join((size + 1, size + 1), (0, 0, matrix), *borders)
+
+
+def norm(backend: Backend, vector: Vector, weights: Vector | None = None) -> float:
+    """√(Σ weights·vector²), of a real vector."""
+    return float(backend.dot(vector if weights is None else weights * vector, vector)) ** 0.5
 
 
 def unit_vector(size: int, index: int) -> Vector:

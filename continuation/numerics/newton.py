@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from continuation.problem import Factors, Root, SolverError, Vector
+from continuation.problem import Backend, Factors, Root, SolverError, Vector
 
 TOLERANCE = 1e-9
 MAX_ITERATIONS = 12
@@ -16,8 +16,8 @@ MAX_ITERATIONS = 12
 class Progress:
     """Judges an iteration by its steps, which unlike residuals do not depend on row scaling."""
 
-    def __init__(self, guess: Vector, tolerance: float = TOLERANCE) -> None:
-        self._x = guess
+    def __init__(self, backend: Backend, guess: Vector, tolerance: float = TOLERANCE) -> None:
+        self._backend, self._x = backend, guess
         self._tolerance = tolerance
         self._sizes: list[float] = []
 
@@ -27,7 +27,7 @@ class Progress:
         return self._x
 
     def _size(self, x: Vector) -> float:
-        return float((abs(x - self._x) / (1 + abs(self._x))).max())
+        return self._backend.max_norm((x - self._x) / (1 + abs(self._x)))
 
     def has_converged(self, x: Vector) -> bool:
         """Take the next iterate. Raises `SolverError` once there is no hope."""
@@ -46,6 +46,7 @@ class Progress:
 
 
 def newton(
+    backend: Backend,
     residual: Callable[[Vector], Vector],
     factorise: Callable[[Vector], Factors],
     guess: Vector,
@@ -55,7 +56,7 @@ def newton(
 ) -> Root:
     """Solve residual = 0 with full Newton steps. To `reuse` costly factors, take two with each."""
     x = guess
-    progress = Progress(guess, tolerance)
+    progress = Progress(backend, guess, tolerance)
     for iteration in range(1, MAX_ITERATIONS + 1):
         with np.errstate(all="ignore"):
             defect = finite(residual(x))
@@ -70,8 +71,12 @@ def newton(
     raise SolverError(f"Newton's method did not converge in {MAX_ITERATIONS} iterations")
 
 
+def is_finite(values: Vector) -> bool:
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
 def finite(values: Vector) -> Vector:
     """`values`, if they are all numbers."""
-    if np.count_nonzero(np.isfinite(values)) < values.size:
+    if not is_finite(values):
         raise SolverError("the equations gave values that are not finite")
     return values

@@ -12,10 +12,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuation.numerics.matrices import bordered, join, unit_vector, with_rows
-from continuation.problem import Matrix, Vector
+from continuation.numerics.matrices import bordered, join, norm, unit_vector, with_rows
+from continuation.problem import Backend, Matrix, Vector
+from continuation.steady.curves import Solution, SparseCurve, SteadyStates
 from continuation.steady.segment import Level, Sign
-from continuation.steady.tracks import SparseTrack, Station, SteadyStates
 
 _DIFFERENCE_STEP = 1e-6
 
@@ -30,12 +30,12 @@ class _Solved:
     adjoints: Vector
 
 
-def _long_axis(mode: Vector, weights: Vector | float = 1.0) -> Vector:
+def _long_axis(backend: Backend, mode: Vector, weights: Vector | float = 1.0) -> Vector:
     """The real part of `mode`, at the phase where that is longest."""
-    return (mode * np.exp(-0.5j * np.angle(np.sum(weights * mode**2)))).real
+    return (mode * np.exp(-0.5j * np.angle(backend.dot(weights * mode, mode)))).real
 
 
-class SingularStates(SparseTrack):
+class SingularStates(SparseCurve):
     """With one axis the system is square, for `refine`; with two it is a curve."""
 
     copies: ClassVar[int]
@@ -44,8 +44,8 @@ class SingularStates(SparseTrack):
         self.states, self.backend = states, states.backend
         self.weights = np.append(states.weights, np.ones(self.copies - 1))
         problem = states.problem
-        real = _long_axis(mode, problem.weights)
-        self._set_borders(self.backend.total(problem.mass(*states.unpack(y)) @ real), real)
+        real = _long_axis(self.backend, mode, problem.weights)
+        self._set_borders(self._mass_times(y, real), real)
 
     @abstractmethod
     def marks(self) -> list[Sign | Level]:
@@ -75,8 +75,9 @@ class SingularStates(SparseTrack):
         return with_rows(self.backend, self.states.jacobian(y), self._gradients(y))
 
     def _set_borders(self, adjoint: Vector, vector: Vector) -> None:
-        row = self.states.problem.weights * vector
-        self._borders = adjoint / np.linalg.norm(adjoint), row / np.sqrt(row @ vector)
+        weights = self.states.problem.weights
+        row = weights * vector / norm(self.backend, vector, weights)
+        self._borders = adjoint / norm(self.backend, adjoint), row
         self._solved: _Solved | None = None
 
     def _solve(self, y: Vector) -> _Solved:
@@ -94,14 +95,14 @@ class SingularStates(SparseTrack):
 
     def _bend(self, y: Vector, vector: Vector, rate: Vector, adjoints: Vector) -> Vector:
         """ψ·∂/∂y (J vector − M rate) for each ψ: by symmetry, a difference of Jacobians."""
-        step = _DIFFERENCE_STEP / max(np.abs(vector).max(), np.abs(rate).max())
+        step = _DIFFERENCE_STEP / max(map(self.backend.max_norm, (vector, rate)))
         along = np.append(vector, np.zeros(len(y) - len(vector)))
         ahead, behind = (self.states.jacobian(y + s * along, s * rate) for s in (step, -step))
-        share = (ahead.T @ adjoints.T - behind.T @ adjoints.T).T / (2 * step)
-        return self.backend.total(np.ascontiguousarray(share))
+        products = (self.backend.times(matrix.T, adjoints.T) for matrix in (ahead, behind))
+        return np.subtract(*products).T / (2 * step)
 
     def _mass_times(self, y: Vector, vector: Vector) -> Vector:
-        return self.backend.total(self.states.problem.mass(*self.states.unpack(y)) @ vector)
+        return self.backend.times(self.states.problem.mass(*self.states.unpack(y)), vector)
 
 
 class Folds(SingularStates):
@@ -112,10 +113,10 @@ class Folds(SingularStates):
     def marks(self) -> list[Sign | Level]:
         return [Sign("cusp", self._quadratic_term), Sign("bogdanov-takens", self._alignment)]
 
-    def rebase(self, station: Station) -> Station:
-        solved = self._solve(station.y)
+    def rebase(self, solution: Solution) -> Solution:
+        solved = self._solve(solution.y)
         self._set_borders(solved.adjoints[0, 0], solved.vectors[0])
-        return station
+        return solution
 
     def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
         return bordered_jacobian
@@ -125,14 +126,16 @@ class Folds(SingularStates):
         (vector,) = solved.vectors
         return -self._bend(y, vector, 0 * vector, solved.adjoints[:, 0])
 
-    def _quadratic_term(self, station: Station) -> float:
-        (vector,) = self._solve(station.y).vectors
-        return float(self._gradients(station.y)[0, : len(vector)] @ vector)
+    def _quadratic_term(self, solution: Solution) -> float:
+        (vector,) = self._solve(solution.y).vectors
+        return float(self.backend.dot(self._gradients(solution.y)[0, : len(vector)], vector))
 
-    def _alignment(self, station: Station) -> float:
+    def _alignment(self, solution: Solution) -> float:
         """ψ·M v, which vanishes where the zero eigenvalue is double."""
-        solved = self._solve(station.y)
-        return float(solved.adjoints[0, 0] @ self._mass_times(station.y, solved.vectors[0]))
+        solved = self._solve(solution.y)
+        return float(
+            self.backend.dot(solved.adjoints[0, 0], self._mass_times(solution.y, solved.vectors[0]))
+        )
 
 
 class HopfPoints(SingularStates):
@@ -154,12 +157,15 @@ class HopfPoints(SingularStates):
     def marks(self) -> list[Sign | Level]:
         return [Level("bogdanov-takens", -1, 0.0)]
 
-    def rebase(self, station: Station) -> Station:
+    def rebase(self, solution: Solution) -> Solution:
         # As ω falls to zero each mode flattens onto its long axis; other borders turn singular.
-        solved, phases = self._solve(station.y), np.array([1, 1j * self.frequency(station.y)])
+        solved, phases = self._solve(solution.y), np.array([1, 1j * self.frequency(solution.y)])
         adjoint, mode = phases @ solved.adjoints[1, ::-1], phases @ solved.vectors
-        self._set_borders(_long_axis(adjoint), _long_axis(mode, self.states.problem.weights))
-        return station
+        self._set_borders(
+            _long_axis(self.backend, adjoint),
+            _long_axis(self.backend, mode, self.states.problem.weights),
+        )
+        return solution
 
     def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
         size = bordered_jacobian.shape[0]
@@ -172,7 +178,8 @@ class HopfPoints(SingularStates):
         solved = self._solve(y)
         (p, q), first, second = solved.vectors, solved.adjoints[:, 0], solved.adjoints[:, 1]
         by_state = self._bend(y, p, -self._unit * y[-1] * q, first) + self._bend(y, q, p, second)
-        return -np.column_stack([by_state, self._unit * first @ self._mass_times(y, q)])
+        by_frequency = self._unit * self.backend.dot(first, self._mass_times(y, q))
+        return -np.column_stack([by_state, by_frequency])
 
 
 def singular_states(

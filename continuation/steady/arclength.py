@@ -1,4 +1,4 @@
-"""Pseudo-arclength steps along a track, short enough to stay on it."""
+"""Pseudo-arclength steps along a curve, short enough to stay on it."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from continuation.problem import SolverError
+from continuation.steady.curves import Curve, Solution
 from continuation.steady.segment import Segment
-from continuation.steady.tracks import Station, Track
 
 Found = TypeVar("Found")
 _FINEST_DETAIL = 1e-4  # of the longest step: below this no turn or veto shortens a step
@@ -19,7 +19,7 @@ _FINEST_DETAIL = 1e-4  # of the longest step: below this no turn or veto shorten
 
 @dataclass(frozen=True)
 class StepOptions:
-    """Step lengths in the track's norm, and the angle in radians that a step may turn.
+    """Step lengths in the curve's norm, and the angle in radians that a step may turn.
 
     `max_change` bounds how far single unknowns, given by index, may move in one step.
     """
@@ -41,14 +41,14 @@ class StepOptions:
 
 
 def follow(
-    track: Track,
-    start: Station,
+    curve: Curve,
+    start: Solution,
     options: StepOptions,
     survey: Callable[[Segment], Found],
     veto: Callable[[Segment], bool] | None = None,
-    room: Callable[[Station], float] | None = None,
+    room: Callable[[Solution], float] | None = None,
 ) -> Iterator[Found]:
-    """Step along `track` until the caller stops, yielding what `survey` finds in each step.
+    """Step along `curve` until the caller stops, yielding what `survey` finds in each step.
 
     A step is shortened if `veto` asks for that, or if a solver fails anywhere within it. None
     is longer than the `room` ahead of its start.
@@ -56,7 +56,7 @@ def follow(
     here, length = start, options.first
     bend = np.zeros_like(start.y)
     for _ in range(options.max_steps):
-        base = track.rebase(here)
+        base = curve.rebase(here)
         if base is not here:
             here, bend = base, np.zeros_like(base.y)
         for index, change in options.max_change.items():
@@ -65,12 +65,12 @@ def follow(
         while True:
             try:
                 guess = here.y + length * here.tangent + length**2 / 2 * bend
-                there = track.station(guess, track.weights * here.tangent)
-                segment = Segment(track, here, there)
+                there = curve.correct(guess, curve.weights * here.tangent)
+                segment = Segment(curve, here, there)
                 turn = segment.turn()
                 is_fine = length <= _FINEST_DETAIL * options.longest
-                # A kink in the equations is a corner of the track, which no step makes gentler.
-                is_corner = is_fine and track.norm(there.y - here.y) < 30 * length
+                # A kink in the equations is a corner of the curve, which no step makes gentler.
+                is_corner = is_fine and curve.norm(there.y - here.y) < 30 * length
                 if turn > options.max_turn and not is_corner:
                     raise SolverError("the branch turns too sharply to follow")
                 if is_fine or not (veto and veto(segment)):

@@ -10,9 +10,9 @@ import numpy as np
 
 from continuation.problem import Limits, Margin, SolverError, Values, Vector
 from continuation.steady.arclength import StepOptions, follow
+from continuation.steady.curves import Curve, Solution, SteadyStates
 from continuation.steady.segment import Level, Segment, Sign
 from continuation.steady.stability import Spectrum, StabilityOptions, spectrum
-from continuation.steady.tracks import Station, SteadyStates, Track
 
 EVENTS = ("fold", "hopf", "crossing")
 """A crossing is a change of stability that is neither of the others."""
@@ -63,94 +63,94 @@ class Point:
 
 
 def limit_marks(limits: Limits, unpack: Callable[[Vector], tuple[Vector, Values]]) -> list[Sign]:
-    """`limits` as marks on a track."""
+    """`limits` as marks on a curve."""
 
     @lru_cache(4 * len(limits))  # a step's end is the next one's start
-    def margin(reason: str, station: Station) -> float:
-        return limits[reason](*unpack(station.y))
+    def margin(reason: str, solution: Solution) -> float:
+        return limits[reason](*unpack(solution.y))
 
     return [Sign(reason, partial(margin, reason)) for reason in limits]
 
 
 def branch(
-    track: SteadyStates, start: Station, options: BranchOptions, home: Vector | None = None
+    curve: SteadyStates, start: Solution, options: BranchOptions, home: Vector | None = None
 ) -> Iterator[Point]:
     """The points from `start` on, in order, until an end or a limit is reached.
 
     A branch that comes back to `home`, which is the start unless given, ends there.
     """
-    return _Tracer(track, options, start.y if home is None else home).trace(start)
+    return _Tracer(curve, options, start.y if home is None else home).trace(start)
 
 
-def passes_through(track: Track, a: Vector, b: Vector, y: Vector) -> Station | None:
-    """The station at `y`, if that lies on the arc from the state `a` to the next, `b`."""
+def passes_through(curve: Curve, a: Vector, b: Vector, y: Vector) -> Solution | None:
+    """The solution at `y`, if that lies on the arc from the state `a` to the next, `b`."""
     chord = b - a
-    length = track.norm(chord)
-    progress = track.dot(y - a, chord) / length**2 if length else -1.0
+    length = curve.norm(chord)
+    progress = curve.dot(y - a, chord) / length**2 if length else -1.0
     foot = a + progress * chord
-    if not -_SAME <= progress <= 1 + _SAME or track.norm(y - foot) > 0.2 * length + _SAME:
+    if not -_SAME <= progress <= 1 + _SAME or curve.norm(y - foot) > 0.2 * length + _SAME:
         return None
     try:
-        station = track.station(foot, track.weights * chord)
+        solution = curve.correct(foot, curve.weights * chord)
     except SolverError:
         return None
-    return station if track.norm(station.y - y) < _SAME else None
+    return solution if curve.norm(solution.y - y) < _SAME else None
 
 
 class _Tracer:
-    def __init__(self, track: SteadyStates, options: BranchOptions, home: Vector) -> None:
-        self._track, self._options, self._home = track, options, home
-        (self._axis,) = track.axes
-        self._spectra: list[tuple[Station, Spectrum]] = []
+    def __init__(self, curve: SteadyStates, options: BranchOptions, home: Vector) -> None:
+        self._curve, self._options, self._home = curve, options, home
+        (self._axis,) = curve.axes
+        self._spectra: list[tuple[Solution, Spectrum]] = []
         self._fastest_growth: float | None = None
         self._exact = {self._axis.coordinate(v): v for v in (*options.at, *options.ends)}
         # An end that is also asked for is one mark, so that rounding cannot order the two.
         names = {**dict.fromkeys(options.at, "at"), **options.ends}
         levels = [Level(name, -1, self._axis.coordinate(v)) for v, name in names.items()]
-        self._marks: list[Sign | Level] = [*levels, *limit_marks(options.limits, track.unpack)]
+        self._marks: list[Sign | Level] = [*levels, *limit_marks(options.limits, curve.unpack)]
         self._endings = {*options.ends.values(), *options.limits, CLOSED}
 
-    def trace(self, start: Station) -> Iterator[Point]:
+    def trace(self, start: Solution) -> Iterator[Point]:
         yield self._point("step", start)
         steps = self._options.steps
-        for points in follow(self._track, start, steps, self._survey, self._is_ambiguous):
+        for points in follow(self._curve, start, steps, self._survey, self._is_ambiguous):
             yield from points
             if points[-1].ending:
                 return
 
     def _survey(self, segment: Segment) -> list[Point]:
-        if self._track.norm(segment.start.y - self._home) > _SAME and (
-            home := passes_through(self._track, segment.start.y, segment.end.y, self._home)
+        if self._curve.norm(segment.start.y - self._home) > _SAME and (
+            home := passes_through(self._curve, segment.start.y, segment.end.y, self._home)
         ):
-            segment = Segment(self._track, segment.start, Station(self._home, home.tangent))
+            segment = Segment(self._curve, segment.start, Solution(self._home, home.tangent))
         folds = [("fold", segment.turning_point(-1))] if segment.turns_back(-1) else []
         stops = segment.crossings(self._marks, folds)
         if segment.end.y is self._home:  # what lies there was met on setting out
-            stops = [stop for stop in stops if self._track.norm(stop[1].y - self._home) > _SAME]
+            stops = [stop for stop in stops if self._curve.norm(stop[1].y - self._home) > _SAME]
             stops.append((CLOSED, segment.end))
         last = next((k for k, (name, _) in enumerate(stops) if name in self._endings), None)
         if last is not None:  # beyond a limit the model, and so its spectrum, means nothing
-            stops, segment = stops[: last + 1], Segment(self._track, segment.start, stops[last][1])
+            stops, segment = stops[: last + 1], Segment(self._curve, segment.start, stops[last][1])
         elif not stops or stops[-1][1].y[-1] != segment.end.y[-1]:
             stops.append(("step", segment.end))
         stops = sorted(self._others(segment) + stops, key=lambda stop: segment.progress(stop[1]))
-        points = [self._point(name, station, segment) for name, station in stops]
+        points = [self._point(name, solution, segment) for name, solution in stops]
         self._spectra = [known for known in self._spectra if known[0] is segment.end]
         return points
 
-    def _spectrum(self, station: Station, lost: int = 0) -> Spectrum:
+    def _spectrum(self, solution: Solution, lost: int = 0) -> Spectrum:
         """A fold explains one growing mode that is `lost`, if that is a real one."""
         for known, result in self._spectra:
-            if known is station:
+            if known is solution:
                 return result
-        problem, options = self._track.problem, self._options.stability
-        x, values = self._track.unpack(station.y)
+        problem, options = self._curve.problem, self._options.stability
+        x, values = self._curve.unpack(solution.y)
         result = spectrum(problem, x, values, options, self._fastest_growth)
         before = self._spectra[0][1] if self._spectra else result
         if result.unstable < before.unstable - lost or result.oscillating < before.oscillating:
             result = spectrum(problem, x, values, options)  # one may have outrun the shifts
         self._fastest_growth = np.abs(result.eigenvalues[: max(1, result.unstable)]).max()
-        self._spectra.append((station, result))
+        self._spectra.append((solution, result))
         return result
 
     def _counts(self, segment: Segment) -> list[int]:
@@ -162,7 +162,7 @@ class _Tracer:
         """Whether the step may hold more than one special point."""
         if segment.may_hide_turns(-1):
             return True
-        watched, unpack = self._options.watched, self._track.unpack
+        watched, unpack = self._options.watched, self._curve.unpack
         if watched and segment.may_hide_zeros(lambda y: watched(*unpack(y))):
             return True
         if self._options.stability is None or any(
@@ -172,7 +172,7 @@ class _Tracer:
         fewer, more = self._counts(segment)
         return more - fewer not in ((1,) if segment.turns_back(-1) else (0, 2))
 
-    def _others(self, segment: Segment) -> list[tuple[str, Station]]:
+    def _others(self, segment: Segment) -> list[tuple[str, Solution]]:
         """The change of stability that no fold explains, if there is one."""
         if self._options.stability is None:
             return []
@@ -180,19 +180,19 @@ class _Tracer:
         if more - fewer <= segment.turns_back(-1):
             return []
 
-        def critical(station: Station) -> complex:
-            eigenvalues = self._spectrum(station).eigenvalues
+        def critical(solution: Solution) -> complex:
+            eigenvalues = self._spectrum(solution).eigenvalues
             return complex(eigenvalues[fewer]) if fewer < len(eigenvalues) else -1.0
 
-        station = segment.locate(Sign("", lambda station: critical(station).real))
-        value = critical(station)
+        solution = segment.locate(Sign("", lambda solution: critical(solution).real))
+        value = critical(solution)
         if abs(value.real) < 0.1 * abs(value.imag):
-            return [("hopf", station)]
+            return [("hopf", solution)]
         # A step that begins or ends on a fold has rounding error for a growth rate there.
-        return [] if abs(station.tangent[-1]) < _AT_A_FOLD else [("crossing", station)]
+        return [] if abs(solution.tangent[-1]) < _AT_A_FOLD else [("crossing", solution)]
 
-    def _point(self, name: str, station: Station, segment: Segment | None = None) -> Point:
-        x, coordinate = station.y[:-1], station.y[-1]
+    def _point(self, name: str, solution: Solution, segment: Segment | None = None) -> Point:
+        x, coordinate = solution.y[:-1], solution.y[-1]
         value = self._exact.get(coordinate, self._axis.value(coordinate))
         ending = name if name in self._endings else None
         kind = "at" if value in self._options.at and name != CLOSED else "step"
@@ -201,7 +201,7 @@ class _Tracer:
             return Point(x, value, kind, ending=ending)
         if kind == "at":  # the user will quote it, so no shortcut is taken
             self._fastest_growth = None
-        result = self._spectrum(station, kind == "fold")
+        result = self._spectrum(solution, kind == "fold")
         unstable, index = result.unstable, 0
         if segment and kind in EVENTS:
             # The sign of the critical growth rate is rounding error; it does not count.

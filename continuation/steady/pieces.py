@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.problem import SolverError, Vector
 from continuation.steady.branch import CLOSED, BranchOptions, Point, branch, passes_through
-from continuation.steady.tracks import Station, SteadyStates
+from continuation.steady.curves import Solution, SteadyStates
 
 GAVE_UP = "the solver gave up"
 
@@ -27,30 +27,31 @@ class Piece:
 class Diagram:
     """The pieces traced so far. One on which a solver gives up is kept as far as it came."""
 
-    def __init__(self, track: SteadyStates, options: BranchOptions) -> None:
-        self.track, self.options = track, options
+    def __init__(self, curve: SteadyStates, options: BranchOptions) -> None:
+        self.curve, self.options = curve, options
         self.pieces: list[Piece] = []
         self.failures: list[SolverError] = []
 
     def piece_holding(self, y: Vector) -> Piece | None:
         """The piece that the steady state `y` lies on, if it has been traced."""
+        dot = self.curve.backend.dot
         for piece in self.pieces:
             states = np.array(piece.states)
-            distances = np.sqrt((states - y) ** 2 @ self.track.weights)
-            lengths = np.sqrt(np.diff(states, axis=0) ** 2 @ self.track.weights)
+            distances = np.sqrt(dot((states - y) ** 2, self.curve.weights))
+            lengths = np.sqrt(dot(np.diff(states, axis=0) ** 2, self.curve.weights))
             near = np.flatnonzero(distances[1:] + distances[:-1] < 1.2 * lengths)
             if distances.min() < 1e-6 or any(
-                passes_through(self.track, states[k], states[k + 1], y) for k in near
+                passes_through(self.curve, states[k], states[k + 1], y) for k in near
             ):
                 return piece
         return None
 
-    def trace_from(self, start: Station, beginning: str) -> Iterator[Point]:
+    def trace_from(self, start: Solution, beginning: str) -> Iterator[Point]:
         """A new piece that begins at `start`."""
         self.pieces.append(Piece(beginning=beginning))
         return self._extend(self._half(start))
 
-    def trace_through(self, seed: Station) -> Iterator[Point]:
+    def trace_through(self, seed: Solution) -> Iterator[Point]:
         """A new piece, from its end behind `seed` to its end ahead."""
         behind = list(self._half(seed.reversed()))[::-1]
         if not behind:
@@ -66,7 +67,7 @@ class Diagram:
     def trace_on(self) -> Iterator[Point]:
         """The rest of the last piece, which has two states or more."""
         first, *_ = states = self.pieces[-1].states
-        start = self.track.station(states[-1], self.track.weights * (states[-1] - states[-2]))
+        start = self.curve.correct(states[-1], self.curve.weights * (states[-1] - states[-2]))
         points = self._half(start, first)
         next(points, None)
         return self._extend(points)
@@ -74,17 +75,17 @@ class Diagram:
     def _extend(self, points: Iterator[Point]) -> Iterator[Point]:
         piece = self.pieces[-1]
         for point in points:
-            piece.states.append(self.track.pack(point.x, point.value))
+            piece.states.append(self.curve.pack(point.x, point.value))
             piece.ending = point.ending or ""
             yield point
         if not piece.states:
             self.pieces.pop()
 
-    def _half(self, start: Station, home: Vector | None = None) -> Iterator[Point]:
+    def _half(self, start: Solution, home: Vector | None = None) -> Iterator[Point]:
         """Each point is held back until the next is known, so that the last has its ending."""
         last, leaving = None, self._end_left_at_once(start)
         try:
-            for point in branch(self.track, start, self.options, home):
+            for point in branch(self.curve, start, self.options, home):
                 if last:
                     yield last
                 last = replace(point, ending=leaving) if leaving else point
@@ -96,8 +97,8 @@ class Diagram:
         if last:
             yield last
 
-    def _end_left_at_once(self, start: Station) -> str | None:
-        (axis,), ends = self.track.axes, self.options.ends
+    def _end_left_at_once(self, start: Solution) -> str | None:
+        (axis,), ends = self.curve.axes, self.options.ends
         outermost = (max if start.tangent[-1] > 0 else min)(ends, default=None)
         is_on_it = outermost is not None and axis.coordinate(outermost) == start.y[-1]
         return ends[outermost] if outermost is not None and is_on_it else None

@@ -1,4 +1,4 @@
-"""One step of a track, and the points within it where something happens."""
+"""One step of a curve, and the points within it where something happens."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from continuation.numerics.roots import zero_on_unit_interval
 from continuation.problem import SolverError, Vector
-from continuation.steady.tracks import Station, Track
+from continuation.steady.curves import Curve, Solution
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Sign:
     """Marks where a function of the point changes sign."""
 
     name: str
-    function: Callable[[Station], float]
+    function: Callable[[Solution], float]
 
 
 @dataclass(frozen=True)
@@ -28,23 +28,23 @@ class Level:
     index: int
     value: float
 
-    def function(self, station: Station) -> float:
-        return float(station.y[self.index] - self.value)
+    def function(self, solution: Solution) -> float:
+        return float(solution.y[self.index] - self.value)
 
 
 @dataclass(frozen=True)
 class Segment:
-    """The arc between two stations."""
+    """The arc between two solutions."""
 
-    track: Track
-    start: Station
-    end: Station
+    curve: Curve
+    start: Solution
+    end: Solution
 
     def turn(self) -> float:
         """The angle from tangent to chord to tangent. A jump to another branch makes it large."""
         chord = self.end.y - self.start.y
-        length = self.track.norm(chord)
-        cosines = (self.track.dot(chord, end.tangent) / length for end in (self.start, self.end))
+        length = self.curve.norm(chord)
+        cosines = (self.curve.dot(chord, end.tangent) / length for end in (self.start, self.end))
         return sum(math.acos(max(-1.0, min(1.0, cosine))) for cosine in cosines)
 
     def turns_back(self, index: int) -> bool:
@@ -53,7 +53,7 @@ class Segment:
 
     def may_hide_turns(self, index: int) -> bool:
         """Whether the slope of y[index] dips so near zero that two extrema could be inside."""
-        first, last, bulge = self._slopes(index)
+        first, last, bulge = self._derivative_of_cubic(index)
         if first * last <= 0 or bulge * first >= 0 or abs(last - first) >= abs(bulge):
             return False
         t = (1 + (last - first) / bulge) / 2
@@ -62,82 +62,82 @@ class Segment:
 
     def may_hide_zeros(self, function: Callable[[Vector], float]) -> bool:
         """Whether a function of y seems to have the other sign within the arc than at both ends."""
-        start, end = (function(station.y) > 0 for station in (self.start, self.end))
+        start, end = (function(solution.y) > 0 for solution in (self.start, self.end))
         return start == end and any((function(self._cubic(t)) > 0) != end for t in (1 / 3, 2 / 3))
 
-    def turning_point(self, index: int) -> Station:
+    def turning_point(self, index: int) -> Solution:
         """Where y[index] `turns_back`."""
-        first, last, bulge = self._slopes(index)
+        first, last, bulge = self._derivative_of_cubic(index)
         guess = zero_on_unit_interval(lambda t: first + (last - first + bulge * (1 - t)) * t, 1e-4)
-        return self.locate(Sign("", lambda station: station.tangent[index]), guess)
+        return self.locate(Sign("", lambda solution: solution.tangent[index]), guess)
 
     def crosses(self, mark: Sign | Level) -> bool:
         before, after = mark.function(self.start), mark.function(self.end)
         return before != 0 and (after == 0 or (before < 0) != (after < 0))
 
-    def locate(self, mark: Sign | Level, guess: float | None = None) -> Station:
+    def locate(self, mark: Sign | Level, guess: float | None = None) -> Solution:
         """The point of the arc where a mark that it crosses lies, to solver tolerance."""
-        if isinstance(mark, Level) and (station := self._at_level(mark)):
-            return station
-        normal = self.track.weights * (self.end.y - self.start.y)
-        stations = {0.0: self.start, 1.0: self.end}
-        misses = dict.fromkeys(stations, 0 * normal)  # of the cubic
+        if isinstance(mark, Level) and (solution := self._at_level(mark)):
+            return solution
+        normal = self.curve.weights * (self.end.y - self.start.y)
+        solutions = {0.0: self.start, 1.0: self.end}
+        misses = dict.fromkeys(solutions, 0 * normal)  # of the cubic
 
-        def at(t: float) -> Station:
-            if t not in stations:
-                near, far = sorted(stations, key=lambda known: abs(known - t))[:2]
-                share = max((t - near) / (far - near), -1.0)
-                cubic, miss = self._cubic(t), (1 - share) * misses[near] + share * misses[far]
-                stations[t] = self.track.station(cubic + miss, normal)
-                misses[t] = stations[t].y - cubic
-            return stations[t]
+        def at(t: float) -> Solution:
+            if t not in solutions:
+                near, far = sorted(solutions, key=lambda known: abs(known - t))[:2]
+                fraction = max((t - near) / (far - near), -1.0)
+                cubic, miss = self._cubic(t), (1 - fraction) * misses[near] + fraction * misses[far]
+                solutions[t] = self.curve.correct(cubic + miss, normal)
+                misses[t] = solutions[t].y - cubic
+            return solutions[t]
 
-        tolerance = min(1e-2, self.track.sharpness / self.track.norm(self.end.y - self.start.y))
+        tolerance = min(1e-2, self.curve.sharpness / self.curve.norm(self.end.y - self.start.y))
         return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance, guess))
 
     def crossings(
-        self, marks: Iterable[Sign | Level], known: Iterable[tuple[str, Station]] = ()
-    ) -> list[tuple[str, Station]]:
+        self, marks: Iterable[Sign | Level], known: Iterable[tuple[str, Solution]] = ()
+    ) -> list[tuple[str, Solution]]:
         """The `known` points and all marks crossed, in order.
 
         Marks are sought between the known points, so one that is passed on both sides of a
         known turning point is found twice.
         """
         found = sorted(known, key=lambda named: self.progress(named[1]))
-        corners = [self.start, *(station for _, station in found), self.end]
-        parts = [Segment(self.track, a, b) for a, b in pairwise(corners)]
+        corners = [self.start, *(solution for _, solution in found), self.end]
+        parts = [Segment(self.curve, a, b) for a, b in pairwise(corners)]
         for mark in marks:
             found += [(mark.name, part.locate(mark)) for part in parts if part.crosses(mark)]
         return sorted(found, key=lambda named: self.progress(named[1]))
 
-    def progress(self, station: Station) -> float:
+    def progress(self, solution: Solution) -> float:
         """How far along the chord a point is, from 0 to 1."""
         chord = self.end.y - self.start.y
-        return self.track.dot(station.y - self.start.y, chord) / self.track.dot(chord, chord)
+        return self.curve.dot(solution.y - self.start.y, chord) / self.curve.dot(chord, chord)
 
-    def _at_level(self, level: Level) -> Station | None:
+    def _at_level(self, level: Level) -> Solution | None:
         """One solve with the unknown held, which only fails very near a turning point."""
         t = zero_on_unit_interval(lambda t: self._cubic(t)[level.index] - level.value)
         guess = self._cubic(t)
         guess[level.index] = level.value
         try:
-            station = self.track.station_holding(guess, level.index)
+            solution = self.curve.correct_holding(guess, level.index)
         except SolverError:
             return None
         chord = self.end.y - self.start.y
-        is_near = self.track.norm(station.y - guess) < 0.1 * self.track.norm(chord)
-        if not (is_near and -1e-9 <= self.progress(station) <= 1 + 1e-9):
+        is_near = self.curve.norm(solution.y - guess) < 0.1 * self.curve.norm(chord)
+        if not (is_near and -1e-9 <= self.progress(solution) <= 1 + 1e-9):
             return None
-        return station if self.track.dot(station.tangent, chord) > 0 else station.reversed()
+        return solution if self.curve.dot(solution.tangent, chord) > 0 else solution.reversed()
 
-    def _slopes(self, index: int) -> tuple[float, float, float]:
+    def _derivative_of_cubic(self, index: int) -> tuple[float, float, float]:
         """The slope of the cubic in y[index] is first + (last − first) t + bulge t (1 − t)."""
         first, last = self.start.tangent[index], self.end.tangent[index]
         chord = self.end.y - self.start.y
-        return first, last, 6 * (chord[index] / self.track.norm(chord) - (first + last) / 2)
+        return first, last, 6 * (chord[index] / self.curve.norm(chord) - (first + last) / 2)
 
     def _cubic(self, t: float) -> Vector:
         a, b = self.start, self.end
-        slopes = self.track.norm(b.y - a.y) * ((1 - t) * a.tangent - t * b.tangent)
+        tangents = self.curve.norm(b.y - a.y) * ((1 - t) * a.tangent - t * b.tangent)
         blend = t * t * (3 - 2 * t)
-        return (1 - blend) * a.y + blend * b.y + t * (1 - t) * slopes
+        return (1 - blend) * a.y + blend * b.y + t * (1 - t) * tangents

@@ -11,7 +11,7 @@ import click
 import icefold
 from icefold.cli import options
 from icefold.install import build
-from icefold.solving import parallel
+from icefold.running import parallel
 from marine_ice.errors import InputError
 
 

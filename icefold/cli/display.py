@@ -14,7 +14,7 @@ from rich.console import Console
 
 import icefold
 from icefold.cli.tables import tables
-from icefold.solving import parallel
+from icefold.running import parallel
 
 Progress = Callable[[str], None]
 _LOG_INTERVAL = 5.0  # s between lines of progress, when they cannot overwrite each other

@@ -16,7 +16,7 @@ import icefold
 from continuation import interrupts
 from icefold.cli.commands import cli
 from icefold.install.system import InstallError
-from icefold.solving import parallel
+from icefold.running import parallel
 from marine_ice.errors import InputError
 
 DONE, GAVE_UP, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import configparser
 import hashlib
+import json
 import os
 import re
 import site
@@ -15,17 +16,23 @@ from icefold.install import build, system
 from icefold.install.system import InstallError
 
 CHECKOUT = Path(__file__).parents[2]
+_DIAGRAM = ("continue", "mulder-folds")
+_EXTRAS = {"test": ("test", "docs"), "docs": ("docs",)}
 
 
-def requirements(*, testing: bool) -> list[str]:
+def requirements(*extras: str) -> list[str]:
     metadata = configparser.ConfigParser()
     metadata.read(CHECKOUT / "setup.cfg")
-    extra = metadata["options.extras_require"]["test"] if testing else ""
+    extra = "\n".join(metadata["options.extras_require"][name] for name in extras)
     return f"{metadata['options']['install_requires']}\n{extra}".split()
 
 
 def _digest(*words: str) -> str:
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:12]
+
+
+def _is_built() -> bool:
+    return any(build.cache_folder().glob("venv/ready-*"))
 
 
 def environment(needed: list[str], *, needs_firedrake: bool = True) -> Path:
@@ -35,7 +42,7 @@ def environment(needed: list[str], *, needs_firedrake: bool = True) -> Path:
     """
     is_borrowed = build.has_firedrake()
     prefix = build.cache_folder() / (f"beside-{_digest(sys.prefix)}" if is_borrowed else "venv")
-    is_plain = not (is_borrowed or needs_firedrake or any(prefix.glob("ready-*")))
+    is_plain = not (is_borrowed or needs_firedrake or _is_built())
     prefix = prefix.with_name("without-firedrake") if is_plain else prefix
     pins = build.PINS.read_text().splitlines()
     python, ready = prefix / "bin" / "python", prefix / f"ready-{_digest(*needed, *pins)}"
@@ -91,12 +98,26 @@ def _check(python: Path, pytest_arguments: list[str]) -> int:
     return subprocess.call([python, "-m", "pytest", *pytest_arguments], cwd=CHECKOUT)
 
 
+def _draw_first(needed: list[str]) -> None:
+    """With the reference scheme, which needs no Firedrake, so that there is something to see."""
+    build.say("drawing the diagram with the reference scheme, before Firedrake is built")
+    python = environment(needed, needs_firedrake=False)
+    command = [str(python), "-P", "-m", "icefold", *_DIAGRAM, "--method", "fd", "--json"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    if done.returncode == 0:
+        build.say(f"the diagram is {Path(json.loads(done.stdout)['out'], 'branch.png')}")
+        build.say("the finite elements will draw it again, more accurately, after the build")
+
+
 def main(arguments: list[str]) -> int:
-    testing = arguments[:1] == ["test"]
-    asks_for_fd = re.search(r"method[ =]fd\b", " ".join(arguments))
-    needs_firedrake = testing or (system.can_build() and not asks_for_fd)
+    extras = _EXTRAS.get(arguments[0] if arguments else "", ())
+    testing, needed = "test" in extras, requirements(*extras)
+    does_without = arguments[:1] == ["docs"] or re.search(r"method[ =]fd\b", " ".join(arguments))
+    needs_firedrake = testing or (system.can_build() and not does_without)
     try:
-        python = environment(requirements(testing=testing), needs_firedrake=needs_firedrake)
+        if needs_firedrake and not (arguments or build.has_firedrake() or _is_built()):
+            _draw_first(needed)
+        python = environment(needed, needs_firedrake=needs_firedrake)
     except InstallError as error:
         build.say(str(error))
         return 2
@@ -109,7 +130,10 @@ def main(arguments: list[str]) -> int:
             os.environ.pop(name, None)
     if testing:
         return _check(python, arguments[1:])
-    command = ["-P", "-m", "icefold", *(arguments or ["continue", "mulder-folds"])]
+    if arguments[:1] == ["docs"]:
+        site_builder = [str(python), "-m", "mkdocs", "build", "--strict", *arguments[1:]]
+        return subprocess.call(site_builder, cwd=CHECKOUT)
+    command = ["-P", "-m", "icefold", *(arguments or _DIAGRAM)]
     command = arguments[1:] if arguments[:1] == ["python"] else command
     return os.execv(python, [str(python), *command])
 

@@ -88,12 +88,14 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         states["sea_floor"].values,
         states.attrs["sea_level_m"],
     )
-    reach = min(1.08 * float(states["x_g"].max()) / 1e3, x[-1])
+    right_edge = min(1.08 * float(states["x_g"].max()) / 1e3, x[-1])
     if "v_sea" in states:  # room for the forebulge
-        reach = min(1.5 * reach, x[-1])
+        right_edge = min(1.5 * right_edge, x[-1])
     if "x_front" in states:
-        reach = max(reach, 1.02 * float(states["x_front"][list(shown.values())].max()) / 1e3)
-    x, floor = x[x <= reach], floor[x <= reach]
+        right_edge = max(
+            right_edge, 1.02 * float(states["x_front"][list(shown.values())].max()) / 1e3
+        )
+    x, floor = x[x <= right_edge], floor[x <= right_edge]
     lowest = min(floor.min(), float(states["bed"].min())) - 200
     axes.fill_between(x, floor, sea, where=floor < sea, color="#dcecf7", linewidth=0)
     axes.fill_between(x, lowest, floor, color="#e4d9c6", linewidth=0)
@@ -150,7 +152,7 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         inset.axhline(0, color=style.FAINT, linewidth=0.5)
         inset.set_title("uplift beyond the ice (m)", fontsize="x-small")
         inset.tick_params(labelsize="x-small")
-    axes.set(xlim=(0, reach), xlabel="distance from the divide (km)", ylabel="elevation (m)")
+    axes.set(xlim=(0, right_edge), xlabel="distance from the divide (km)", ylabel="elevation (m)")
     axes.set_ylim(bottom=lowest - 200)
     axes.axhspan(lowest - 200, lowest, color="#e4d9c6", linewidth=0)
     style.legend(axes, loc="upper right")

@@ -24,7 +24,7 @@ def draw(ensemble: xr.Dataset) -> Figure:
     left.set(xlabel=time_label, ylabel=style.X_G)
     left.ticklabel_format(axis="y", useOffset=False)
     rows = chances.by_year(ensemble, years)
-    share, low, high = (
+    chance, low, high = (
         [100 * row[key] for row in rows] for key in ("chance", "chance_low", "chance_high")
     )
     right.fill_between(
@@ -39,7 +39,7 @@ def draw(ensemble: xr.Dataset) -> Figure:
     )
     right.step(
         times,
-        share,
+        chance,
         where="post",
         color=style.UNSTABLE,
         label=f"of {ensemble.sizes['point']} members",

@@ -136,11 +136,11 @@ def _rounded(x: Any, y: Any) -> tuple[Any, Any]:
     lengths = np.hypot(*(changes / extent)) + 1e-12
     secants = np.pad(changes / lengths, ((0, 0), (1, 1)), mode="edge")
     before, after = secants[:, :-1], secants[:, 1:]
-    share = np.pad(lengths[1:] / (lengths[1:] + lengths[:-1]), 1)
+    fraction = np.pad(lengths[1:] / (lengths[1:] + lengths[:-1]), 1)
     bound = 3 * np.minimum(abs(before), abs(after)) * (before * after > 0)
-    slopes = np.clip(share * before + (1 - share) * after, -bound, bound)
+    derivatives = np.clip(fraction * before + (1 - fraction) * after, -bound, bound)
     t = np.arange(_PARTS)[:, None, None] / _PARTS
-    bulge = t * (1 - t) * lengths * ((1 - t) * slopes[:, :-1] - t * slopes[:, 1:])
+    bulge = t * (1 - t) * lengths * ((1 - t) * derivatives[:, :-1] - t * derivatives[:, 1:])
     between = points[:, :-1] + t * t * (3 - 2 * t) * changes + bulge
     x, y = np.hstack([between.transpose(1, 2, 0).reshape(2, -1), points[:, -1:]])
     return np.exp(x) if is_wide else x, y

@@ -1,1 +1,1 @@
-"""Studies that end in a page: a glacier's distance from tipping, and the paper recomputed."""
+"""Pages and sentences, laid out from what a study found."""

@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from icefold.results.kinds import Branch, Convergence, Curves
-from icefold.studies.branch import continue_branch
-from icefold.studies.convergence import converge
-from icefold.studies.curves import curve
 
 THREE_STATES, PRINTED_HOPF = 8.5014e-26, 1040.0
 PRINTED = {
@@ -34,8 +30,6 @@ PRINTED_CONVERGENCE = {
     800: 4.80250e-26,
     1600: 4.92741e-26,
 }
-_ON_A_PLATE: dict[str, Any] = {"rigidity": 1e22, "from_": 1060, "to": 1085}
-_FIGURE_CELLS = 128  # fem's modes are drawn at its vertices, so they want more than the numbers do
 
 
 @dataclass(frozen=True)
@@ -47,20 +41,6 @@ class Experiments:
     convergence: Convergence
     on_a_plate: Curves | None
     """The Hopf point as the lithosphere stiffens, which only `fem` can follow."""
-
-    @classmethod
-    def run(cls, method: str, **options: Any) -> Experiments:
-        options |= {"method": method}
-        cells = _FIGURE_CELLS if method == "fem" else None
-        finely: dict[str, Any] = {**options, "step": 0.3, "cells": cells}
-        return cls(
-            continue_branch("mulder-folds", at=[THREE_STATES], **finely),
-            continue_branch("mulder-hopf", at=[PRINTED_HOPF], **finely),
-            converge("mulder-folds", degree=2, **options),
-            curve("mulder-hopf", "rigidity", (1e20, 1e25), **_ON_A_PLATE, **options)
-            if method == "fem"
-            else None,
-        )
 
     def numbers(self) -> dict[str, float]:
         """Our value for each entry of `PRINTED`."""

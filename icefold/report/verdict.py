@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from continuation.steady.pieces import GAVE_UP
-from icefold.inputs.case import Case
+from icefold.case.case import Case
 
 _NAMES = {
     "buttressing": "the force at the grounding line",
@@ -46,7 +46,7 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         if found["margins"][0]["ends"] == "fold":
             yield _retreat("Just past the tipping point in buttressing, ", found, case)
     folds = [abs(e["x_g_m"] - found["x_g_m"]) for e in found["events"] if e["type"] == "fold"]
-    if folds and min(folds) < case.measure("smoothing", case.settings.smoothing, "m"):
+    if folds and min(folds) < case.smoothing:
         yield (
             f"The verdict is a close one: stability changes {min(folds) / 1e3:.1f} km from today's "
             "grounding line, which is less than the data are smoothed over."
@@ -77,7 +77,7 @@ def _margin(margin: Mapping[str, Any], case: Case) -> str:
         return f"It tips into retreat if {moves}; the grounding line is then at {place}."
     if margin["ends"] in ("hopf", "crossing"):
         return f"It loses its stability, without a fold, if {moves}."
-    if margin["tips"] is False:
+    if "range of interest" in margin["ends"]:
         return f"It does not tip if {moves}, but retreats steadily to {place}."
     end = margin["ends"] if GAVE_UP in margin["ends"] else f"{margin['ends']}, and the model ends"
     return (
@@ -92,7 +92,7 @@ def _reasons(unknown: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _seaward(found: Mapping[str, Any]) -> str:
-    nearest, unknown = found["stable_seaward_m"], found["unknown_seaward"]
+    nearest, unknown = found["stable_seaward_m"], found.get("unknown_seaward")
     if nearest and unknown:
         return (
             f"Seaward, the nearest stable state that was found is at {nearest / 1e3:.1f} km. There "
@@ -106,7 +106,7 @@ def _seaward(found: Mapping[str, Any]) -> str:
 
 
 def _retreat(opening: str, found: Mapping[str, Any], case: Case) -> str:
-    rest, unknown = found["rest_x_g_m"], found["unknown_inland"]
+    rest, unknown = found["rest_x_g_m"], found.get("unknown_inland")
     if unknown and not rest:
         return (
             f"{opening}no stable state was found, but there may be one: {_reasons(unknown)}. How "
@@ -158,7 +158,7 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         if settings.lateral_drag
         else "The sides exert no drag, so ocean melt has no effect on the grounding line."
     )
-    smoothing = case.measure("smoothing", settings.smoothing, "m") / 1e3
+    smoothing = case.smoothing / 1e3
     yield (
         f"The data are smoothed over {smoothing:g} km, and the steady state carries the "
         f"{found['balance']}. Whether a grounding line is stable can hang on bumps of that size."

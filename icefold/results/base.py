@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from icefold.case.case import Case
+from icefold.case.record import from_record
 from icefold.datasets.variables import to_rows
-from icefold.inputs.case import Case
-from icefold.inputs.record import from_record
 from icefold.results.folder import write_whole
 from marine_ice.errors import InputError
 

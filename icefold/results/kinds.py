@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from continuation.steady.branch import EVENTS
+from icefold.case.case import Case
+from icefold.case.record import from_record, functions_of
 from icefold.datasets import chances, mechanism, pieces
 from icefold.datasets.variables import to_rows
-from icefold.inputs.case import Case
-from icefold.inputs.record import from_record, functions_of
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
 from marine_ice import parameters, theory
@@ -79,7 +79,7 @@ class Branch(Result):
 
     def schoof(self) -> np.ndarray[Any, Any]:
         """For each point's x_g, the parameter at which boundary-layer theory has a steady state."""
-        if self.case.glacier.calving and self.case.glacier.lateral_drag:
+        if self.case.glacier.shelf_buttresses:
             raise InputError("boundary-layer theory does not cover a shelf that drags at its sides")
         name, start = self._dataset["parameter"].attrs["symbol"], self._dataset["parameter"].values
         is_positive = parameters.describe(name).positive

@@ -12,17 +12,21 @@ import numpy as np
 from continuation.problem import SolverError
 from continuation.steady.branch import EVENTS, Point
 from continuation.steady.pieces import GAVE_UP, Piece
-from icefold.datasets import states
+from icefold.case import uncertainties
+from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row, to_rows
-from icefold.inputs import doubts
-from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Branch
-from icefold.solving import accuracy, ensemble, sharing, warning_signals
-from icefold.solving.model import Model
-from icefold.solving.rows import mode_row, state_row
-from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.tracing import Tracer, parameter_range
-from icefold.solving.uncertainty import Errors
+from icefold.running import accuracy, early_warnings
+from icefold.running.members import add_members
+from icefold.running.model import Model
+from icefold.running.run import Run
+from icefold.running.sensitivity import ErrorModes
+from icefold.running.tracing import Tracer, parameter_range
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    split_options,
+)
 from marine_ice import laws, scales
 from marine_ice.errors import InputError
 
@@ -51,35 +55,35 @@ def continue_branch(
     """
     case, run_options = split_options(case, options)
     name, *_ = parameter_range(case)
-    if schoof and case.glacier.calving and case.glacier.lateral_drag:
+    if schoof and case.glacier.shelf_buttresses:
         raise InputError("--schoof does not cover a shelf that drags at its sides")
-    uncertain = doubts.as_mapping(uncertain)
+    uncertain = uncertainties.as_mapping(uncertain)
     if members and not (uncertain and 2 <= members <= _MOST_MEMBERS and seed >= 0):
         raise InputError(
             f"members needs --uncertain, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
         )
-    case = doubts.with_fields(case, doubts.parse(case, uncertain))
+    case = uncertainties.with_fields(case, uncertainties.parse(case, uncertain))
     arguments: dict[str, Any] = {
         "at": [case.value(name, value) for value in several(at)],
         "plot": {"schoof": schoof},
     }
     arguments |= {"uncertain": uncertain, "members": members, "seed": seed} if uncertain else {}
-    if len(noise := doubts.as_mapping(noise)) > 1:
+    if len(noise := uncertainties.as_mapping(noise)) > 1:
         raise InputError("--noise takes one parameter at a time")
     for key, text in noise.items():
         case.noise(key, text)
         arguments["noise"] = [key, text]
-    return Run.prepare(Branch, case, arguments, run_options, [name]).execute(compute)
+    return prepare(Branch, case, arguments, run_options, [name]).execute(compute)
 
 
 def compute(run: Run[Branch]) -> Iterator[str]:
     settings = run.case.settings
-    is_shared = run.comm.size > 1 and sharing.can_be_shared(run.case)
-    model = run.model(alone=is_shared)
+    is_partitioned = run.comm.size > 1 and run.family.can_partition(run.case)
+    model = run.model(alone=is_partitioned)
     while True:
         tracer = Tracer(model, run.arguments["at"], quickly=run.arguments.get("quickly", False))
         run.describe(tracer.name, "parameter", "parameter_error", "parameter_std", "members_std")
-        yield from _trace(run, tracer, is_shared)
+        yield from _trace(run, tracer, is_partitioned)
         if model.glacier.sliding is not laws.weertman:
             run.rows = accuracy.without_ripples(run.rows, tracer.axis, model.detail)
         error = accuracy.worst_error(run.rows, tracer.axis)
@@ -88,7 +92,7 @@ def compute(run: Run[Branch]) -> Iterator[str]:
         if 2 * model.cells > _MOST_REFINED[settings.method or ""]:
             raise SolverError(f"the error is still {error:.1e} on {model.cells} cells, above tol")
         run.rows, run.stored = [], None
-        model = run.model(model.twice_as_fine(), alone=is_shared)
+        model = run.model(model.finer_mesh(), alone=is_partitioned)
     special = [row for row in run.rows if row["kind"] in accuracy.SPECIAL and model.may_adapt]
     if error <= max(accuracy.WARN_ABOVE, settings.tol or 0):
         error = accuracy.worst_error(special, tracer.axis)
@@ -101,29 +105,29 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     if "noise" in run.arguments:
         noise = run.case.noise(*run.arguments["noise"])
         met = [row["parameter"] for row in run.rows if noise.name == tracer.name]
-        run.note(*warning_signals.range_notes(noise, min(met, default=run.case.values[noise.name])))
-        run.note(*warning_signals.mark_nonlinear(run.rows))
+        run.note(*early_warnings.range_notes(noise, min(met, default=run.case.values[noise.name])))
+        run.note(*early_warnings.mark_nonlinear(run.rows))
     if run.arguments.get("members"):
-        yield from ensemble.add_members(
-            run, model, doubts.parse(run.case, run.arguments["uncertain"])
+        yield from add_members(
+            run, model, uncertainties.parse(run.case, run.arguments["uncertain"])
         )
     _sort_pieces(run, tracer)
 
 
-def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
+def _trace(run: Run[Branch], tracer: Tracer, is_partitioned: bool) -> Iterator[str]:
     model, settings, pieces = tracer.model, run.case.settings, tracer.diagram.pieces
     _resume(run, tracer)
     is_estimated = settings.method == "fem" or settings.tol is not None
-    estimator = accuracy.Estimator(model, tracer.axis)
+    estimator = model.estimator(tracer.axis)
 
-    stated = doubts.parse(run.case, run.arguments.get("uncertain", {}))
-    uncertain = Errors(model, stated) if stated else None
+    stated = uncertainties.parse(run.case, run.arguments.get("uncertain", {}))
+    uncertain = ErrorModes(model, stated) if stated else None
 
     noise = run.case.noise(*run.arguments["noise"]) if "noise" in run.arguments else None
 
     def row_of(point: Point) -> Row:
         # The first point shows whether a branch without special points is resolved.
-        is_first = not (run.rows or tracer.is_whole_bed or is_shared)
+        is_first = not (run.rows or tracer.is_whole_bed or is_partitioned)
         errors = accuracy.NO_ESTIMATE
         spread = {"members_std": math.nan} if run.arguments.get("members") else {}
         if uncertain:
@@ -131,14 +135,14 @@ def _trace(run: Run[Branch], tracer: Tracer, is_shared: bool) -> Iterator[str]:
             shifts = uncertain.shifts(point, tracer.axis) if is_special else np.array([math.nan])
             spread["parameter_std"] = float(np.linalg.norm(shifts))
         if noise:
-            spread |= warning_signals.noise_row(model, tracer.name, point, noise)
+            spread |= early_warnings.noise_row(model, tracer.name, point, noise)
         if is_estimated and (point.kind != "step" or is_first):
             point, errors = estimator.checked(point)
         return point_row(model, tracer.name, point, errors | spread)
 
     try:
-        if is_shared and not pieces:
-            for place in sharing.trace_shared(tracer, run.comm, row_of, run.rows):
+        if is_partitioned and not pieces:
+            for place in run.family.trace_partitioned(tracer, run.comm, row_of, run.rows):
                 _describe_pieces(run, tracer)
                 yield place
         for point in tracer.points():
@@ -163,7 +167,7 @@ def _describe_pieces(run: Run[Branch], tracer: Tracer) -> None:
 
 def _sort_pieces(run: Run[Branch], tracer: Tracer) -> None:
     """Number and turn them from the divide to the sea, in whatever order they were found."""
-    pieces, x_g = tracer.diagram.pieces, tracer.model.layout.length
+    pieces, x_g = tracer.diagram.pieces, tracer.model.extent
     order = sorted(range(len(pieces)), key=lambda k: min(map(x_g, pieces[k].states)))
     pieces[:] = [pieces[k] for k in order]
     found, run.rows = run.rows, []
@@ -181,7 +185,7 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
         return
     if run.stored.attrs["whole_bed"]:
         tracer.cover_whole_bed()
-    stored, layout = to_rows(run.stored), tracer.model.layout
+    stored, model = to_rows(run.stored), tracer.model
     for number, ends in enumerate(json.loads(run.stored.attrs["pieces"]), 1):
         rows = [row for row in stored if row["piece"] == number]
         if ends["beginning"].startswith(GAVE_UP):
@@ -195,7 +199,7 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
             if len(rows) < 2:
                 break
         run.rows += rows
-        ys = [tracer.track.pack(states.state_of(layout, row), row["parameter"]) for row in rows]
+        ys = [tracer.curve.pack(model.state_of(row), row["parameter"]) for row in rows]
         tracer.diagram.pieces.append(Piece(ys, **ends))
         if not ends["ending"]:
             break
@@ -203,7 +207,7 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
 
 def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
     values, rate = {name: point.value}, point.eigenvalue / scales.TIME
-    state = state_row(model, point.x, values)
+    state = model.state_row(point.x, values)
     leading = point.eigenvalue, point.mode
     shown = (
         leading if point.kind in EVENTS or not point.spectrum else model.moving_mode(point.spectrum)
@@ -218,5 +222,5 @@ def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
         "period": 2 * math.pi / abs(rate.imag) if rate.imag else math.nan,
         **errors,
         **state,
-        **mode_row(model, point.x, values, *shown),
+        **model.mode_row(point.x, values, *shown),
     }

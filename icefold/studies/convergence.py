@@ -9,22 +9,23 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-import fd_reference.upwind
 from continuation.problem import SolverError
+from icefold.case.case import Case
+from icefold.case.keys import Several, several
+from icefold.case.settings import MAX_CELLS
 from icefold.datasets.variables import Row
-from icefold.inputs.case import Case
-from icefold.inputs.keys import Several, several
-from icefold.inputs.settings import MAX_CELLS
 from icefold.results.kinds import Convergence
-from icefold.solving import memory, methods
-from icefold.solving.model import Model
-from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.tracing import Tracer, parameter_range
+from icefold.running.model import Model
+from icefold.running.run import Run
+from icefold.running.tracing import Tracer, parameter_range
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    settled,
+    split_options,
+)
 from marine_ice import laws
 from marine_ice.errors import InputError
-
-# For each method: how many meshes, and how many times coarser than the case's the first is.
-_LADDERS = {"fem": (4, 4), "fd": (6, 32)}
 
 
 def converge(
@@ -48,30 +49,30 @@ def converge(
         raise InputError(f"the event must be a number, fold, hopf, or like fold:2, not {event!r}")
     if levels is not None and not 1 <= levels <= 20:
         raise InputError(f"levels must be from 1 to 20, not {levels}")
-    settled = methods.choose(case, [name])[0].settings.method
+    chosen_method = settled(case, [name])[0].settings.method
     series = []
-    if settled == "fem":
+    if chosen_method == "fem":
         given = several(() if degrees is None else degrees) or (
             [case.settings.degree] if "degree" in case.keys else (1, 2)
         )
         series = [["fem", case.set(degree=degree).settings.degree] for degree in given]
-    if settled == "fd" or (case.settings.method is None and _suits_fd(case, name)):
+    if chosen_method == "fd" or (case.settings.method is None and _suits_fd(case, name)):
         series.append(["fd", -1])
     if (finest := (case.settings.cells or 1) * 2 ** ((levels or 6) - 1)) > MAX_CELLS:
         raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
-    memory.check_fits(case, settled or "", finest)
+    settled(case.set(cells=finest), [name])
     arguments = {
         "type": chosen[1],
         "number": int(chosen[2] or 1),
         "levels": levels,
         "series": series,
     }
-    return Run.prepare(Convergence, case, arguments, run_options, [name]).execute(compute)
+    return prepare(Convergence, case, arguments, run_options, [name]).execute(compute)
 
 
 def _suits_fd(case: Case, name: str) -> bool:
     try:
-        methods.choose(case.set(method="fd"), [name])
+        settled(case.set(method="fd"), [name])
     except InputError:
         return False
     return "degree" not in case.keys
@@ -83,23 +84,19 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
     closures = set()
     for method, degree in run.arguments["series"]:
         case = run.case.set(method=method, degree=max(degree, 0))
-        closures.add(methods.closure_of(case))
-        count, coarser = _LADDERS[method]
-        if method == "fd" and methods.flux_of(case) is not fd_reference.upwind.paper:
-            coarser = 8  # its grounding-line rows need a few points in the boundary layer
-        first = settings.cells or max(Model(case, run.comm).usual_cells // coarser, 4)
+        first, count = run.family.ladder(case, run.comm)
         for level in range(run.arguments["levels"] or count):
-            row = {"method": method, "degree": degree} | _locate(
-                run, Model(case, run.comm, first << level)
-            )
+            model = run.family.build(case, run.comm, (settings.cells or first) << level)
+            closures.add(model.surroundings().attrs["closure"])
+            row = {"method": method, "degree": degree} | _locate(run, model)
             before = run.rows[-1] if level else {}
             run.rows.append(row | _against(row["parameter"], before))
             yield f"{method}, {row['cells']} cells: {row['parameter']:.8g}"
-    if settings.moving_bed and len(closures) > 1:
+    if len(closures) > 1:
         run.note(
             "the methods use different bed closures, so their limits differ; see --set closure"
         )
-    run.shared.attrs["same_limit"] = int(not settings.moving_bed or len(closures) == 1)
+    run.shared.attrs["same_limit"] = int(len(closures) == 1)
     run.shared.attrs["method"] = " and ".join(dict.fromkeys(m for m, _ in run.arguments["series"]))
     if all(math.isnan(row["parameter"]) for row in run.rows):
         raise SolverError("no mesh has that special point")
@@ -122,9 +119,9 @@ def _locate(run: Run[Convergence], model: Model) -> Row:
         run.note(f"no result for {model.case.settings.method} on {model.cells} cells: {cause}")
     return {
         "cells": model.cells,
-        "unknowns": model.layout.size,
+        "unknowns": len(model.problem.weights),
         "parameter": found[0].value if found else math.nan,
-        "x_g": model.layout.length(found[0].x) if found else math.nan,
+        "x_g": model.extent(found[0].x) if found else math.nan,
         "seconds": time.perf_counter() - began,
     }
 

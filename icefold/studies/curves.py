@@ -11,16 +11,20 @@ from continuation.problem import SolverError
 from continuation.singular.equations import singular_states
 from continuation.singular.locus import CLOSED, LocusPoint, locus
 from continuation.steady.branch import BranchOptions, Point
+from continuation.steady.curves import SteadyStates
 from continuation.steady.stability import spectrum
-from continuation.steady.tracks import SteadyStates
+from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row
-from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Curves
-from icefold.solving.model import axis_for
-from icefold.solving.rows import state_row
-from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.special import special_points
-from icefold.solving.tracing import FAR, Tracer, bounds, parameter_range
+from icefold.running.axes import FAR, axis_for, bounds
+from icefold.running.run import Run
+from icefold.running.special import special_points
+from icefold.running.tracing import Tracer, parameter_range
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    split_options,
+)
 from marine_ice import scales
 from marine_ice.errors import InputError
 
@@ -52,7 +56,7 @@ def curve(
     if outside := [value for value in asked if not low <= value <= high]:
         raise InputError(f"{second} = {outside[0]:g} is outside the range, {low:g} to {high:g}")
     arguments = {"second": second, "span": [low, high], "at": asked}
-    return Run.prepare(Curves, case, arguments, run_options, [first, second]).execute(compute)
+    return prepare(Curves, case, arguments, run_options, [first, second]).execute(compute)
 
 
 def compute(run: Run[Curves]) -> Iterator[str]:
@@ -120,7 +124,7 @@ class _Follower:
         """The curve from `event` on, setting out with the second parameter in `direction`."""
         y = self._states.pack(event.x, event.value, self._home)
         system, guess = singular_states(self._states, y, event.mode, event.frequency)
-        start = system.station_holding(guess, self._states.size + 1)
+        start = system.correct_holding(guess, self._states.size + 1)
         start = start if direction > 0 else start.reversed()
         points = locus(system, start, self._options(event), (*self._span, self._home))
         leads_away = self._home <= self._span[0] if direction < 0 else self._home >= self._span[1]
@@ -152,18 +156,18 @@ class _Follower:
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
         if event.kind == "fold":
-            along = (event.mode / event.mode[-1]).real
+            along = (event.mode / event.mode[self._model.extent_index]).real
             y[:-1] += 1e-3 * min(1.0, self._model.detail / scales.LENGTH) * along
-            moved = curve.station_holding(y, self._model.x_g_index).y[-1]
+            moved = curve.correct_holding(y, self._model.extent_index).y[-1]
             return 1 if moved > self._axes[0].coordinate(event.value) else -1
         y[-1] += 1e-4
-        after = spectrum(curve.problem, *curve.unpack(curve.station_holding(y, -1).y))
+        after = spectrum(curve.problem, *curve.unpack(curve.correct_holding(y, -1).y))
         return 1 if after.unstable > event.unstable else -1
 
     def _row(self, point: LocusPoint, kind: str, number: int, side: int) -> Row:
         model = self._model
         first, second = self._axes
-        state = state_row(model, point.x, {first.name: point.first, second.name: point.second})
+        state = model.state_row(point.x, {first.name: point.first, second.name: point.second})
         return {
             "curve": number,
             "curve_type": kind,

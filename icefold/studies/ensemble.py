@@ -12,10 +12,11 @@ from continuation.dynamics.timestepping import Instant, integrate
 from continuation.problem import SolverError, TimeOptions, Vector
 from icefold.datasets.variables import VARIABLES, Row, to_rows
 from icefold.results.kinds import Ensemble
-from icefold.solving.model import Model
-from icefold.solving.run import Run
-from icefold.solving.schedule import Schedule
-from icefold.solving.setting_out import initial, steady_states_along
+from icefold.running.backdrop import steady_states_along
+from icefold.running.model import Model
+from icefold.running.run import Run
+from icefold.running.schedule import Schedule
+from icefold.running.states import initial_condition
 from marine_ice import scales
 
 _TIMES = 201
@@ -29,7 +30,7 @@ def compute(run: Run[Ensemble]) -> Iterator[str]:
         described = {"units": "yr", "long_name": VARIABLES["calendar_year"][2]}
         run.shared.coords["calendar_year"] = "time", case.start_year + times, described
     before = {name: f(0.0, -1.0) for name, f in case.forcings.items()} | arguments["start"]
-    start = initial(model, before, arguments["kick"])
+    start = initial_condition(model, before, arguments["kick"])
     inland, seaward = edges = _far_sides(run, model, start)
     run.shared.attrs |= {"tips_below_m": inland, "tips_above_m": seaward}
     run.rows = [] if run.stored is None else to_rows(run.stored)
@@ -67,7 +68,7 @@ def _far_sides(run: Run[Ensemble], model: Model, start: Instant) -> tuple[float,
         raise SolverError(
             f"the steady states that say what has tipped are incomplete: {failures[0]}"
         )
-    here, edges = model.layout.length(start.x), []
+    here, edges = model.extent(start.x), []
     for sign, nowhere in ((-1, 0.0), (1, math.inf)):
         side = sorted(
             (row for row in rows if sign * (row["x_g"] - here) > 0),
@@ -94,7 +95,7 @@ def _member(
     options = TimeOptions(case.settings.time_tol, case.settings.time_order)
     try:
         steps = integrate(model.problem, start, schedule.legs(0.0), options, model.limits())
-        path = [(now.time * scales.TIME, model.layout.length(now.x), now.ending) for now in steps]
+        path = [(now.time * scales.TIME, model.extent(now.x), now.ending) for now in steps]
     except SolverError as error:
         return f"member {k + 1}: {error}"
     tipped = (year for year, x_g, ending in path if ending or not edges[0] < x_g < edges[1])

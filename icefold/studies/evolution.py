@@ -9,17 +9,21 @@ import numpy as np
 
 from continuation.dynamics.timestepping import Instant, integrate
 from continuation.problem import TimeOptions
-from icefold.datasets import states
+from icefold.case.case import Case
+from icefold.case.keys import Several, canonical, several
 from icefold.datasets.variables import to_dataset, to_rows
-from icefold.inputs.case import Case
-from icefold.inputs.keys import Several, canonical, several
 from icefold.results.kinds import Ensemble, Evolution
-from icefold.solving.model import Model
-from icefold.solving.rows import state_row
-from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.schedule import Schedule
-from icefold.solving.setting_out import initial, steady_states_along
+from icefold.running.backdrop import steady_states_along
+from icefold.running.model import Model
+from icefold.running.run import Run
+from icefold.running.schedule import Schedule
+from icefold.running.states import initial_condition
 from icefold.studies import ensemble
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    split_options,
+)
 from marine_ice import scales
 from marine_ice.errors import InputError
 from marine_ice.profiles import ROUNDING
@@ -69,8 +73,8 @@ def evolve(
         Schedule(case, [], years, (), seed, member).check_noise()
     if members:
         arguments["members"] = members
-        return Run.prepare(Ensemble, case, arguments, run_options, varied).execute(ensemble.compute)
-    return Run.prepare(Evolution, case, arguments, run_options, varied).execute(compute)
+        return prepare(Ensemble, case, arguments, run_options, varied).execute(ensemble.compute)
+    return prepare(Evolution, case, arguments, run_options, varied).execute(compute)
 
 
 def _duration(case: Case) -> float:
@@ -97,7 +101,9 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
     at_first = {name: forcing(0.0, -1.0) for name, forcing in case.forcings.items()}
     before = at_first | arguments["start"]
     schedule = Schedule(case, names, arguments["years"], arguments["at"], arguments.get("seed", 0))
-    now = _resumed(run, model, names, schedule) or initial(model, before, arguments["kick"])
+    now = _resumed(run, model, names, schedule) or initial_condition(
+        model, before, arguments["kick"]
+    )
     asked = {schedule.time_of(year): year for year in arguments["at"]}
     run.note(*(f"this case does not use {name}" for name in names if not case.glacier.uses(name)))
 
@@ -106,7 +112,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         year = asked.get(instant.time, instant.time * scales.TIME)
         kind = "at" if instant.time in asked and not is_repeat else "step"
         forced = {f"forcing_{name}": instant.values[name] for name in names}
-        state = state_row(model, instant.x, instant.values)
+        state = model.state_row(instant.x, instant.values)
         when = {"year": year}
         when |= {} if case.start_year is None else {"calendar_year": case.start_year + year}
         run.rows.append({"kind": kind, **when, "x_g": state["x_g"], **forced, **state})
@@ -142,7 +148,7 @@ def _resumed(
         return None
     row = run.rows[-1]
     values = {name: float(row[f"forcing_{name}"]) for name in names}
-    return Instant(schedule.time_of(float(row["year"])), states.state_of(model.layout, row), values)
+    return Instant(schedule.time_of(float(row["year"])), model.state_of(row), values)
 
 
 def _note_unsettled(run: Run[Evolution], schedule: Schedule) -> None:

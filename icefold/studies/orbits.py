@@ -14,14 +14,18 @@ from continuation.dynamics.lyapunov import first_lyapunov
 from continuation.problem import SolverError
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import Point
+from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row
-from icefold.inputs.keys import Several, several
 from icefold.results.kinds import Orbits
-from icefold.solving.model import Model
-from icefold.solving.rows import state_row
-from icefold.solving.run import CaseLike, Run, split_options
-from icefold.solving.special import special_points
-from icefold.solving.tracing import Tracer, parameter_range
+from icefold.running.model import Model
+from icefold.running.run import Run
+from icefold.running.special import special_points
+from icefold.running.tracing import Tracer, parameter_range
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    split_options,
+)
 from marine_ice import scales
 from marine_ice.errors import InputError
 
@@ -39,7 +43,7 @@ def orbits(case: CaseLike, *, at: Several = (), hopf: int = 1, **options: Any) -
     if hopf < 1:
         raise InputError(f"Hopf points are numbered from 1, not {hopf}")
     arguments = {"at": [case.value(name, value) for value in several(at)], "hopf": hopf}
-    return Run.prepare(Orbits, case, arguments, run_options, [name]).execute(compute)
+    return prepare(Orbits, case, arguments, run_options, [name]).execute(compute)
 
 
 def compute(run: Run[Orbits]) -> Iterator[str]:
@@ -55,8 +59,8 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
     run.rows.append(_row(model, name, _at_birth(hopf)))
     factor = run.case.settings.step
     steps = StepOptions(0.01 * factor, 0.1 * factor, 1e-4 * factor, max_turn=0.4)
-    options = replace(tracer.options(), steps=replace(steps, max_steps=model.steps().max_steps))
-    for orbit in periodic.orbits(tracer.track, hopf, options):
+    options = replace(tracer.options(), steps=replace(steps, max_steps=run.case.settings.max_steps))
+    for orbit in periodic.orbits(tracer.curve, hopf, options):
         run.rows.append(row := _row(model, name, orbit))
         run.ending = orbit.ending or ""
         yield (
@@ -69,7 +73,7 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
 def _lyapunov(run: Run[Orbits], model: Model, name: str, hopf: Point) -> float:
     if model.glacier.moving_bed and run.case.settings.method == "fd":
         run.note("with a moving bed, fd's Lyapunov coefficient does not converge with N; use fem")
-    elif "w" in model.layout.nodes and run.case.values["bed_upwinding"]:
+    elif model.glacier.moving_bed and not model.glacier.flexes and run.case.values["bed_upwinding"]:
         run.note(
             "the Lyapunov coefficient is that of the smooth equations (bed_upwinding = 0); these "
             "cycles also feel the sea floor that they advance onto, and grow in proportion to "
@@ -88,7 +92,7 @@ def _at_birth(hopf: Point) -> periodic.Orbit:
 
 def _row(model: Model, name: str, orbit: periodic.Orbit) -> Row:
     """The fields are those at the start of the cycle."""
-    cycle = [state_row(model, x, {name: orbit.value}) for x in orbit.states]
+    cycle = [model.state_row(x, {name: orbit.value}) for x in orbit.states]
     x_g = np.array([state["x_g"] for state in cycle])
     multipliers = np.append(orbit.multipliers, [complex(np.nan, np.nan)] * _KEPT_MULTIPLIERS)
     return {
@@ -106,7 +110,5 @@ def _row(model: Model, name: str, orbit: periodic.Orbit) -> Row:
         "multipliers_imag": multipliers[:_KEPT_MULTIPLIERS].imag,
         "cycle_x_g": x_g,
         "cycle_volume": np.array([state["volume"] for state in cycle]),
-        "cycle_speed": np.array(
-            [model.layout.evaluate(x, "u", np.ones(1))[0] for x in orbit.states]
-        ),
+        "cycle_speed": np.array([state["u"][-1] for state in cycle]),
     }

@@ -10,8 +10,12 @@ from typing import Any
 from icefold.results.base import Result
 from icefold.results.folder import read_request
 from icefold.results.kinds import KINDS
-from icefold.solving.run import Run, RunOptions, stored_in
+from icefold.running.run import RunOptions
 from icefold.studies import branch, convergence, curves, ensemble, evolution, fit, orbits, sweep
+from icefold.studies.runs import (
+    reopen,
+    stored_in,
+)
 from marine_ice.errors import InputError
 
 _STUDIES = {
@@ -38,5 +42,5 @@ def resume(
         raise InputError(f"{path} holds nothing that can be resumed")
     if (saved := stored_in(path, KINDS[study])) and saved.status == "complete":
         return saved
-    run = Run.reopen(path, KINDS[study], RunOptions(path, False, progress, comm), functions)
+    run = reopen(path, KINDS[study], RunOptions(path, False, progress, comm), functions)
     return run.execute(_STUDIES[study].compute)

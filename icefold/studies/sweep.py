@@ -9,18 +9,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from continuation.problem import SolverError
+from icefold.case.case import Case
+from icefold.case.functions import describe
+from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row, to_rows
-from icefold.inputs.case import Case
-from icefold.inputs.functions import describe
-from icefold.inputs.keys import Several, several
 from icefold.results.base import Result, plain
 from icefold.results.folder import REQUEST
 from icefold.results.kinds import Branch, Sweep
-from icefold.solving import methods
-from icefold.solving.parallel import Alone
-from icefold.solving.run import CaseLike, GaveUpError, Run, RunOptions, split_options, stored_in
-from icefold.solving.tracing import parameter_range
+from icefold.running import toolkit
+from icefold.running.parallel import Alone
+from icefold.running.run import GaveUpError, Run, RunOptions
+from icefold.running.tracing import parameter_range
 from icefold.studies import branch
+from icefold.studies.runs import (
+    CaseLike,
+    prepare,
+    reopen,
+    settled,
+    split_options,
+    stored_in,
+)
 from marine_ice.errors import InputError
 
 _MOST_CASES = 10_000
@@ -50,7 +58,7 @@ def sweep(
     ]
     _check_some_can_run(case, changes)
     arguments = {"changes": changes, "at": [plain(value) for value in several(at)]}
-    return Run.prepare(Sweep, case, arguments, run_options).execute(compute)
+    return prepare(Sweep, case, arguments, run_options).execute(compute)
 
 
 def _check_some_can_run(case: Case, changes: list[dict[str, Any]]) -> None:
@@ -59,7 +67,7 @@ def _check_some_can_run(case: Case, changes: list[dict[str, Any]]) -> None:
     for change in changes:
         try:
             varied = case.set(**change)
-            methods.choose(varied, [parameter_range(varied)[0]])
+            settled(varied, [parameter_range(varied)[0]])
         except InputError as error:
             errors.append(error)
         else:
@@ -71,7 +79,7 @@ def compute(run: Run[Sweep]) -> Iterator[str]:
     comm, changes = run.comm, run.arguments["changes"]
     run.describe(parameter_range(run.case)[0], "parameter")
     if any(change.get("method", run.case.settings.method) == "fem" for change in changes):
-        methods.load_firedrake(comm)
+        toolkit.load_firedrake(comm)
     own = Alone() if comm.size == 1 else comm.Split(comm.rank)
     outcomes = []
     for k in range(comm.rank, len(changes), comm.size):
@@ -114,7 +122,7 @@ def _trace(run: Run[Sweep], k: int, comm: Any) -> Result:
     if run.is_resumed and folder and (folder / REQUEST).exists():
         if (saved := stored_in(folder, Branch)) and saved.status == "complete":
             return saved
-        return Run.reopen(folder, Branch, RunOptions(folder, comm=comm), {}).execute(branch.compute)
+        return reopen(folder, Branch, RunOptions(folder, comm=comm), {}).execute(branch.compute)
     case = run.case.set(**run.arguments["changes"][k])
     overwrite = run.options.overwrite
     return branch.continue_branch(

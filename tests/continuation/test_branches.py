@@ -12,8 +12,8 @@ from continuation.sparse import Matrix
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions
+from continuation.steady.curves import SteadyStates
 from continuation.steady.stability import StabilityOptions, spectrum
-from continuation.steady.tracks import SteadyStates
 
 
 def test_folds_and_every_crossing(backend):
@@ -95,19 +95,19 @@ def test_a_singular_matrix_is_a_solver_error(backend):
     assert root.x == approx([1, 2])
 
 
-def follow_in(toy, track, event, second, start, ends, direction):
-    states = SteadyStates(toy, [*track.axes, Axis(second)])
+def follow_in(toy, curve, event, second, start, ends, direction):
+    states = SteadyStates(toy, [*curve.axes, Axis(second)])
     y = states.pack(event.x, event.value, start)
     system, guess = singular_states(states, y, event.mode, event.frequency)
-    first = system.station_holding(guess, states.size + 1)
+    first = system.correct_holding(guess, states.size + 1)
     options = BranchOptions({end: str(end) for end in ends})
     return list(locus(system, first if direction > 0 else first.reversed(), options))
 
 
 def test_fold_curve_turns_in_a_cusp(backend):
     toy = toys.cusp(backend)
-    track, points = toy.trace("a", -1, 1, [-1.3])
-    points = follow_in(toy, track, toys.events(points)[0], "b", 1, [2], -1)
+    curve, points = toy.trace("a", -1, 1, [-1.3])
+    points = follow_in(toy, curve, toys.events(points)[0], "b", 1, [2], -1)
     assert [27 * p.first**2 for p in points] == approx([4 * p.second**3 for p in points], abs=1e-8)
     (cusp,) = toys.events(points)
     assert (cusp.kind, cusp.first, cusp.second) == (
@@ -120,17 +120,17 @@ def test_fold_curve_turns_in_a_cusp(backend):
 
 def test_hopf_curve(backend):
     toy = toys.brusselator(backend)
-    track, points = toy.trace("b", 1, 3, [1, 1])
-    points = follow_in(toy, track, toys.events(points)[0], "a", 1, [2], 1)
+    curve, points = toy.trace("b", 1, 3, [1, 1])
+    points = follow_in(toy, curve, toys.events(points)[0], "a", 1, [2], 1)
     assert [p.first for p in points] == approx([1 + p.second**2 for p in points], rel=1e-9)
     assert [p.frequency for p in points] == approx([p.second for p in points], rel=1e-8)
 
 
 def test_bogdanov_takens_point_ends_the_hopf_curve_and_marks_the_fold_curve(backend):
     toy = toys.bogdanov_takens(backend)
-    track, points = toy.trace("a", -0.5, 1, [-0.37, 0], limits={"far": lambda x, _: 0.9 - x[0]})
+    curve, points = toy.trace("a", -0.5, 1, [-0.37, 0], limits={"far": lambda x, _: 0.9 - x[0]})
     hopf, fold = toys.events(points)
-    hopfs, folds = (follow_in(toy, track, event, "b", -1, [1], 1) for event in (hopf, fold))
+    hopfs, folds = (follow_in(toy, curve, event, "b", -1, [1], 1) for event in (hopf, fold))
     assert hopfs[-1].ending == "bogdanov-takens"
     assert folds[-1].second == 1
     for points in (hopfs, folds):
@@ -142,15 +142,15 @@ def test_bogdanov_takens_point_ends_the_hopf_curve_and_marks_the_fold_curve(back
 def test_hopf_curve_ends_well_whichever_unknown_leads_its_mode(backend):
     for b in np.linspace(-4, -0.25, 16):
         toy = toys.bogdanov_takens(backend, b)
-        track, points = toy.trace("a", -0.01, 0.01, [0, 0])
-        last = follow_in(toy, track, toys.events(points)[0], "b", b, [1], 1)[-1]
+        curve, points = toy.trace("a", -0.01, 0.01, [0, 0])
+        last = follow_in(toy, curve, toys.events(points)[0], "b", b, [1], 1)[-1]
         assert last.ending == "bogdanov-takens"
         assert (last.first, last.second) == approx((0, 0), abs=1e-10)
 
 
 def test_closed_curve_is_followed_once(backend):
     sphere = toys.Toy(backend, 1, lambda x, a, b: [1 - a**2 - b**2 - x**2], a=0.0, b=0.0)
-    track, points = sphere.trace("a", 0, 2, [1], limits={"far": lambda x, _: x[0] + 0.5})
-    points = follow_in(sphere, track, toys.events(points)[0], "b", 0, [-2, 2], 1)
+    curve, points = sphere.trace("a", 0, 2, [1], limits={"far": lambda x, _: x[0] + 0.5})
+    points = follow_in(sphere, curve, toys.events(points)[0], "b", 0, [-2, 2], 1)
     assert points[-1].ending == CLOSED
     assert np.unwrap([np.arctan2(p.second, p.first) for p in points])[-1] == approx(2 * np.pi)

@@ -54,8 +54,8 @@ def test_blow_up_raises(backend):
 
 
 def hopf_of(toy, *arguments, **options):
-    track, points = toy.trace(*arguments, **options)
-    return track, toys.events(points)[0]
+    curve, points = toy.trace(*arguments, **options)
+    return curve, toys.events(points)[0]
 
 
 @pytest.mark.parametrize("cubic", [-1.0, 0.5])
@@ -75,9 +75,9 @@ def test_lyapunov_coefficient_with_quadratic_terms(backend):
 
 
 def test_orbits_turn_stable_in_a_fold_of_cycles(backend):
-    track, hopf = hopf_of(toys.bautin(backend, 1.0, -1.0), "mu", -0.3, 0.3, [0, 0])
+    curve, hopf = hopf_of(toys.bautin(backend, 1.0, -1.0), "mu", -0.3, 0.3, [0, 0])
     options = BranchOptions({0.1: "end"}, at=[-0.16])
-    found = list(orbits(track, hopf, options, OrbitOptions(accuracy=1e-4)))
+    found = list(orbits(curve, hopf, options, OrbitOptions(accuracy=1e-4)))
     (fold,) = toys.events(found)
     assert (fold.kind, fold.value) == ("cycle-fold", approx(-0.25, abs=1e-4))
     for orbit, r2 in zip((o for o in found if o.kind == "at"), (0.2, 0.8), strict=True):
@@ -94,15 +94,15 @@ def test_orbits_end_at_a_second_hopf_point(backend):
         growth = mu * (1 - mu) - x**2 - y**2
         return [growth * x - y, x + growth * y]
 
-    track, hopf = hopf_of(toys.Toy(backend, 2, f, mu=0.0), "mu", -0.3, 0.3, [0, 0])
-    *_, last = orbits(track, hopf, BranchOptions({2.0: "end"}))
+    curve, hopf = hopf_of(toys.Toy(backend, 2, f, mu=0.0), "mu", -0.3, 0.3, [0, 0])
+    *_, last = orbits(curve, hopf, BranchOptions({2.0: "end"}))
     assert (last.ending, last.value) == (SHRUNK, approx(1, abs=1e-3))
 
 
 def test_orbits_end_towards_a_homoclinic_orbit(backend):
     toy = toys.bogdanov_takens(backend)
-    track, hopf = hopf_of(toy, "a", -0.1, 0.1, [-0.09, 0])
+    curve, hopf = hopf_of(toy, "a", -0.1, 0.1, [-0.09, 0])
     options = BranchOptions({-1.0: "end"}, steps=StepOptions(longest=0.2))
-    *_, last = orbits(track, hopf, options, OrbitOptions(longest_period=2.5))
+    *_, last = orbits(curve, hopf, options, OrbitOptions(longest_period=2.5))
     assert last.ending == ENDLESS
     assert last.value == approx(-6 / 25, rel=0.15)  # the asymptote for small b

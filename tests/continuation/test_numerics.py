@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from continuation.backends.whole_vectors import WholeVectors
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.krylov import RecyclingSolver
 from continuation.numerics.roots import zero_on_unit_interval
@@ -39,7 +40,7 @@ def test_a_second_right_side_reuses_the_directions_of_the_first():
         calls.append(x)
         return matrix @ x, 2 * x
 
-    solver, counts = RecyclingSolver(), []
+    solver, counts = RecyclingSolver(WholeVectors()), []
     for wanted in random.normal(size=(2, 60)):
         assert solver.solve(operator, wanted, 1e-10) == approx(2 * np.linalg.solve(matrix, wanted))
         counts.append(len(calls))
@@ -48,10 +49,10 @@ def test_a_second_right_side_reuses_the_directions_of_the_first():
 
 def test_gmres_passes_a_stall_and_names_a_singular_system():
     wanted = np.eye(6)[0]
-    shifted = RecyclingSolver().solve(lambda x: (np.roll(x, 1), x), wanted, 1e-10)
+    shifted = RecyclingSolver(WholeVectors()).solve(lambda x: (np.roll(x, 1), x), wanted, 1e-10)
     assert shifted == approx(np.roll(wanted, -1))
     with pytest.raises(SolverError, match="singular"):
-        RecyclingSolver().solve(lambda x: (x * np.arange(6), x), wanted, 1e-10)
+        RecyclingSolver(WholeVectors()).solve(lambda x: (x * np.arange(6), x), wanted, 1e-10)
 
 
 @pytest.mark.parametrize(

@@ -70,8 +70,8 @@ def test_a_mode_that_outruns_the_shifts_at_a_fold_is_not_lost(backend):
     def f(x, y, a):
         return [a - x**2, y * 10 ** (2 + 3 * np.tanh(300 * x))]
 
-    track = toys.Toy(backend, 2, f, a=1.0)
-    _, points = track.trace("a", 1, -1, [-1, 0], limits={"far": lambda x, _: 1 - x[0]})
+    curve = toys.Toy(backend, 2, f, a=1.0)
+    _, points = curve.trace("a", 1, -1, [-1, 0], limits={"far": lambda x, _: 1 - x[0]})
     steps = [point for point in points if point.kind == "step"]
     assert [point.unstable for point in steps] == [1 + (point.x[0] < 0) for point in steps]
     assert steps[-1].x[0] == approx(1)

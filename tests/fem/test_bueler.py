@@ -8,7 +8,7 @@ import sympy
 from helpers import model_of, orders
 from pytest import approx
 
-from icefold.solving.steady import steady_state
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 YEAR = 31_556_926

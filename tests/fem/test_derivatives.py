@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import model_of
 
-from icefold.solving.steady import steady_state
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 WIDENING = {"polynomial": [5e4, 3e4], "scale": "1000 km"}

@@ -8,7 +8,7 @@ from helpers import model_of, orders, relative
 from pytest import approx
 
 import icefold
-from icefold.solving.steady import steady_state
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 ALPHA = (4 * 1e23 / (9.8 * 3300)) ** 0.25

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.interpolate import CubicSpline
 
 import icefold
-from icefold.solving.guess import SOFTNESS, state_near
-from icefold.solving.steady import steady_state
+from icefold.flowline.guess import RATE_FACTOR, state_near
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 YEAR, BUOYANT_WEIGHT = 365 * 86400, 900 * 9.8 * 0.1
@@ -37,7 +37,7 @@ def held(x_g, **keys):
     """The state with that grounding line, its model and its A."""
     model = model_of("mulder-folds", **CHANNEL | keys)
     y = state_near(model, {}, [x_g], {}).y
-    return model, y[:-1], SOFTNESS.value(y[-1]) * model.glacier.values["A"]
+    return model, y[:-1], RATE_FACTOR.value(y[-1]) * model.glacier.values["A"]
 
 
 @fem
@@ -193,3 +193,14 @@ def test_a_law_keeps_a_parameter_whose_name_has_since_become_a_key():
     case = icefold.Case.load("mulder-folds", accumulation=snow, shelf=1.5, melt=0.1)
     assert case.glacier.calving is None
     assert case.glacier.mass_balance(case.glacier.site(np.ones(1)), 1.0, 1.0) == approx(0.35)
+
+
+def test_melt_that_is_linear_in_depth():
+    keys = {"melting": "depth-linear", "melt": 2, "melt_onset": 400, "melt_depth": 600}
+    branch = icefold.continue_branch("mulder-folds", shelf=True, from_=1e-25, to=9e-26, **keys)
+    state = branch.to_xarray().isel(point=0)
+    draft = -state["shelf_base"].values
+    assert draft.min() < 400 < 500 < draft.max()
+    assert state["melt"].values == approx(np.maximum(draft - 400, 0) / 100)
+    gained = state["discharge"] + state["shelf_accumulation"] - state["melt_flux"]
+    assert float(gained) == approx(float(state["calving_flux"]), rel=1e-4)

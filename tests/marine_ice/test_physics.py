@@ -8,7 +8,7 @@ from helpers import ROUGH, model_of, orders, relative
 from pytest import approx
 
 import icefold
-from icefold.solving.steady import steady_state
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 WEIGHT, R = 900 * 9.8, 0.9

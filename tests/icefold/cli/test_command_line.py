@@ -7,7 +7,7 @@ from helpers import COMMAND, environment, launch, relative, write_table
 
 import icefold
 from icefold.cli.exits import run
-from icefold.solving import methods
+from icefold.flowline import methods
 
 QUICK = "continue mulder-folds --method fd --cells 100"
 

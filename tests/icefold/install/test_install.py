@@ -114,10 +114,27 @@ def test_fd_needs_neither_dpkg_nor_file_locks(monkeypatch, tmp_path):
     assert "pip install -c" in commands[-1] and not any("firedrake==" in c for c in commands)
 
 
+def test_a_bare_run_draws_the_diagram_before_it_builds(monkeypatch, tmp_path, capfd):
+    def pretend(needed, *, needs_firedrake):
+        drawn.append((needs_firedrake, Path("results/mulder-folds/branch.png").exists()))
+        return Path(sys.executable)
+
+    drawn = []
+    monkeypatch.setenv("ICEFOLD_CACHE", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setattr(build, "has_firedrake", lambda: False)
+    monkeypatch.setattr(system, "can_build", lambda: True)
+    monkeypatch.setattr("icefold.install.launch.environment", pretend)
+    monkeypatch.setattr(os, "execv", lambda _, command: command)
+    assert main([])[-2:] == ["continue", "mulder-folds"]
+    assert drawn == [(False, False), (True, True)]
+    assert "the diagram is results/mulder-folds/branch.png" in capfd.readouterr().err
+
+
 def test_all_that_is_installed_is_pinned():
     lines = build.PINS.read_text().lower().replace("_", "-").splitlines()[1:]
     pinned = dict(line.split("==") for line in lines)
-    wanted = [*requirements(testing=True), *(r for s in recipe.steps() for r in s.requirements)]
+    wanted = [*requirements("test", "docs"), *(r for s in recipe.steps() for r in s.requirements)]
     assert {re.split("[<>=]", name)[0] for name in wanted if "==" not in name} <= set(pinned)
 
 

@@ -34,7 +34,7 @@ from icefold.results.folder import Claim
 SLOWLY = """
 import time
 from icefold.__main__ import main
-from icefold.solving.run import Run
+from icefold.running.run import Run
 Run.say = lambda *_: time.sleep(0.15)
 main()
 """
@@ -211,3 +211,19 @@ def test_errors_cases_and_results_pickle():
         caught.value.result.summary(),
     )
     assert again.result.case.glacier.accumulation(0.25) == 0.25
+
+
+def test_a_pickle_from_before_the_modules_moved():
+    x = 1e4 * np.arange(161)
+    case = icefold.Case.load("mulder-folds", bed=write_table("b.csv", "x,bed", x, schoof_bed(x)))
+    del case.readings["bed"].unused
+    stored = pickle.dumps(icefold.GaveUpError("no step", case), protocol=0)
+    for now, then in (
+        (b"icefold.case.case", b"icefold.inputs.case"),
+        (b"icefold.readers.table", b"icefold.inputs.data.tables"),
+        (b"icefold.running.run", b"icefold.solving.run"),
+    ):
+        assert now in stored
+        stored = stored.replace(now, then)
+    error = pickle.loads(stored)
+    assert isinstance(error, icefold.GaveUpError) and error.result.read[0]["variable"] == "bed"

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 import icefold
 from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import TimeOptions
-from icefold.solving.steady import steady_state
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 

@@ -8,7 +8,8 @@ from pytest import approx
 
 import icefold
 from continuation.steady.stability import spectrum
-from icefold.solving.steady import steady_state, steady_states
+from icefold.flowline.steady import steady_states
+from icefold.running.states import steady_state
 
 fem = pytest.mark.fem
 
@@ -89,3 +90,20 @@ def test_fast_mode_of_the_interior_closure():
     model = model_of("mulder-hopf", closure="interior")
     found = spectrum(model.problem, steady_state(model, {}), {})
     assert found.eigenvalues[: found.unstable] == approx([0.28, 0.00058], rel=0.02)
+
+
+@pytest.mark.fem
+def test_bed_upwinding_acts_only_on_an_advancing_grounding_line(hopf):
+    smooth = icefold.continue_branch("mulder-hopf", bed_upwinding=0, from_=1050)
+    assert smooth.events[0].parameter == approx(hopf("fem").events[0].parameter, abs=1e-3)
+
+    model = model_of("mulder-hopf")
+    x = steady_state(model, {})
+    for sign in (1, -1):
+        rate = sign * 1e-3 * np.eye(len(x))[-1]
+        on, off = (model.problem.residual(x, {"bed_upwinding": k}, rate) for k in (1.0, 0.0))
+        raised = x.copy()
+        raised[model.layout.slices["w"]] += 0.01  # the same all along, so only its end has a step
+        stepped = [model.problem.residual(raised, {"bed_upwinding": k}, rate) for k in (1.0, 0.0)]
+        inflow = np.abs((stepped[0] - stepped[1]) - (on - off)).max()
+        assert (inflow > 1e-9) == (sign > 0)

@@ -1,0 +1,1 @@
+"""What the user asked for: keys, checks, forcing, and the built-in cases."""

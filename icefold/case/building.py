@@ -1,0 +1,68 @@
+"""Building the glacier that a request describes, and the observations of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from icefold.case import checks, fields
+from icefold.case.loaded import Loaded
+from icefold.case.request import Request
+from icefold.readers.options import FieldSpec, checked
+from icefold.readers.table import Reading
+from marine_ice.errors import InputError
+from marine_ice.glacier import VARYING, Glacier
+from marine_ice.profiles import Profile
+
+
+def glacier(request: Request, loaded: Loaded) -> Glacier:
+    """Checked, so that a mistake is named before any solver meets it."""
+    keys, settings, (sliding, accumulation, melting) = request.keys, request.settings, request.laws
+    names = [name for name in VARYING if isinstance(keys.get(name), dict)]
+    if "bed" not in names:
+        raise InputError("the case needs a bed: a table, a polynomial or a function")
+    profiles = {name: _profile(request, loaded, name) for name in names}
+    length = None if settings.length is None else request.measure("length", settings.length, "m")
+
+    def is_on(name: str) -> bool:
+        """Of a parameter whose default, 0, leaves a term out of the equations."""
+        return bool(request.values[name]) or name in (settings.param, *keys.get("forcing", ()))
+
+    built = Glacier(
+        request.values,
+        profiles,
+        checks.usable_length(profiles, length),
+        sliding,
+        accumulation,
+        settings.lateral_drag,
+        settings.moving_bed,
+        calving=settings.calving if settings.shelf else None,
+        melting=melting,
+        flexes=settings.moving_bed and is_on("rigidity"),
+        has_inflow=is_on("inflow"),
+    )
+    checks.check_shelf(built, settings)
+    checks.check_glacier(built, has_width="width" in keys)
+    checks.check_bare_units(built, loaded.readings)
+    return built
+
+
+def observed(request: Request, loaded: Loaded) -> dict[str, Profile]:
+    names = [name for name in fields.OBSERVED if name in request.keys and name not in request.own]
+    for name in names:
+        if not isinstance(given := request.keys[name], dict):
+            raise InputError(f"{name} must be a table along the flowline, not {given!r:.40}")
+    return {name: _profile(request, loaded, name) for name in names}
+
+
+def _profile(request: Request, loaded: Loaded, name: str) -> Profile:
+    keys, wanted = request.keys, request.wanted(name, "x")
+    spec = checked(FieldSpec, keys[name], f"{name}.")
+    tabled = [key for key in (*VARYING, *fields.OBSERVED) if isinstance(keys.get(key), dict)]
+    in_files = {key: keys[key] for key in tabled if loaded.can_read_again(key)}
+    wanted = replace(wanted, flowline=partial(fields.flowline_for, wanted, in_files))
+    rows = loaded.rows(name, partial(fields.samples, spec, wanted))
+    reading = loaded.readings.get(name, Reading("the case"))
+    profile, notes = fields.profile(spec, wanted, rows, request.smoothing, reading.rounding)
+    loaded.assumptions += [f"{reading.file} (for {name}): {note}" for note in notes]
+    return profile

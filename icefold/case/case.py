@@ -1,0 +1,158 @@
+"""A case: what the user asked for, with the glacier and the forcings that were built from it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from icefold.case import building, case_files, checks, data_cases, forcing
+from icefold.case.forcing import Forcing
+from icefold.case.keys import canonical, updated
+from icefold.case.loaded import Loaded, Rows
+from icefold.case.noise import Noise
+from icefold.case.request import Request
+from icefold.readers.table import Reading
+from marine_ice import parameters
+from marine_ice.errors import InputError, unknown
+
+_NUMERICS = {"method", "cells", "degree", "step", "tol"}
+"""Keys on which neither the glacier nor any check of it depends."""
+
+
+class Case(Request):
+    """Make one with `Case.load`, and variants of it with `set`. docs/cases.md lists the keys."""
+
+    def __init__(
+        self,
+        name: str,
+        keys: Mapping[str, Any],
+        tables: Mapping[str, Rows] = {},
+        readings: Mapping[str, Reading] = {},
+    ) -> None:
+        super().__init__(keys)
+        # One from an older pickle lacks the newer attributes.
+        kept = {key: Reading(**vars(reading)) for key, reading in readings.items() if key in tables}
+        self.name, self._loaded = name, Loaded(self.keys, dict(tables), kept)
+        self.glacier = building.glacier(self, self._loaded)
+        self.observed = building.observed(self, self._loaded)
+        forced = keys.get("forcing", {})
+        self.start_year = self._start_year(forced)
+        self.forcings = {key: self._forcing(key, given) for key, given in forced.items()}
+
+    @classmethod
+    def load(cls, case: Case | str | os.PathLike[str], /, **changes: Any) -> Case:
+        """A built-in case, a TOML or data file or an xarray object, with `changes` to its keys."""
+        if isinstance(case, Case):
+            return case.set(**changes)
+        if hasattr(case, "dims"):
+            return cls("glacier", data_cases.keys_for(case, changes))
+        if data_cases.is_data(Path(case)):
+            return cls(Path(case).stem, data_cases.keys_for(Path(case), changes))
+        path = case_files.find(os.fspath(case), Path())
+        keys: dict[str, Any] = {}
+        for file, layer in case_files.layers(path):
+            keys = updated(keys | {"description": None}, layer, file.parent)
+        return cls(path.stem, updated(keys, changes, Path()))
+
+    def set(self, /, **changes: Any) -> Case:
+        """This case with other values for some keys."""
+        if not changes:
+            return self
+        keys = updated(self.keys, changes, Path())
+        touched = {canonical(key.partition(".")[0]) for key in changes}
+        if touched <= _NUMERICS:
+            other = object.__new__(Case)
+            vars(other).update(vars(self) | vars(Request(keys)))
+            return other
+        return Case(self.name, keys, self._loaded.spared_by(touched), self.readings)
+
+    @property
+    def read(self) -> list[dict[str, Any]]:
+        """What was taken from its files: a row for each key."""
+        return self._loaded.summary(self.unit_of_field)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how its files were read."""
+        sought = ["width", "a", *["melt"] * self.settings.shelf]
+        sought += ["speed"] if self.observed else ["C"]
+        lacking = [name for name in sought if name not in self.keys]
+        return self._loaded.notes(lacking)
+
+    @property
+    def tables(self) -> Mapping[str, Rows]:
+        """The rows that were read for each key."""
+        return self._loaded.tables
+
+    @property
+    def readings(self) -> Mapping[str, Reading]:
+        return self._loaded.readings
+
+    def scalar(self, name: str) -> str:
+        """The key of a parameter that can be varied, given by any of its names."""
+        name = canonical(name)
+        if name in self.glacier.profiles:
+            raise InputError(f"{name} varies along the flowline; vary its multiplier {name}_scale")
+        if name not in self.values:
+            raise unknown("parameter", name, self.values)
+        return name
+
+    def check_used(self, name: str) -> None:
+        """Refuse to continue in a parameter that would change nothing."""
+        if not self.glacier.uses(name):
+            if name in ("inflow", "rigidity"):
+                needs = " and moving_bed=true" * (name == "rigidity")
+                raise InputError(f"to vary {name} here, give the case a value above 0{needs}")
+            if name in checks.SHELF_KEYS and not self.settings.shelf:
+                raise InputError(f"{name} needs a shelf; set shelf=true")
+            others = [key for key in self.values if self.glacier.uses(key)]
+            others = [key for key in others if key not in self.glacier.profiles]
+            raise InputError(f"this case does not use {name}; vary one of {', '.join(others)}")
+
+    def value(self, name: str, given: object) -> float:
+        """`given` as a value that the parameter `name` may take."""
+        number = self.measure(name, given, self.unit(name))
+        if name == "rigidity" and self.glacier.flexes and number == 0:
+            raise InputError("rigidity can vary only among values above 0")
+        parameters.check({**self.values, name: number}, moving_bed=self.settings.moving_bed)
+        return number
+
+    def __repr__(self) -> str:
+        return f"Case({self.name!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.name, self.keys, self.tables, self.readings)  # laws are found anew
+
+    def noise(self, name: str, text: str) -> Noise:
+        self.check_used(name := self.scalar(name))
+        return Noise.parse(text, self.wanted(name, "time"))
+
+    def _start_year(self, forced: Mapping[str, Any]) -> float | None:
+        """Unless it is given, the first that all tables in calendar time cover. Reads them."""
+        firsts = []
+        for name, given in forced.items():
+            if isinstance(given, Mapping):
+                wanted = self.wanted(self.scalar(name), "time")
+                self._loaded.rows(
+                    key := f"forcing.{name}", partial(forcing.table_rows, given, wanted)
+                )
+                if key in self.readings and self.readings[key].in_calendar:
+                    firsts.append(float(self.tables[key][0][0]))
+        given_year = self.settings.start_year
+        return max(firsts, default=None) if given_year is None else given_year
+
+    def _forcing(self, name: str, given: Any) -> Forcing:
+        wanted, key = self.wanted(self.scalar(name), "time"), f"forcing.{name}"
+        if key in self.tables:
+            reading, base = self.readings.get(key, Reading("")), self.values[name]
+            result = forcing.tabulated(name, self.tables[key], reading, base, self.start_year)
+        else:
+            result = forcing.parse(given, wanted, self.values[name])
+        if name in checks.SHELF_KEYS:
+            self.check_used(name)
+        for extreme in result.extremes():
+            self.value(name, extreme)
+        return result

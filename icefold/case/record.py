@@ -1,0 +1,70 @@
+"""A case as JSON, with its tables and the source of its functions, for a stored result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from icefold.case import functions
+from icefold.case.case import Case
+from icefold.case.keys import FUNCTION_KEYS
+from icefold.readers.table import Reading
+from marine_ice.errors import InputError
+
+_IN_MEMORY = "<a function of the calling program>"
+
+
+def _function_keys(keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in keys.items():
+        given = value.get("function") if isinstance(value, dict) else value
+        if (key in FUNCTION_KEYS or given is not value) and (
+            callable(given) or functions.is_reference(given)
+        ):
+            yield key, given
+
+
+def functions_of(case: Case) -> dict[str, Any]:
+    """Those that it was given as Python objects, by key."""
+    return {key: given for key, given in _function_keys(case.keys) if callable(given)}
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "dims"):
+        return "<an xarray object>"  # its rows are among the tables
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return (
+        _IN_MEMORY if callable(value) else value.item() if isinstance(value, np.generic) else value
+    )
+
+
+def to_record(case: Case) -> dict[str, Any]:
+    """Defaults are written out, so that the record outlasts a change to them."""
+    defaults = {key: v for key, v in (dict(case.settings) | case.values).items() if v is not None}
+    return {
+        "name": case.name,
+        "keys": _plain(defaults | case.keys),
+        "tables": {key: [column.tolist() for column in rows] for key, rows in case.tables.items()},
+        "readings": {key: asdict(reading) for key, reading in case.readings.items()},
+        "sources": {key: functions.source_of(given) for key, given in _function_keys(case.keys)},
+    }
+
+
+def from_record(record: Mapping[str, Any], supplied: Mapping[str, Any]) -> Case:
+    """The stored case. Stored source is never run: it is compared with the user's own file."""
+    keys = dict(record["keys"])
+    for key, source in record["sources"].items():
+        is_field = isinstance(keys[key], dict)
+        given = keys[key]["function"] if is_field else keys[key]
+        if key in supplied:
+            keys[key] = keys[key] | {"function": supplied[key]} if is_field else supplied[key]
+        elif given == _IN_MEMORY:
+            raise InputError(f"{key} was a Python function; pass it again: resume(DIR, {key}=...)")
+        elif functions.source_of(given) != source:
+            raise InputError(f"{given} has changed since the run; its old text is in run.json")
+    tables = {key: (np.array(x), np.array(values)) for key, (x, values) in record["tables"].items()}
+    readings = {key: Reading(**given) for key, given in record.get("readings", {}).items()}
+    return Case(record["name"], keys, tables, readings)

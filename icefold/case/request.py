@@ -1,0 +1,96 @@
+"""The keys that a user gave, as settings, laws and numbers. No file is read here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from icefold.case import checks, fields, functions
+from icefold.case.keys import FUNCTION_KEYS
+from icefold.case.settings import Settings
+from icefold.readers.options import checked
+from icefold.readers.table import Wanted
+from marine_ice import laws, parameters, units
+from marine_ice.errors import InputError, unknown
+from marine_ice.glacier import VARYING
+from marine_ice.parameters import PARAMETERS
+
+
+class Request:
+    """`values` holds every parameter, with those that the `laws` bring along as their `own`."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        self.keys = dict(keys)
+        self.own = self._read_settings()
+        self.values = {key: parameter.default for key, parameter in PARAMETERS.items()} | self.own
+        self._read_values()
+        self._check_state()
+
+    @property
+    def smoothing(self) -> float:
+        """In metres."""
+        return self.measure("smoothing", self.settings.smoothing, "m")
+
+    def unit(self, name: str) -> str:
+        return parameters.unit_of(name, self.values)
+
+    def unit_of_field(self, name: str) -> str:
+        return {"bed": "m", **fields.OBSERVED}.get(name) or self.unit(name)
+
+    def measure(self, what: str, given: object, unit: str) -> float:
+        """A finite number in `unit`, from a number or from text with its own unit."""
+        number = units.quantity(what, given, unit, self.values["year"], self.values["rho_i"])
+        if not np.isfinite(number):
+            raise InputError(f"{what} must be a finite number, not {number}")
+        return number
+
+    def wanted(self, name: str, against: str) -> Wanted:
+        """What a reader is asked for, to read a field or a forcing of `name`."""
+        crs, year, ice_density = self.settings.crs, self.values["year"], self.values["rho_i"]
+        unit, code = self.unit_of_field(name), None if crs is None else str(crs)
+        return Wanted(name, unit, year, ice_density, against, code, self.settings.line)
+
+    def _read_settings(self) -> dict[str, float]:
+        """Also finds the laws. Returns their own parameters, which may hide a newer setting."""
+        given = {key: value for key, value in self.keys.items() if key in Settings.model_fields}
+        named = checked(
+            Settings,
+            {
+                k: v
+                for k, v in given.items()
+                if k in FUNCTION_KEYS and (k != "melting" or not isinstance(v, int | float))
+            },
+        )
+        self.laws = (
+            functions.resolve("sliding law", named.sliding, laws.SLIDING),
+            functions.resolve("accumulation", named.accumulation, laws.ACCUMULATION),
+            functions.resolve("melting", named.melting, laws.MELTING),
+        )
+        own = checks.own_parameters(*self.laws)
+        self.settings = checked(Settings, {k: v for k, v in given.items() if k not in own})
+        return own
+
+    def _check_state(self) -> None:
+        state = self.settings.state
+        if isinstance(state, int) and state < 1:
+            raise InputError(f"states are numbered from 1, not {state}")
+        if isinstance(state, str) and state not in ("smallest", "largest"):
+            if not (units.is_quantity(state) and state.strip()[-1].isalpha()):
+                raise InputError(
+                    "state must be smallest, largest, a number from 1, or a grounding line "
+                    f"as in 411km, not {state!r:.60}"
+                )
+            self.measure("state", state, "m")
+
+    def _read_values(self) -> None:
+        known = [*self.values, *Settings.model_fields, "bed", "forcing", *fields.OBSERVED]
+        for key in self.keys:
+            if key not in known:
+                raise unknown("key", key, [name.rstrip("_") for name in known])
+        # The units of the others depend on these.
+        for key in sorted(self.values, key=lambda key: key not in ("year", "n", "m", "rho_i")):
+            if key in self.keys and not (key in VARYING and isinstance(self.keys[key], dict)):
+                self.values[key] = self.measure(key, self.keys[key], self.unit(key))
+        parameters.check(self.values, moving_bed=self.settings.moving_bed)

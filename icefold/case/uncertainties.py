@@ -1,0 +1,69 @@
+"""The errors of a case's data, as in "bed=20 m over 50 km" or "a=10 %"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from icefold.case.case import Case
+from icefold.case.keys import Several, canonical, several
+from marine_ice.errors import InputError
+from marine_ice.glacier import VARYING
+
+_MOST_LENGTHS = 2000  # of correlation, along the flowline
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """A Gaussian error of standard deviation `size`, correlated as exp(−d²/2 length²)."""
+
+    name: str
+    size: float
+    is_relative: bool
+    length: float = math.inf
+
+
+def as_mapping(given: Several) -> dict[str, str]:
+    """From a mapping, or from texts of the form KEY=ERROR."""
+    pairs = (
+        given.items()
+        if isinstance(given, Mapping)
+        else [str(t).partition("=")[::2] for t in several(given)]
+    )
+    return {canonical(key): str(text).strip() for key, text in pairs}
+
+
+def parse(case: Case, given: Mapping[str, str]) -> list[Uncertainty]:
+    return [_parse(case, name, text) for name, text in given.items()]
+
+
+def with_fields(case: Case, uncertainties: list[Uncertainty]) -> Case:
+    """With a field for each number whose error varies along the flowline."""
+    names = [
+        d.name for d in uncertainties if d.length < math.inf and d.name not in case.glacier.profiles
+    ]
+    return case.set(**{name: {"polynomial": [case.values[name]]} for name in names})
+
+
+def _parse(case: Case, name: str, text: str) -> Uncertainty:
+    what = f"the uncertainty of {name}"
+    if name not in case.glacier.profiles:
+        case.check_used(case.scalar(name))
+    if name == case.settings.param:
+        raise InputError(f"{name} is the parameter that is varied, and so has no uncertainty")
+    amount, has_length, over = text.partition(" over ")
+    is_relative = amount.endswith("%")
+    size = case.measure(
+        what, amount, "" if is_relative else "m" if name == "bed" else case.unit(name)
+    )
+    if size <= 0:
+        raise InputError(f"{what} must be positive, not {amount}")
+    if not has_length:
+        return Uncertainty(name, size, is_relative)
+    if name not in VARYING:
+        raise InputError(f"{name} is one number, so its uncertainty has no length")
+    length, shortest = case.measure(what, over, "m"), case.glacier.length / _MOST_LENGTHS
+    if round(length) < round(shortest):
+        raise InputError(f"{what} must be correlated over {shortest:.0f} m or more, not {over}")
+    return Uncertainty(name, size, is_relative, length)

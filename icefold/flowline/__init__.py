@@ -1,0 +1,1 @@
+"""The flowline model: all that knows of x_g and the unit interval."""

@@ -1,0 +1,30 @@
+"""The flowline as the model that studies ask for."""
+
+from __future__ import annotations
+
+from continuation.problem import Vector
+from continuation.steady.axis import Axis
+from continuation.steady.pieces import Diagram
+from icefold.datasets import states
+from icefold.datasets.variables import Row
+from icefold.flowline import rows, steady
+from icefold.flowline.discretised import Discretised
+from icefold.flowline.estimator import Estimator
+from icefold.flowline.search import Search
+
+
+class Flowline(Discretised):
+    """See `icefold.running.model.Model`. Its extent is x_g."""
+
+    steady_states = steady.steady_states
+    state_row, mode_row, surroundings = rows.state_row, rows.mode_row, rows.surroundings
+    volumes = rows.volumes
+
+    def search(self, diagram: Diagram, start: float, *, whole_bed: bool = False) -> Search:
+        return Search(self, diagram, start, whole_bed)
+
+    def state_of(self, row: Row) -> Vector:
+        return states.state_of(self.layout, row)
+
+    def estimator(self, axis: Axis) -> Estimator:
+        return Estimator(self, axis)

@@ -1,1 +1,0 @@
-"""What users hand in: cases, tables, and their own functions."""

@@ -1,1 +1,0 @@
-"""Quantities along a flowline, from files as they are published."""

@@ -1,0 +1,1 @@
+"""Tables, grids and lines as people publish them. Nothing here knows of cases."""

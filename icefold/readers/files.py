@@ -1,0 +1,198 @@
+"""A file of any kind that is read, as the table that holds a quantity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from icefold.readers import (
+    arrays,
+    calendars,
+    cells,
+    columns,
+    distance,
+    grids,
+    headers,
+    rasters,
+    vectors,
+    workbooks,
+)
+from icefold.readers.cells import Row
+from icefold.readers.geography import Flowline, Places
+from icefold.readers.options import FieldSpec
+from icefold.readers.table import DataTable, Wanted
+from icefold.readers.text import read_text
+from marine_ice.errors import InputError, TooLargeError
+
+
+@contextmanager
+def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[DataTable]:
+    if spec.data is not None:
+        yield _of_arrays(arrays.as_dataset(spec.data, wanted.quantity), spec, wanted)
+        return
+    path = Path(spec.file or "")
+    head = _head(path)
+    if head.startswith((*arrays.MARKS, *rasters.MARKS)):
+        is_raster = head.startswith(rasters.MARKS)
+        with rasters.opened(path) if is_raster else arrays.opened(path, head) as dataset:
+            yield _of_arrays(dataset, spec, wanted)
+    elif vectors.is_one(path, head):
+        yield vectors.table_of(path, spec.sheet)
+    elif head.startswith(b"PK\x03\x04"):
+        yield _of_workbook(workbooks.worksheets(path, spec.sheet), spec, wanted)
+    else:
+        yield _of_text(read_text(path, spec.encoding), spec, wanted)
+
+
+def holds(spec: FieldSpec, wanted: Wanted) -> bool:
+    """Whether the file gives the quantity, under a name that says so."""
+    try:
+        with opened(spec, wanted) as table:
+            fits = _named(table, spec, wanted)
+            has_values = not all(table.is_empty(fit.index) for fit in fits)
+            return has_values and bool(distance.candidates(table, spec, wanted))
+    except arrays.Undecided:
+        return True  # reading it will ask
+    except TooLargeError as error:
+        raise TooLargeError(f"{spec.file}: {error}") from None
+    except InputError:
+        return False
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file has arrays, or rows of numbers below a header."""
+    if _head(path).startswith((*arrays.MARKS, *rasters.MARKS, b"PK\x03\x04")):
+        return True
+    with suppress(InputError):
+        rows = cells.split(read_text(path))[0]
+        return sum(not any("=" in cell for cell in row) for _, row in rows) > 0.9 * len(rows)
+    return False
+
+
+def fitting(table: DataTable, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:
+    """The columns that may be the quantity."""
+    fits = _named(table, spec, wanted)
+    if fits or spec.column is not None:
+        return [fit for fit in fits if not table.is_empty(fit.index)] or fits
+    if wanted.against == "x" and not (table.crs or table.places):
+        return []
+    # The one map in a file, or the one column beside a time, need not be named.
+    ways = [*distance.candidates(table, spec, wanted), *distance.coordinates(table)]
+    rest = set(range(len(table.titles))) - {index for way in ways for index in way.indices}
+    rest = {k for k in rest if "since" not in table.attribute(k, "units")}
+    if len(rest) != 1 or columns.resemblance(table, *rest) not in ("", wanted.quantity):
+        return []
+    return columns.find(table, wanted.quantity, wanted.unit, table.titles[rest.pop()])
+
+
+def line_of(wanted: Wanted) -> Flowline:
+    """The line that the key `line` names."""
+    wanted = replace(wanted, quantity="line", unit="m", flowline=lambda: None)
+    try:
+        with opened(FieldSpec.model_validate({"file": wanted.line}), wanted) as table:
+            if not (pairs := distance.coordinates(table)):
+                raise InputError("it needs columns for longitude and latitude, or for x and y")
+            stated = replace(wanted, crs=None) if table.crs else wanted
+            places = distance.places(table, pairs[0], table.numbers(pairs[0].indices), None, stated)
+            if (gaps := np.flatnonzero(~places.is_known)).size:
+                raise InputError(f"{table.place(gaps[0])} has no value; fill it in or delete it")
+            if not (x := places.distances())[-1] > 0:
+                raise InputError("it has no length")
+            return Flowline(Path(wanted.line or "").name, places, x)
+    except InputError as error:
+        raise InputError(f"the line {wanted.line}: {error}") from None
+
+
+def _named(table: DataTable, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:
+    """A speed may also be there as its x component."""
+    if wanted.quantity == "line":
+        return [pair.columns[0] for pair in distance.coordinates(table)[:1]]
+    fits = columns.find(table, wanted.quantity, wanted.unit, spec.column)
+    if not fits and wanted.quantity == "speed" and spec.column is None:
+        return columns.find(table, "vx", wanted.unit)
+    return fits
+
+
+def _head(path: Path) -> bytes:
+    try:
+        if not path.is_file():  # a pipe can be read but once, and is text
+            path.stat()
+            return b""
+        with path.open("rb") as file:
+            return file.read(16)
+    except OSError as error:
+        raise InputError(f"cannot read {path.name}: {error.strerror}") from None
+
+
+def _merit(table: DataTable, spec: FieldSpec, wanted: Wanted) -> int:
+    return bool(distance.candidates(table, spec, wanted)) + bool(fitting(table, spec, wanted))
+
+
+def _of_text(text: str, spec: FieldSpec, wanted: Wanted) -> DataTable:
+    lines = text.split("\n", cells.MAX_ROWS + 1)
+
+    def remarks(above: int, below: int) -> str:
+        return "\n".join([*lines[: above - 1], *lines[below:]])
+
+    if wanted.against == "time":
+        text = "\n".join(calendars.dates_as_years(lines, spec.day_first))
+    merit = partial(_merit, spec=spec, wanted=wanted)
+    return headers.table_of(*cells.split(text), spec.decimal, merit, remarks)
+
+
+def _of_workbook(worksheets: dict[str, list[Row]], spec: FieldSpec, wanted: Wanted) -> DataTable:
+    merit, sheets = partial(_merit, spec=spec, wanted=wanted), {}
+    failure = InputError("it has no sheet with a table")
+    for name, rows in worksheets.items():
+        try:
+            table = _with_years(rows, spec) if wanted.against == "time" else rows
+            sheets[name] = headers.table_of(table, "\t", spec.decimal, merit, partial(_aside, rows))
+        except InputError as error:
+            failure = InputError(f"sheet {name!r}: {error}")
+    if not sheets:
+        raise failure
+    most = max(map(merit, sheets.values()))
+    best = [name for name, table in sheets.items() if merit(table) == most]
+    if len(best) > 1:
+        names = ", ".join(map(repr, best))
+        raise InputError(f"the sheets {names} may hold it; choose with {wanted.option('sheet')}=")
+    # A sheet without a table is where a workbook explains itself.
+    notes = [_aside(rows, 0, 0) for name, rows in worksheets.items() if name not in sheets]
+    return replace(sheets[best[0]], remarks="\n".join([sheets[best[0]].remarks, *notes]))
+
+
+def _with_years(rows: Sequence[Row], spec: FieldSpec) -> list[Row]:
+    texts = calendars.dates_as_years(["\0".join(row) for _, row in rows], spec.day_first)
+    return [(line, text.split("\0")) for (line, _), text in zip(rows, texts, strict=True)]
+
+
+def _aside(rows: Sequence[Row], above: int, below: int) -> str:
+    return "\n".join(" ".join(row) for line, row in rows if not above <= line <= below)
+
+
+def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> DataTable:
+    names, listed = arrays.catalogue(dataset)
+    fits = fitting(listed, spec, wanted)
+    name = names[
+        columns.one(listed, fits, spec.column or wanted.quantity, wanted.option("column")).index
+    ]
+    if wanted.against == "x" and spec.row is None:
+        dataset = arrays.at_time(dataset, name, spec.time, wanted)
+        if grids.axes_of(dataset, name):
+            return grids.table_along(dataset, name, _line_across(name, wanted), wanted)
+    return arrays.table_along(dataset, name, spec.row, wanted)
+
+
+def _line_across(name: str, wanted: Wanted) -> Places:
+    if wanted.line is not None and wanted.quantity != "line":
+        return line_of(wanted).places
+    if flowline := wanted.flowline():
+        rows = np.flatnonzero(flowline.places.is_known & ~np.isnan(flowline.x))
+        return flowline.places[rows[np.argsort(flowline.x[rows])]]
+    raise arrays.Undecided(f"{name} is a grid; say where to sample it with line=FILE")

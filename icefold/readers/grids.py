@@ -1,0 +1,118 @@
+"""Sampling a grid along a line, a tile at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from icefold.readers import arrays, distance
+from icefold.readers.cells import MAX_ROWS
+from icefold.readers.geography import DEGREES, Places
+from icefold.readers.table import DataTable, Wanted
+from marine_ice.errors import InputError
+from marine_ice.profiles import Array
+
+_TILE = 256
+_EDGE = 1e-3  # of a cell: a place this far outside the grid is on its edge
+
+
+def axes_of(dataset: xr.Dataset, name: str) -> distance.Positions | None:
+    """The two axes of the array `name`, among those of `arrays.catalogue`, if it is a map."""
+    names, listed = arrays.catalogue(dataset)
+    dimensions = {str(d) for d, size in dataset[name].sizes.items() if size >= 4}
+    dimensions -= {arrays.time_axis(dataset, name)}
+    pairs = distance.coordinates(listed)
+    return next((p for p in pairs if {names[k] for k in p.indices} == dimensions), None)
+
+
+def table_along(dataset: xr.Dataset, name: str, line: Places, wanted: Wanted) -> DataTable:
+    """Every array on the grid of `name`, along a `line`."""
+    names, listed = arrays.catalogue(dataset)
+    axes = axes_of(dataset, name)
+    assert axes
+    dimensions = [names[k] for k in axes.indices]
+    if listed.crs and wanted.crs and line.crs == wanted.crs:  # the key may be for the line alone
+        wanted = replace(wanted, crs=None)
+    east, north = (dataset[dimension].values.astype(float) for dimension in dimensions)
+    longest = max(len(east), len(north))
+    padded = [np.pad(axis, (0, longest - len(axis)), "edge") for axis in (east, north)]
+    nodes = distance.places(listed, axes, padded, None, wanted)
+    east, north = nodes.east[: len(east)], nodes.north[: len(north)]
+    if line.crs is not None and nodes.crs is None:
+        raise arrays.Undecided(
+            "the grid does not state its projection; set crs, as in crs=EPSG:3031"
+        )
+    points = _points(line.to(nodes.crs), abs(east[1] - east[0]), abs(north[1] - north[0]))
+    x, eastings = points.distances(), points.east
+    if nodes.crs == DEGREES:
+        eastings = (eastings - east.min()) % 360 + east.min()
+    positions = _fractional_index(east, eastings), _fractional_index(north, points.north)
+    if np.isnan(positions[0] + positions[1]).all():
+        raise InputError("the line lies outside the grid; check its columns, and crs")
+    kept = [k for k, key in enumerate(names) if arrays.lies_on(dataset, key, set(dimensions))]
+    if name not in [names[k] for k in kept]:
+        raise arrays.Undecided(
+            f"{name} has more than one map, along {dataset[name].dims}; cut one out"
+        )
+
+    def sampled(key: str) -> Array:
+        grid = dataset[key].squeeze().transpose(*dimensions, ...)
+        return _sampled(grid, *positions, arrays.time_axis(dataset, key))
+
+    return DataTable(
+        ["distance along flowline (m)", *(listed.titles[k] for k in kept)],
+        lambda indices: [sampled(names[kept[k - 1]]) if k else x for k in indices],
+        lambda k: f"the line at {x[k] / 1e3:.1f} km",
+        listed.remarks,
+        {place: listed.attributes[k] for place, k in enumerate(kept, 1)},
+        others=[key for k, key in enumerate(names) if k not in kept and key not in dataset.dims],
+        places=points,
+    )
+
+
+def _points(line: Places, width: float, height: float) -> Places:
+    """Along the line, about as close together as the grid's nodes."""
+    east = np.unwrap(line.east, period=360) if line.crs == DEGREES else line.east
+    cells = np.hypot(np.diff(east) / width, np.diff(line.north) / height)
+    if not cells.sum() < MAX_ROWS:
+        raise InputError("the line lies outside the grid; check its columns, and crs")
+    parts = np.append(0, np.cumsum(np.ceil(cells / 1.25)))
+    east, north = (np.interp(np.arange(parts[-1] + 1), parts, v) for v in (east, line.north))
+    return Places(east, north, line.crs)
+
+
+def _fractional_index(axis: Array, at: Array) -> Array:
+    order = np.argsort(axis)
+    is_inside = np.abs(at - np.clip(at, axis.min(), axis.max())) < _EDGE * abs(axis[1] - axis[0])
+    return np.where(is_inside, np.interp(at, axis[order], order), np.nan)
+
+
+def _sampled(grid: xr.DataArray, i: Array, j: Array, time: str | None) -> Array:
+    values, inside = np.full(len(i), np.nan), np.flatnonzero(~np.isnan(i + j))
+    at = np.array([i[inside], j[inside]]).T
+    corners = np.clip(at.astype(int) - 1, 0, np.array(grid.shape[:2]) - 4)
+    tiles, tile_of = np.unique(corners // _TILE, axis=0, return_inverse=True)
+    for number in range(len(tiles)):
+        here = tile_of.ravel() == number
+        low, high = corners[here].min(axis=0), corners[here].max(axis=0) + 4
+        block = arrays.read(grid[low[0] : high[0], low[1] : high[1]], time)
+        rows, columns = (corners[here] - low).T[..., None] + np.arange(4)
+        offsets = (at - corners)[here]
+        across = _cubic(block[rows[:, :, None], columns[:, None, :]], offsets[:, 1:])
+        values[inside[here]] = _cubic(across, offsets[:, 0])
+    return values
+
+
+def _cubic(samples: Array, t: Array) -> Array:
+    """Between four samples at 0 to 3. It passes them only at a crest, and is linear at a gap."""
+    t = np.broadcast_to(t, samples.shape[:-1])
+    left = np.minimum(t.astype(int), 2)
+    a, b = (np.take_along_axis(samples, (left + k)[..., None], -1)[..., 0] for k in (0, 1))
+    first, second = np.moveaxis(np.diff(samples, 2), -1, 0)
+    slope = samples[..., 1] - samples[..., 0]
+    cubic = samples[..., 0] + t * (slope + (t - 1) / 2 * (first + (t - 2) / 3 * (second - first)))
+    bends_evenly = (first * second > 0) & (np.abs(first - second) < 0.5 * np.abs(first + second))
+    cubic = np.where(bends_evenly, cubic, np.clip(cubic, np.minimum(a, b), np.maximum(a, b)))
+    return np.where(np.isnan(cubic), a + (t - left) * (b - a), cubic)

@@ -1,0 +1,90 @@
+"""A line, or points with their attributes, from GeoJSON, a shapefile or a GeoPackage."""
+
+from __future__ import annotations
+
+import warnings
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from icefold.readers import geography
+from icefold.readers.cells import MAX_ROWS
+from icefold.readers.table import DataTable
+from marine_ice.errors import InputError, unknown
+from marine_ice.profiles import Array
+
+_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a")
+
+
+def is_one(path: Path, head: bytes) -> bool:
+    """Whether the file that begins with `head` is of these kinds. A shapefile may be zipped."""
+    if head.startswith(b"PK\x03\x04"):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(".shp") for name in archive.namelist())
+    return head.startswith(_MARKS) or head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
+def table_of(path: Path, layer: str | None) -> DataTable:
+    """A row for each vertex or point."""
+    import pyogrio
+    import shapely
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of fields and measures that are not read
+            layer = _layer(pyogrio.list_layers(path.absolute()), layer)
+            meta, _, encoded, fields = pyogrio.raw.read(
+                path.absolute(), layer=layer, force_2d=True, max_features=MAX_ROWS + 1
+            )
+        shapes = shapely.from_wkb(encoded)
+    except (RuntimeError, shapely.errors.ShapelyError, UnicodeError) as error:
+        raise InputError(f"it is damaged, or of a kind that is not read ({error!s:.80})") from None
+    is_points = len(shapes) > 1 and (shapely.get_type_id(shapes) == 0).all()
+    east, north = shapely.get_coordinates(shapes if is_points else _one_line(shapes)).T
+    if len(east) > MAX_ROWS:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
+    crs = meta["crs"] and geography.projection(meta["crs"])
+    in_degrees = crs is not None and crs.is_geographic
+    if in_degrees and np.abs(north).max() > 90:  # GeoJSON's default, which its writer ignored
+        crs, in_degrees = None, False
+    titles = ["longitude", "latitude"] if in_degrees else ["easting (m)", "northing (m)"]
+    table: dict[str, Array] = dict(zip(titles, (east, north), strict=True))
+    for name, field in zip(meta["fields"], fields, strict=True) if is_points else ():
+        if field.dtype.kind in "fiu" and name.lower() not in ("x", "y", "lon", "lat", *titles):
+            table[name] = field.astype(float)
+    values = list(table.values())
+    return DataTable(
+        list(table),
+        lambda indices: [values[k] for k in indices],
+        lambda k: f"point {k + 1}",
+        crs=crs,
+    )
+
+
+def _layer(layers: Any, chosen: str | None) -> str:
+    names = [str(name) for name, kind in layers if kind]
+    if chosen is not None and chosen not in names:
+        raise unknown("layer", chosen, names)
+    lines = [str(name) for name, kind in layers if "Line" in str(kind)]
+    if chosen is None and len(lines or names) != 1:
+        found = ", ".join(map(repr, names)) or "none"
+        raise InputError(f"it needs one layer of lines or points, and has {found}; save one alone")
+    return chosen or (lines or names)[0]
+
+
+def _one_line(shapes: Any) -> Any:
+    """Pieces that join end to end are one line."""
+    import shapely
+
+    parts = shapely.get_parts(shapes)
+    lines = parts[shapely.get_dimensions(parts) == 1]
+    if not len(lines):
+        raise InputError("it holds no line")
+    line = lines[0] if len(lines) == 1 else shapely.multilinestrings(lines)
+    line = line if len(lines) == 1 else shapely.line_merge(line, directed=True)
+    if (count := shapely.get_num_geometries(line)) > 1:
+        raise InputError(f"it holds {count} separate lines; save the flowline alone")
+    return line

@@ -1,0 +1,1 @@
+"""What every study runs on: the model protocol, a run that saves and resumes, and the ranks."""

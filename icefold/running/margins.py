@@ -1,0 +1,105 @@
+"""How far a stable state is from tipping, and where the ice then comes to rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from continuation.problem import SolverError, Values, Vector
+from continuation.steady.branch import EVENTS, Point, branch
+from continuation.steady.curves import SteadyStates
+from continuation.steady.pieces import GAVE_UP
+from continuation.steady.stability import spectrum
+from icefold.case.uncertainties import Uncertainty
+from icefold.running.axes import axis_for, bounds
+from icefold.running.model import Gap, Model
+from icefold.running.sensitivity import ErrorModes
+from marine_ice.units import FRESH_WATER
+
+_OCEAN_AREA = 3.625e14  # m²
+
+
+@dataclass(frozen=True)
+class Margin:
+    """`parameter` goes from `today` to `limit`, where the retreat `ends`: an event or a reason.
+
+    `std` is that of their difference, for an event. `tips` is None if the model or a solver ended
+    the retreat, so that what lies beyond is not known.
+    """
+
+    parameter: str
+    today: float
+    limit: float
+    x_g_m: float
+    ends: str
+    std: float | None
+    tips: bool | None
+
+
+@dataclass(frozen=True)
+class Side:
+    """The nearest stable `state` to one side, and where on the way to it there may be another."""
+
+    state: Vector | None
+    unknown: list[Gap]
+
+
+def margin(model: Model, x: Vector, name: str, uncertainties: Sequence[Uncertainty]) -> Margin:
+    """Follow the stable state `x` in the parameter `name`, the way that makes it retreat."""
+    today = model.glacier.values[name]
+    axis = axis_for(name, today)
+    curve = SteadyStates(model.problem, [axis])
+    start = curve.correct_holding(curve.pack(x, today), model.extent_index).reversed()
+    ends = bounds(model.case, axis, today, today, math.log(4) if axis.logarithmic else 100.0)
+    last = Point(x, today)
+    try:
+        for last in branch(curve, start, model.branch_options(ends)):
+            if last.kind in EVENTS or last.ending:
+                break
+    except SolverError as error:
+        last = replace(last, ending=f"{GAVE_UP}: {error}")
+    std = None
+    if uncertainties and last.kind in ("fold", "hopf"):
+        # An error of the data also changes the value that puts the grounding line where it is.
+        errors = ErrorModes(model, uncertainties)
+        std = float(
+            np.linalg.norm(errors.shifts(last, axis) - errors.shifts(Point(x, today), axis))
+        )
+    tips = True if last.kind in EVENTS else False if last.ending in ends.values() else None
+    x_g = model.extent(last.x)
+    return Margin(name, today, last.value, x_g, last.ending or last.kind, std, tips)
+
+
+def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Side, Side]:
+    """Inland and seaward of `x_g`."""
+    unknown: list[Gap] = []
+    states, length = list(model.steady_states(values, unknown)), model.extent
+
+    def is_stable(x: Vector) -> bool:
+        try:
+            return not spectrum(model.problem, x, values).unstable
+        except SolverError as error:
+            unknown.append(Gap(length(x), length(x), f"at {model.describe(x, {})} {error}"))
+            return False
+
+    def side(candidates: list[Vector], far: float) -> Side:
+        state = next(filter(is_stable, candidates), None)
+        low, high = sorted((x_g, far if state is None else length(state)))
+        return Side(state, [gap for gap in unknown if gap.inland < high and low < gap.seaward])
+
+    return (
+        side([x for x in states[::-1] if length(x) < x_g], 0.0),
+        side([x for x in states if length(x) > x_g], math.inf),
+    )
+
+
+def loss(model: Model, before: Vector, after: Vector | None) -> tuple[float, float]:
+    """Of grounded ice in m³, and the rise of the sea in m from what of it was above flotation."""
+
+    ice, above = np.subtract(
+        model.volumes(before), (0, 0) if after is None else model.volumes(after)
+    )
+    return float(ice), float(above * model.glacier.values["rho_i"] / FRESH_WATER / _OCEAN_AREA)

@@ -1,0 +1,280 @@
+"""Carrying out a study: reporting progress, and saving its rows as they come."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+import xarray as xr
+
+from continuation import interrupts
+from continuation.problem import SolverError
+from continuation.steady.branch import Point
+from icefold.case.case import Case
+from icefold.case.record import to_record
+from icefold.datasets.variables import Row, to_dataset
+from icefold.results import folder
+from icefold.results.base import Result
+from icefold.results.folder import Claim, StorageError
+from icefold.results.kinds import Fit
+from icefold.results.netcdf import FORMAT_VERSION
+from icefold.running import parallel, toolkit
+from icefold.running.model import Model
+from icefold.running.states import NoSteadyStateError
+from icefold.running.tracing import Tracer
+from icefold.version import __version__
+from marine_ice import parameters
+
+Kind = TypeVar("Kind", bound=Result)
+_SAVE_INTERVAL = 2.0  # s, and at least ten times as long as the last save took
+_ADVICE = {
+    "branch": "a smaller --step, more --cells, or more smoothing of a rough bed",
+    "evolution": "a smaller time_tol, more --cells, or a gentler forcing",
+    "ensemble": "a smaller time_tol, more --cells, or weaker noise",
+    "fit": "another smoothing, or another A",
+}
+
+
+class GaveUpError(SolverError):
+    """A solver gave up part-way. `result` holds what was computed until then."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.result)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The keywords that every study takes beside the keys of its case.
+
+    `out` is a folder to save to, or True for a new one under results/; without it nothing is
+    written. `progress` is called with a line of text now and then.
+    """
+
+    out: str | os.PathLike[str] | bool | None = None
+    overwrite: bool = False
+    progress: Callable[[str], None] | None = None
+    comm: Any = None
+
+
+class Family(Protocol):
+    """What a study asks of a kind of model before there is one on a mesh."""
+
+    def settle(self, case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+        """The case with its method chosen and checked, and what the user should know of that."""
+
+    def build(self, case: Case, comm: Any, mesh: Any = None) -> Model:
+        """On the case's own mesh, unless another is given."""
+
+    def stored_mesh(self, dataset: xr.Dataset) -> Any:
+        """The mesh of a stored result."""
+
+    def ladder(self, case: Case, comm: Any) -> tuple[int, int]:
+        """The cells of the coarsest mesh of a convergence study, and how many meshes it has."""
+
+    def check_observed(self, case: Case) -> None:
+        """Raise `InputError` unless the case can be fitted."""
+
+    def fit(self, run: Run[Fit]) -> Generator[str, None, Case]:
+        """Give the run its row, and return the fitted case."""
+
+    def can_partition(self, case: Case) -> bool:
+        """Whether ranks do better on parts of the diagram than on parts of the mesh."""
+
+    def trace_partitioned(
+        self, tracer: Tracer, comm: Any, row_of: Callable[[Point], Row], rows: list[Row]
+    ) -> Iterator[str]:
+        """Add those parts to the tracer's diagram and to `rows`."""
+
+
+@dataclass
+class Run(Generic[Kind]):
+    """A study's state. Its computation appends to `rows` and sets `ending`."""
+
+    kind: type[Kind]
+    family: Family
+    case: Case
+    arguments: dict[str, Any]
+    options: RunOptions
+    notes: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    is_resumed: bool = False
+    stored: xr.Dataset | None = None
+    """What an earlier attempt saved, if this run resumes one."""
+
+    def __post_init__(self) -> None:
+        self.comm = self.options.comm or parallel.world()
+        self.folder: Path | None = None
+        self.ending = ""
+        self.shared = xr.Dataset()
+        """Variables and attributes that do not belong to a row."""
+        self._described: dict[str, dict[str, str]] = {}
+        self._model: Model | None = None
+        self._claim: Claim | None = None
+        self._next_save: float | None = None
+        self._record = to_record(self.case)
+
+    def take(self, out: str | os.PathLike[str] | bool) -> None:
+        """Claim a folder: for this request, or if resumed for the one that it holds."""
+        request = {"study": self.kind.study, "arguments": self.arguments, "case": self._record}
+
+        def claim() -> Path:
+            name = self.case.name + ("" if self.kind.study == "branch" else f"-{self.kind.study}")
+            path = folder.fresh(name) if isinstance(out, bool) else Path(out)
+            self._claim = Claim(path)
+            if not self.is_resumed:
+                self._claim.begin(request, overwrite=self.options.overwrite)
+            return path
+
+        self.folder = parallel.on_leader(self.comm, claim)
+
+    def model(self, mesh: Any = None, *, alone: bool = False, case: Case | None = None) -> Model:
+        """The case on its mesh, which the stored states will refer to.
+
+        If `alone`, each rank has all of it. `case` stands in for the run's own.
+        """
+        if case is None and self.stored is not None and "cells" in self.stored.attrs:
+            mesh = self.family.stored_mesh(self.stored)
+        if self.case.settings.method == "fem":
+            self.say("setting up the equations; the first time, this compiles them")
+            toolkit.load_firedrake(self.comm)
+        self._model = self.family.build(
+            case or self.case, parallel.Alone() if alone else self.comm, mesh
+        )
+        self.shared = self._model.surroundings()
+        self.note(*self._model.notes)
+        for note in self._model.notes:  # of a slow run, so of no use at its end alone
+            self.say(f"note: {note}")
+        return self._model
+
+    def describe(self, name: str, *variables: str) -> None:
+        """Say that `variables` are values of the parameter `name`."""
+        entry = parameters.describe(name)
+        attributes = {"symbol": name, "units": self.case.unit(name) or "1"}
+        self._described |= dict.fromkeys(variables[1:], attributes)
+        scale = "log" if entry.positive else "linear"
+        self._described[variables[0]] = attributes | {"long_name": entry.meaning, "scale": scale}
+
+    def say(self, message: str) -> None:
+        if self.options.progress and self.comm.rank == 0:
+            self.options.progress(message)
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note not in self.notes]
+
+    def note_missed(self, verdict: str, variable: str) -> None:
+        """Of each value of `variable` that was asked for and has no row."""
+        found, name = {row[variable] for row in self.rows}, self._described[variable]["symbol"]
+        self.note(*(f"{verdict} {name} = {v:g}" for v in self.arguments["at"] if v not in found))
+
+    def execute(self, computation: Callable[[Run[Kind]], Iterator[str]]) -> Kind:
+        """Run `computation`, which yields where it is whenever its rows are fit to be saved."""
+        place = ""
+        try:
+            try:
+                with interrupts.watched(), toolkit.blaming_options(self.case):
+                    for place in computation(self):
+                        interrupts.check()
+                        self.say(place)
+                        if self.folder:
+                            parallel.on_leader(self.comm, self._save_if_due)
+            except SolverError as error:
+                self.ending = f"gave up after {place}: {error}" if place else str(error)
+                advice = _ADVICE.get(self.kind.study, _ADVICE["branch"])
+                has_cure = isinstance(error, NoSteadyStateError) or "; try " in self.ending
+                message = self.ending if has_cure else f"{self.ending}; try {advice}"
+                raise GaveUpError(message, self._finish("failed")) from error
+            except (Exception, KeyboardInterrupt) as error:
+                self.ending = f"stopped after {place}" if place else "stopped"
+                if self.comm.rank == 0 and not isinstance(error, StorageError):
+                    with suppress(StorageError):
+                        self._save_if_any("interrupted")
+                raise
+            return self._finish("complete")
+        finally:
+            if self._claim:
+                self._claim.release()
+
+    def _result(self, status: str) -> Kind:
+        dataset = to_dataset(self.rows, self._described)
+        dataset.update(self.shared)
+        dataset.attrs = {
+            "format_version": FORMAT_VERSION,
+            "icefold_version": __version__,
+            "study": self.kind.study,
+            "title": self.case.name,
+            "method": self.case.settings.method,
+            **self.shared.attrs,
+            "status": status,
+            "ending": self.ending,
+            "read": json.dumps(self.case.read),
+            "notes": json.dumps(self.notes),
+            "arguments": json.dumps(self.arguments),
+            "case": json.dumps(self._record),
+        }
+        return self.kind(dataset, self.folder, self.case)
+
+    def _save(self, result: Kind) -> None:
+        if self.folder:
+            path = self.folder / f"{self.kind.study}.nc"
+            if (
+                self.stored is not None
+                and len(self.rows) < self.stored.sizes["point"]
+                and result.status != "complete"
+            ):
+                return  # a resumed run that has not caught up must not replace what was saved
+            folder.write_whole(path.with_suffix(".csv"), result.to_csv().encode())
+            folder.write_dataset(path, result.to_xarray())
+
+    def save_now(self) -> None:
+        """For rows that were costly to get."""
+        if self.folder:
+            parallel.on_leader(self.comm, lambda: self._save_if_any("running"))
+
+    def _save_if_any(self, status: str) -> None:
+        if self.rows:
+            self._save(self._result(status))
+
+    def _save_if_due(self) -> None:
+        now = time.monotonic()
+        if self.rows and self._next_save is None:
+            self._next_save = now + _SAVE_INTERVAL
+        if self._next_save is not None and now >= self._next_save:
+            self._save_if_any("running")
+            took = time.monotonic() - now
+            self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
+
+    def _is_empty(self) -> bool:
+        """A sweep has its cases' folders, and a resumed run what was saved before."""
+        return not (self.rows or self.is_resumed or self.kind.study == "sweep")
+
+    def _finish(self, status: str) -> Kind:
+        unused = self._model.problem.backend.unused_options() if self._model else []
+        self.note(*(f"no solver read the PETSc option -{name}" for name in unused))
+        result = self._result(status)
+
+        if status == "failed" and self._is_empty():  # leave the folder free for the next try
+            parallel.on_leader(self.comm, lambda: self._claim.withdraw() if self._claim else None)
+            result.folder = None
+            return result
+
+        def save() -> None:
+            # The dataset goes last but is never skipped: its status says whether all is done.
+            try:
+                if self.folder and self.rows:
+                    options = self.arguments.get("plot", {})
+                    result.plot(self.folder / f"{self.kind.study}.png", **options)
+            finally:
+                self._save(result)
+
+        parallel.on_leader(self.comm, save)
+        return result

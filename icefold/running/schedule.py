@@ -1,0 +1,88 @@
+"""The times of a run that its steps must land on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from continuation.dynamics.timestepping import Leg
+from continuation.problem import Values, Vector
+from icefold.case.case import Case
+from marine_ice import scales
+from marine_ice.errors import InputError
+from marine_ice.profiles import ROUNDING
+
+
+class Schedule:
+    """For a run of so many `years` that sets the parameters `names`, and reports `at` some."""
+
+    def __init__(
+        self,
+        case: Case,
+        names: Sequence[str],
+        years: float,
+        at: Sequence[float],
+        seed: int = 0,
+        member: int = 0,
+    ) -> None:
+        self._case, self._names = case, names
+        forcings = case.forcings.values()
+        noises = [forcing.noise for forcing in forcings if forcing.noise]
+        self._noises = {noise.name: noise.path(years, seed, member) for noise in noises}
+        landmarks = [*(f.landmarks(years) for f in forcings), *(n.times(years) for n in noises)]
+        marks = np.unique(np.concatenate([[0, years], at, *landmarks]))
+        marks = marks[(marks >= 0) & (marks <= years * (1 + ROUNDING))]
+        # The last of each cluster stands for it, so that every jump within has happened by then.
+        self._marks = marks[np.diff(marks, append=np.inf) > ROUNDING * np.maximum(marks, 1)]
+        self._jumps = self._merged(np.concatenate([[0, years], *(f.jumps() for f in forcings)]))
+        self._kinks = self._merged(np.concatenate([[], *(f.kinks() for f in forcings)]))
+
+    def time_of(self, year: float) -> float:
+        """The time of a year: exactly that of a step's landing, if it is one but for rounding."""
+        nearest = self._marks[np.abs(self._marks - year).argmin()]
+        is_mark = abs(nearest - year) <= 4 * ROUNDING * max(year, 1)
+        return float((nearest if is_mark else year) / scales.TIME)
+
+    def legs(self, now: float) -> list[Leg]:
+        """From the time `now` on, cut where a forcing jumps."""
+        marks, kinks = self._marks, set(self._kinks / scales.TIME)
+        return [
+            Leg(
+                partial(self._values, begin),
+                list(marks[(begin < marks) & (marks <= end)] / scales.TIME),
+                kinks,
+            )
+            for begin, end in pairwise(self._jumps)
+            if end / scales.TIME > now
+        ]
+
+    def check_noise(self) -> None:
+        """Raise `InputError` if it takes a parameter where it cannot go."""
+        years = np.linspace(0, self._marks[-1], 4 * len(self._marks))
+        for name, noise in self._noises.items():
+            forcing = self._case.forcings[name]
+            values = np.interp(years, forcing.times, forcing.values) + noise(years)
+            for k, swing in ((values.argmin(), -1), (values.argmax(), 1)):
+                try:
+                    self._case.value(name, values[k] + swing * abs(forcing.amplitude))
+                except InputError as error:
+                    raise InputError(
+                        f"the noise drives {name} out of its range in year {years[k]:.0f}: {error}"
+                    ) from None
+
+    def step_ends(self) -> Vector:
+        """The years in which a forcing jumps or the run ends."""
+        return self._jumps[1:]
+
+    def _merged(self, years: Vector) -> Vector:
+        following = np.searchsorted(self._marks, years[years >= 0])
+        return np.unique(self._marks[following[following < len(self._marks)]])
+
+    def _values(self, since: float, time: float) -> Values:
+        forced = {name: f(time * scales.TIME, since) for name, f in self._case.forcings.items()}
+        for name, noise in self._noises.items():
+            forced[name] += float(noise(time * scales.TIME))
+        return {name: self._case.values[name] for name in self._names} | forced

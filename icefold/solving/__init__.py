@@ -1,1 +1,0 @@
-"""What the studies share: a case on a mesh, its steady states, and a run that saves them."""

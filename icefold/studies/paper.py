@@ -1,0 +1,66 @@
+"""The study behind `icefold paper`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from icefold.case.case import Case
+from icefold.report.experiments import PRINTED_HOPF, THREE_STATES, Experiments
+from icefold.report.paper import Report, render
+from icefold.results import folder
+from icefold.running import parallel
+from icefold.studies.branch import continue_branch
+from icefold.studies.convergence import converge
+from icefold.studies.curves import curve
+from icefold.studies.runs import (
+    settled,
+)
+
+_ON_A_PLATE: dict[str, Any] = {"rigidity": 1e22, "from_": 1060, "to": 1085}
+_FIGURE_CELLS = 128  # fem's modes are drawn at its vertices, so they want more than the numbers do
+
+
+def paper(
+    *,
+    method: str | None = None,
+    out: str | os.PathLike[str] | bool | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Report:
+    """Compute the paper's figures and tables, with `method` or with both, as one HTML report."""
+    case, notes = settled(Case.load("mulder-folds", method=method))
+    chosen = dict.fromkeys([method or "fd", case.settings.method or "fd"])
+    comm = parallel.world()
+    with ExitStack() as stack:
+
+        def claim() -> Path | None:
+            if not out:
+                return None
+            held = folder.Claim(folder.fresh("paper") if isinstance(out, bool) else Path(out))
+            held.begin({"study": "paper"}, overwrite=overwrite)
+            stack.callback(held.release)
+            return held.folder / "report.html"
+
+        path = parallel.on_leader(comm, claim)
+        results = {name: _experiments(method=name, progress=progress) for name in chosen}
+        html = parallel.on_leader(comm, lambda: render(results, notes))
+        if path:
+            parallel.on_leader(comm, lambda: folder.write_whole(path, html.encode()))
+    return Report(results, html, notes, path)
+
+
+def _experiments(**options: Any) -> Experiments:
+    is_fem = options["method"] == "fem"
+    finely: dict[str, Any] = {**options, "step": 0.3, "cells": _FIGURE_CELLS if is_fem else None}
+    return Experiments(
+        continue_branch("mulder-folds", at=[THREE_STATES], **finely),
+        continue_branch("mulder-hopf", at=[PRINTED_HOPF], **finely),
+        converge("mulder-folds", degree=2, **options),
+        curve("mulder-hopf", "rigidity", (1e20, 1e25), **_ON_A_PLATE, **options)
+        if is_fem
+        else None,
+    )

@@ -1,0 +1,69 @@
+"""Beginning a run, or taking one up again, with the model that its case asks for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from icefold.case.case import Case
+from icefold.case.record import from_record
+from icefold.flowline import family as flowline
+from icefold.results import folder
+from icefold.running.run import Family, Kind, Run, RunOptions
+
+CaseLike = Case | str | os.PathLike[str]
+
+
+def family_of(case: Case) -> Family:
+    """The one place in which a study meets a particular model."""
+    return flowline
+
+
+def split_options(case: CaseLike, keywords: Mapping[str, Any]) -> tuple[Case, RunOptions]:
+    own = {option.name for option in fields(RunOptions)}
+    changes = {key: value for key, value in keywords.items() if key not in own}
+    return Case.load(case, **changes), RunOptions(**{k: keywords[k] for k in own & set(keywords)})
+
+
+def settled(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+    """The case with its method chosen and checked, and what the user should know of that."""
+    return family_of(case).settle(case, varied)
+
+
+def prepare(
+    kind: type[Kind],
+    case: Case,
+    arguments: dict[str, Any],
+    options: RunOptions,
+    varied: Sequence[str] = (),
+) -> Run[Kind]:
+    """Settle the method and take the folder, before anything slow begins."""
+    case, notes = settled(case, varied)
+    run = Run(kind, family_of(case), case, arguments, options, [*notes, *case.notes])
+    if options.out:
+        run.take(options.out)
+    return run
+
+
+def reopen(
+    path: Path, kind: type[Kind], options: RunOptions, functions: Mapping[str, Any]
+) -> Run[Kind]:
+    """The unfinished run that is stored in `path`."""
+    request = folder.read_request(path)
+    case, _ = settled(from_record(request["case"], functions))
+    run = Run(
+        kind, family_of(case), case, request["arguments"], options, case.notes, is_resumed=True
+    )
+    if (saved := stored_in(path, kind)) and saved.to_xarray().sizes.get("point"):
+        run.stored = saved.to_xarray()
+    run.take(path)
+    return run
+
+
+def stored_in(path: Path, kind: type[Kind]) -> Kind | None:
+    """What a run has saved in its folder so far."""
+    file = path / f"{kind.study}.nc"
+    return kind(folder.read_dataset(file), path) if file.exists() else None

@@ -1,0 +1,150 @@
+"""Runs on several ranks against the same runs on one."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, ROOT, launch, relative, silled_bed, write_table
+
+import icefold
+
+pytestmark = pytest.mark.fem
+
+
+def on_ranks(ranks, line):
+    return launch("mpiexec", "-n", ranks, *COMMAND, *line.split(), "--json")
+
+
+def assert_same(done, serial, tolerance=1e-8):
+    assert done.returncode == 0, done.stderr
+    parallel, serial = json.loads(done.stdout), serial.summary()
+    assert serial["events"] or serial["at"]
+    for key in ("events", "at"):
+        for ours, theirs in zip(parallel[key], serial[key], strict=True):
+            for name in ("parameter", "x_g_m", "period_yr", "growth_per_yr", "unstable"):
+                assert ours.get(name, 0) == relative(theirs.get(name, 0), tolerance)
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.alone)])
+def test_folds(folds, ranks):
+    assert_same(on_ranks(ranks, "continue mulder-folds --at 8.5014e-26"), folds("fem"))
+    assert [path.name for path in Path("results").iterdir()] == ["mulder-folds"]
+    stored = icefold.load("results/mulder-folds").to_xarray()
+    assert stored["h"][0].values == relative(folds("fem").to_xarray()["h"][0].values, 1e-8)
+
+
+def test_hopf_point(hopf):
+    assert_same(on_ranks(2, "continue mulder-hopf --at 1040"), hopf("fem"))
+
+
+def test_a_shelf():
+    done = on_ranks(
+        2, "continue mulder-folds --set shelf=true --set melt=10 --from 1e-25 --at 9e-26"
+    )
+    serial = icefold.continue_branch("mulder-folds", shelf=True, melt=10, from_=1e-25, at=9e-26)
+    assert_same(done, serial)
+
+
+def test_an_ensemble_is_the_same_on_any_number_of_ranks():
+    done = on_ranks(2, "continue mulder-folds --from 1e-25 --uncertain a=5% --members 3 --seed 7")
+    serial = icefold.continue_branch(
+        "mulder-folds", from_=1e-25, uncertain="a=5%", members=3, seed=7
+    )
+    spreads = [event["members_std"] for event in json.loads(done.stdout)["events"]]
+    assert spreads == relative([event.members_std for event in serial.events], 1e-7)
+
+
+def test_curve():
+    done = on_ranks(2, "curve mulder-folds --from 1e-25 --second a --range 0.3 0.33 --at 0.32")
+    assert_same(done, icefold.curve("mulder-folds", "a", (0.3, 0.33), at=[0.32], from_=1e-25))
+
+
+def test_evolve():
+    done = on_ranks(2, "evolve mulder-folds --kick 5km --years 500 --at 500")
+    assert_same(done, icefold.evolve("mulder-folds", kick=5e3, years=500, at=[500]), 1e-7)
+
+
+def test_orbits():
+    done = on_ranks(2, "orbits mulder-hopf --cells 24 --from 1050 --to 1064.5 --at 1064.5")
+    assert_same(
+        done, icefold.orbits("mulder-hopf", cells=24, from_=1050, to=1064.5, at=[1064.5]), 1e-6
+    )
+
+
+def test_sweep_keeps_the_cases_that_work(folds):
+    done = on_ranks(3, "sweep mulder-folds --vary a=0.3,-1,0.4,0.5 --out sweep")
+    cases = json.loads(done.stdout)["cases"]
+    assert done.returncode == 1
+    assert [len(case["events"]) for case in cases] == [2, 0, 2, 2]
+    assert cases[0]["events"][0]["parameter"] == relative(folds("fem").events[0].parameter, 1e-8)
+
+
+def test_bad_input_is_reported_once():
+    done = on_ranks(2, "continue mulder-folds --out /proc/results")
+    assert (done.returncode, done.stderr.count("icefold: ")) == (2, 1)
+
+
+def test_the_mesh_is_distributed_and_an_error_on_one_rank_ends_all():
+    script = """if True:
+        import icefold
+        from icefold.flowline import methods
+        from icefold.running import parallel
+        from icefold.flowline.model import Flowline
+        case, comm = methods.choose(icefold.Case.load("mulder-folds"))[0], parallel.world()
+        sizes = comm.gather(Flowline(case, comm).problem.space.mesh.cell_set.size)
+        if sizes:
+            print(*sizes)
+    """
+    assert launch("mpiexec", "-n", 2, sys.executable, "-c", script).stdout.split() == ["16", "16"]
+    Path("bed.py").write_text(
+        "from mpi4py import MPI\n"
+        "def bed(x):\n"
+        "    if MPI.COMM_WORLD.rank == 1 and x.size > 1 and 900e3 < x.max() < 950e3:\n"
+        "        raise RuntimeError('only here')\n"
+        "    return 720 - x / 1000\n"
+    )
+    done = on_ranks(2, "continue mulder-folds --set bed=bed.py:bed --set a=0.05")
+    assert done.returncode != 0 and "only here" in done.stderr
+
+
+def test_one_rank_may_run_a_study_alone_and_objects_do_not_pile_up():
+    script = """if True:
+        import gc, icefold
+        from mpi4py import MPI
+        if MPI.COMM_WORLD.rank == 0:
+            print(icefold.continue_branch("mulder-folds", to=4e-24, comm=MPI.COMM_SELF).status)
+        counts = []
+        for _ in range(5):
+            icefold.continue_branch("mulder-folds", to=4e-24)
+            gc.collect()
+            from petsc4py import PETSc
+            counts.append(sum(isinstance(found, PETSc.Object) for found in gc.get_objects()))
+        if MPI.COMM_WORLD.rank == 0:
+            print(counts[-1] - counts[1])
+    """
+    done = launch("mpiexec", "-n", 2, sys.executable, "-m", "mpi4py", "-c", script)
+    assert done.stdout.split() == ["complete", "0"], done.stderr
+
+
+def test_a_diagram_in_pieces():
+    write_table("bed.csv", "x (m),bed (m)", *silled_bed())
+    done = on_ranks(2, "continue mulder-folds --set bed=bed.csv --whole-bed")
+    serial = icefold.continue_branch("mulder-folds", bed="bed.csv", whole_bed=True)
+    assert_same(done, serial)
+    ends = [(piece["beginning"], piece["ending"]) for piece in json.loads(done.stdout)["pieces"]]
+    assert ends == [(piece.beginning, piece.ending) for piece in serial.pieces]
+
+
+def test_fit_and_assess():
+    data = ROOT / "docs" / "glacier.csv"
+    serial = icefold.assess(data).summary()
+    fitted, assessed = (
+        json.loads(on_ranks(2, f"{c} {data} --out {c}").stdout) for c in ("fit", "assess")
+    )
+    for key in ("x_g_m", "buttressing", "growth_per_yr"):
+        assert [fitted[key], assessed[key]] == relative([serial[key]] * 2, 1e-5)
+    for ours, theirs in zip(assessed["margins"], serial["margins"], strict=True):
+        assert (ours["limit"], ours["std"]) == relative((theirs["limit"], theirs["std"]), 1e-4)
+    assert assessed["rest_x_g_m"] == relative(serial["rest_x_g_m"], 1e-5)
+    assert Path("fit/case.toml").exists() and Path("assess/report.html").exists()
