@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,12 +59,13 @@ def watched() -> Iterator[None]:
 @contextmanager
 def deferred() -> Iterator[None]:
     """Like `watched`, but a first signal waits for the end. A second does not."""
-    with watched():
+    with nullcontext() if _state.is_watching else watched():
         was_deferring, _state.is_deferring = _state.is_deferring, True
         try:
             yield
         finally:
             _state.is_deferring = was_deferring
+            check()
 
 
 def _watch(stack: ExitStack) -> None:

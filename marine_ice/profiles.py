@@ -46,10 +46,12 @@ class Polynomial:
     def _horner(self, coefficients: Sequence[float], x: Array) -> Array:
         """On a few hundred points, np.polyval takes three times as long."""
         s = x / self._scale
-        value = 0 * s + coefficients[0]
+        value = np.full(np.shape(s), coefficients[0], dtype=np.result_type(s))
         for coefficient in coefficients[1:]:
-            value = value * s + coefficient if coefficient else value * s
-        return np.asarray(value)
+            value *= s
+            if coefficient:
+                value += coefficient
+        return value
 
 
 class Formula:

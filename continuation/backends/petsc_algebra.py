@@ -62,6 +62,8 @@ class Operator:
 
     def fill(self, local: Matrix) -> Any:
         """Set the matrix to the sum of all ranks' local parts."""
+        if self._comm.size == 1 and local is self.mat.getAttr(_ENTRIES):
+            return self.mat
         places = local.row, local.col
         same = self._pattern is not None and local.has_places(*self._pattern)
         flags = np.array([same, is_finite(local.data)], dtype=np.int8)

@@ -39,8 +39,8 @@ class DenseLU:
 
     def __init__(self, matrix: Matrix) -> None:
         size, self._scale = matrix.shape[0], row_scales(matrix)
-        by_columns = np.bincount(matrix.col * size + matrix.row, matrix.data, size**2)
-        scaled = by_columns.reshape(size, size) * self._scale
+        entries = matrix.data * self._scale[matrix.row]
+        scaled = np.bincount(matrix.col * size + matrix.row, entries, size**2).reshape(size, size)
         self._factors, self._pivots, failed = dgetrf(scaled.T, overwrite_a=True)
         if failed:
             raise SolverError("the matrix is singular")

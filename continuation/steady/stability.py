@@ -166,11 +166,12 @@ def _in_band(
     """The modes whose size is in `band` and that are not `known`: all that grow, and two more."""
     # Above the first band only what grows matters, and that converges first.
     dimension = max(2, ladder.dimension // (2 if known else 1))
+    overlapping = [mode for mode in known if abs(mode.value) > band[0] / _OVERLAP]
     while dimension <= _MAX_DIMENSION:
         shift, pairs = pencil.ritz_pairs(nominal, dimension)
         with np.errstate(all="ignore"):
             errors = pairs.residuals * np.abs(pairs.values - shift)
-            is_new = ~_are_known(pairs.values, errors, known)
+            is_new = ~_are_known(pairs.values, errors, overlapping)
             size, growth = np.abs(pairs.values), pairs.values.real
             is_in_band = is_new & (band[0] <= size) & (size < band[1])
             decays = is_in_band & (growth <= 0) & (pairs.residuals < _ROUGH)
