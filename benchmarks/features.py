@@ -39,8 +39,10 @@ def assess() -> Iterator[Measurement]:
     given = os.environ.get("ICEFOLD_GLACIER") or shlex.quote(
         str(RUN.parent / "docs" / "glacier.csv")
     )
-    seconds = min(once(f"assess {given}").seconds for _ in range(2))
+    seconds = min(once(f"assess {given} --members 0").seconds for _ in range(2))
     yield Measurement(f"assess {Path(shlex.split(given)[0]).name}", seconds, "s", at_most=60)
+    ratio = once(f"assess {given}").seconds / seconds
+    yield Measurement("the default ensemble over that single run", ratio, "×", at_most=6)
 
 
 def grid() -> Iterator[Measurement]:

@@ -20,7 +20,7 @@ EVENTS = ("fold", "hopf", "crossing")
 
 CLOSED = "the branch is closed"
 _SAME = 1e-6  # two states nearer than this are one
-_AT_A_FOLD = 1e-5  # the parameter's share of the tangent
+_AT_A_FOLD = 1e-5  # the parameter's part of the tangent
 
 
 @dataclass(frozen=True)

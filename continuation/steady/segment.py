@@ -62,8 +62,9 @@ class Segment:
 
     def may_hide_zeros(self, function: Callable[[Vector], float]) -> bool:
         """Whether a function of y seems to have the other sign within the arc than at both ends."""
-        start, end = (function(solution.y) > 0 for solution in (self.start, self.end))
-        return start == end and any((function(self._cubic(t)) > 0) != end for t in (1 / 3, 2 / 3))
+        end = function(self.end.y) > 0
+        differs = any((function(self._cubic(t)) > 0) != end for t in (1 / 3, 2 / 3))
+        return differs and (function(self.start.y) > 0) == end
 
     def turning_point(self, index: int) -> Solution:
         """Where y[index] `turns_back`."""
@@ -113,7 +114,8 @@ class Segment:
     def progress(self, solution: Solution) -> float:
         """How far along the chord a point is, from 0 to 1."""
         chord = self.end.y - self.start.y
-        return self.curve.dot(solution.y - self.start.y, chord) / self.curve.dot(chord, chord)
+        squared = self.curve.dot(chord, chord)  # zero if a step was cut short at its very start
+        return squared and self.curve.dot(solution.y - self.start.y, chord) / squared
 
     def _at_level(self, level: Level) -> Solution | None:
         """One solve with the unknown held, which only fails very near a turning point."""

@@ -25,6 +25,9 @@ _NUMERICS = {"method", "cells", "degree", "step", "tol"}
 class Case(Request):
     """Make one with `Case.load`, and variants of it with `set`. docs/cases.md lists the keys."""
 
+    assumed: frozenset[str] = frozenset()
+    """The keys that a data file's case got for want of the user's."""
+
     def __init__(
         self,
         name: str,
@@ -47,10 +50,11 @@ class Case(Request):
         """A built-in case, a TOML or data file or an xarray object, with `changes` to its keys."""
         if isinstance(case, Case):
             return case.set(**changes)
-        if hasattr(case, "dims"):
-            return cls("glacier", data_cases.keys_for(case, changes))
-        if data_cases.is_data(Path(case)):
-            return cls(Path(case).stem, data_cases.keys_for(Path(case), changes))
+        if (is_array := hasattr(case, "dims")) or data_cases.is_data(Path(case)):
+            name, source = ("glacier", case) if is_array else (Path(case).stem, Path(case))
+            made = cls(name, data_cases.keys_for(source, changes))
+            made.assumed = frozenset(data_cases.USUAL) - _heads(changes)
+            return made
         path = case_files.find(os.fspath(case), Path())
         keys: dict[str, Any] = {}
         for file, layer in case_files.layers(path):
@@ -62,12 +66,13 @@ class Case(Request):
         if not changes:
             return self
         keys = updated(self.keys, changes, Path())
-        touched = {canonical(key.partition(".")[0]) for key in changes}
-        if touched <= _NUMERICS:
+        if (touched := _heads(changes)) <= _NUMERICS:
             other = object.__new__(Case)
             vars(other).update(vars(self) | vars(Request(keys)))
-            return other
-        return Case(self.name, keys, self._loaded.spared_by(touched), self.readings)
+        else:
+            other = Case(self.name, keys, self._loaded.spared_by(touched), self.readings)
+        other.assumed = self.assumed - touched
+        return other
 
     @property
     def read(self) -> list[dict[str, Any]]:
@@ -156,3 +161,7 @@ class Case(Request):
         for extreme in result.extremes():
             self.value(name, extreme)
         return result
+
+
+def _heads(changes: Mapping[str, Any]) -> set[str]:
+    return {canonical(key.partition(".")[0]) for key in changes}

@@ -17,7 +17,7 @@ _SUFFIXES = (
     *(".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"),
     *(".nc", ".nc4", ".cdf", ".mat", ".h5", ".tif", ".tiff", ".gpkg", ".shp", ".geojson"),
 )
-_USUAL = {"rho_i": 917.0, "rho_w": 1028.0, "A": 3e-25, "g": 9.81, "smoothing": "4 km"}
+USUAL = {"rho_i": 917.0, "rho_w": 1028.0, "A": 3e-25, "g": 9.81, "smoothing": "4 km"}
 _SOUGHT = {"width": "m", "a": "m/yr", **fields.OBSERVED}
 _OF_THE_FILE = (
     *("file", "data", "sheet", "row", "time", "x_column", "x_unit"),
@@ -36,7 +36,7 @@ def is_data(path: Path) -> bool:
 def keys_for(source: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of the case that a file or an xarray object stands for, with `changes`."""
     own = fields.as_spec(source, Path())
-    given = updated(_USUAL | {"bed": own}, changes, Path())
+    given = updated(USUAL | {"bed": own}, changes, Path())
     if not isinstance(bed := given.get("bed"), dict):
         raise InputError("the case needs a bed: a table, a polynomial or a function")
     checked(FieldSpec, bed, "bed.")
@@ -50,4 +50,4 @@ def keys_for(source: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         return files.holds(checked(FieldSpec, shared), wanted)
 
     held = [name for name in _SOUGHT if name in named or is_held(name)]
-    return updated(_USUAL | dict.fromkeys(["bed", *held], shared), changes, Path())
+    return updated(USUAL | dict.fromkeys(["bed", *held], shared), changes, Path())

@@ -33,6 +33,15 @@ class Request:
         """In metres."""
         return self.measure("smoothing", self.settings.smoothing, "m")
 
+    @property
+    def large_retreat(self) -> float:
+        """The fraction of today's volume above flotation whose loss counts as tipping."""
+        if not 0 < (fraction := self.measure("large_retreat", self.settings.large_retreat, "")) < 1:
+            raise InputError(
+                f"large_retreat must lie between 0 and 1, as '5 %' does, not {fraction:g}"
+            )
+        return fraction
+
     def unit(self, name: str) -> str:
         return parameters.unit_of(name, self.values)
 

@@ -39,6 +39,7 @@ class Settings(BaseModel):
     all: bool = False
     state: int | str = Field("smallest", union_mode="left_to_right")
     balance: Literal["snowfall", "discharge"] | None = None
+    large_retreat: Quantity = 0.05
     # evolution
     years: Quantity | None = None
     start_year: float | None = None

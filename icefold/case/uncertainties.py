@@ -6,11 +6,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from icefold.case.case import Case
 from icefold.case.keys import Several, canonical, several
 from marine_ice.errors import InputError
 from marine_ice.glacier import VARYING
+from marine_ice.profiles import Array, Bumps, Polynomial, Profile
 
+_SPACING = 0.6  # of the bumps, in lengths of correlation
 _MOST_LENGTHS = 2000  # of correlation, along the flowline
 
 
@@ -22,6 +26,24 @@ class Uncertainty:
     size: float
     is_relative: bool
     length: float = math.inf
+
+    def centres(self, start: float, end: float) -> Array:
+        """Of its independent modes on a range: a row of Gaussian bumps, or one constant."""
+        if self.length == math.inf:
+            return np.zeros(1)
+        return np.arange(start - self.radius, end + self.radius, _SPACING * self.length)
+
+    @property
+    def radius(self) -> float:
+        """Beyond which a bump is negligible."""
+        return 3.5 * self.length
+
+    def profile(self, centres: Array, amounts: Array) -> Profile:
+        """The error for these `amounts` of its modes, which have unit variance."""
+        if self.length == math.inf:
+            return Polynomial([self.size * amounts[0]], 1.0)
+        heights = self.size * amounts * math.sqrt(_SPACING * math.sqrt(2 / math.pi))
+        return Bumps(centres[amounts != 0], heights[amounts != 0], self.length)
 
 
 def as_mapping(given: Several) -> dict[str, str]:

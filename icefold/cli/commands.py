@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +23,17 @@ def cli() -> None:
     """
 
 
-def _study(study: Callable[..., Any], given: dict[str, Any], *own: str) -> None:
+def _study(function: str, given: dict[str, Any], *own: str) -> None:
     """Run a study. Options other than its `own` and the output's are keys of the case."""
-    from icefold.cli import display
-
     passed = {name: given.pop(name) for name in (*own, "overwrite")}
     name, changes = given.pop("case"), given.pop("changes")
     out, as_json = given.pop("out") or True, given.pop("as_json")
     keys = {key: value for key, value in given.items() if value is not None}
     case = icefold.Case.load(name, **changes | keys)
+    # Only now, so that a bad file is refused before the solvers and the plots have loaded.
+    from icefold.cli import display
+
+    study = getattr(icefold, function)
     display.show(lambda progress: study(case, out=out, progress=progress, **passed), as_json)
 
 
@@ -47,7 +48,7 @@ def _study(study: Callable[..., Any], given: dict[str, Any], *own: str) -> None:
 @options.common
 def continue_(**given: Any) -> None:
     """Trace the steady states, their stability, folds and Hopf points."""
-    _study(icefold.continue_branch, given, "at", "schoof", "uncertain", "members", "seed", "noise")
+    _study("continue_branch", given, "at", "schoof", "uncertain", "members", "seed", "noise")
 
 
 @cli.command()
@@ -55,16 +56,18 @@ def continue_(**given: Any) -> None:
 @options.common
 def fit(**given: Any) -> None:
     """Fit the friction to a glacier's observed surface, and write that case."""
-    _study(icefold.fit, given)
+    _study("fit", given)
 
 
 @cli.command()
 @options.balance
 @options.uncertain
+@click.option("--members", type=int, metavar="N", help="Default: 20. With 0, a single run.")
+@options.seed
 @options.common
 def assess(**given: Any) -> None:
     """Fit a glacier, and report how far it is from tipping as one HTML page."""
-    _study(icefold.assess, given, "uncertain")
+    _study("assess", given, "uncertain", "members", "seed")
 
 
 @cli.command()
@@ -77,7 +80,7 @@ def assess(**given: Any) -> None:
 @options.common
 def evolve(**given: Any) -> None:
     """Integrate an ice sheet in time."""
-    _study(icefold.evolve, given, "start", "kick", "at", "members", "seed")
+    _study("evolve", given, "start", "kick", "at", "members", "seed")
 
 
 @cli.command()
@@ -88,7 +91,7 @@ def evolve(**given: Any) -> None:
 @options.common
 def curve(**given: Any) -> None:
     """Follow the folds and Hopf points in a second parameter."""
-    _study(icefold.curve, given, "second", "span", "at")
+    _study("curve", given, "second", "span", "at")
 
 
 @cli.command()
@@ -98,7 +101,7 @@ def curve(**given: Any) -> None:
 @options.common
 def orbits(**given: Any) -> None:
     """Follow the periodic orbits that are born at a Hopf point."""
-    _study(icefold.orbits, given, "at", "hopf")
+    _study("orbits", given, "at", "hopf")
 
 
 @cli.command()
@@ -110,7 +113,7 @@ def orbits(**given: Any) -> None:
 def converge(degrees: str | None, **given: Any) -> None:
     """Locate a special point on finer and finer meshes. Without --method, compare both."""
     _study(
-        icefold.converge,
+        "converge",
         given | {"degrees": degrees and degrees.split(",")},
         "event",
         "levels",
@@ -126,7 +129,7 @@ def converge(degrees: str | None, **given: Any) -> None:
 def sweep(vary: dict[str, str], **given: Any) -> None:
     """Trace one branch for each value of some keys, spread over the MPI ranks."""
     lists = {key: [value.strip() for value in values.split(",")] for key, values in vary.items()}
-    _study(icefold.sweep, given | {"vary": lists}, "vary", "at")
+    _study("sweep", given | {"vary": lists}, "vary", "at")
 
 
 @cli.command()

@@ -52,9 +52,12 @@ output = _together(
 uncertain = keyed(
     "--uncertain", "uncertain", "KEY=ERROR", "As in 'bed=20 m over 50 km' or 'a=10 %'."
 )
+seed = click.option(
+    "--seed", default=0, metavar="S", help="Of what is drawn at random. Default: 0."
+)
 ensemble = _together(
     click.option("--members", default=0, metavar="N", help="The size of an ensemble."),
-    click.option("--seed", default=0, metavar="S", help="Of what is drawn at random. Default: 0."),
+    seed,
 )
 balance = click.option(
     "--balance", type=click.Choice(["snowfall", "discharge"]), help="What the steady state carries."

@@ -47,7 +47,7 @@ class Discretised:
         if length / self.detail > _MOST_CELLS_UNASKED / 2:
             self.notes.append(
                 f"the tables have detail down to {self.detail:.0f} m, which makes the run slow; "
-                "consider smoothing, as in --set smoothing=2km"
+                f"consider smoothing over {2 * max(case.smoothing, 1e3) / 1e3:g} km"
             )
         graded_cells, grading = settings.fem_cells, settings.grading
         self.usual_cells = graded_cells + even if is_fem else settings.fd_cells

@@ -12,8 +12,8 @@ from continuation.problem import Problem, Vector
 from fd_reference.problem import StaggeredProblem, check_modelled
 from icefold.case import functions
 from icefold.case.case import Case
-from icefold.flowline import memory
 from icefold.install.build import has_firedrake
+from icefold.running import memory
 from icefold.running.parallel import Alone
 from icefold.running.toolkit import load_firedrake, petsc_options
 from marine_ice.errors import InputError

@@ -70,5 +70,5 @@ class Observations:
         foot = surface[:top].argmin()
         return [
             f"the surface climbs {rise[top]:.0f} m from {x[foot] / 1e3:.0f} to {x[top] / 1e3:.0f} "
-            "km, so the line may not follow the flow"
+            "km, so the line may not follow the flow; if that is the divide, set bed.divide"
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from icefold.plots import branch, style
@@ -14,19 +15,9 @@ def draw(fit: xr.Dataset) -> Figure:
     )
     state = fit.isel(point=0)
     x_h, x_u = (fit[z].values * float(state["x_g"]) / 1e3 for z in ("z_h", "z_u"))
-    shape.plot(
-        x_h,
-        fit["observed_surface"],
-        color=style.THEORY,
-        linewidth=3,
-        alpha=0.5,
-        label="observed surface",
-    )
-    branch.profiles(shape, fit, {"": 0})
+    shape_on(shape, fit)
     style.legend(shape, loc="lower left")
-    misfit.axhline(0, color=style.FAINT, linewidth=0.5)
-    misfit.plot(x_h, state["bed"] + state["h"] - fit["observed_surface"], color=style.STABLE)
-    misfit.set_ylabel("model less observed surface (m)")
+    misfit_on(misfit, fit)
     if "observed_speed" in fit:
         speed.plot(
             x_u, fit["observed_speed"], color=style.THEORY, linewidth=3, alpha=0.5, label="observed"
@@ -39,3 +30,19 @@ def draw(fit: xr.Dataset) -> Figure:
     for axes in (speed, misfit, friction):
         axes.set(xlabel="distance from the divide (km)", xlim=shape.get_xlim())
     return figure
+
+
+def shape_on(axes: Axes, fit: xr.Dataset) -> None:
+    x, surface = fit["z_h"] * float(fit["x_g"][0]) / 1e3, fit["observed_surface"]
+    axes.plot(x, surface, color=style.THEORY, linewidth=3, alpha=0.5, label="observed surface")
+    branch.profiles(axes, fit, {"": 0})
+
+
+def misfit_on(axes: Axes, fit: xr.Dataset) -> None:
+    axes.axhline(0, color=style.FAINT, linewidth=0.5)
+    axes.plot(fit["z_h"] * float(fit["x_g"][0]) / 1e3, surface_error(fit), color=style.STABLE)
+    axes.set_ylabel("model less observed surface (m)")
+
+
+def surface_error(fit: xr.Dataset) -> xr.DataArray:
+    return (fit["bed"] + fit["h"]).isel(point=0) - fit["observed_surface"]

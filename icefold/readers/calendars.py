@@ -22,6 +22,12 @@ _CLOCKS = {
     "before-present": r"before (the )?present|before (1950|2000)|bp\b|\bb2k\b|\bago\b|\bages?\b",
     "calendar": r"calendar year|\bdate\b|years?\W*(ce|ad)\b|decimal year",
 }
+_CLOCKS_IN_PROSE = {
+    # Not after a number, as in "begins 20 kyr BP".
+    "before-present": r"(?<!\d )\b(times?|ages?|k?years|k?yrs?|ka)\b\D{0,30}"
+    r"(before (the )?present|before (1950|2000)|\bbp\b|\bb2k\b)",
+    "calendar": r"calendar years?|decimal years?",
+}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
@@ -109,7 +115,7 @@ def years_in(
     """Years of the run, or calendar years if `reading` then says so."""
     unit = spec.x_unit or table.attribute(column.index, "units") or column.title
     years = cf_years(numbers, unit, table.attribute(column.index, "calendar"))
-    said = statements.stated(table, column, "time", _CLOCKS)[:1]
+    said = statements.stated(table, column, "time", _CLOCKS, _CLOCKS_IN_PROSE)[:1]
     if years is not None:
         said = [statements.Statement("calendar", unit)]
     elif "date" in column.title.lower() and 1e4 < np.nanmin(numbers) < 1e5:
@@ -121,7 +127,7 @@ def years_in(
         years = cells.numbers([(0, [text]) for text in dates_as_years(written, None)], 0, ".")
     else:
         unit = values.unit_of(table, column, spec.x_unit, wanted, reading, is_axis=True) or "yr"
-        is_date = bool(said) and said[0].meaning == "calendar"  # its "unit" may be yyyy-mm-dd
+        is_date = "date" in column.title.lower()  # its "unit" may be yyyy-mm-dd
         years = numbers if is_date else numbers * units.conversion(unit, "yr", wanted.year)
     if spec.clock and said and spec.clock != said[0].meaning:
         raise wanted.conflict("clock", spec.clock, said[0].text)

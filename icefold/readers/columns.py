@@ -75,7 +75,10 @@ _WORDS = {
     "geoid": ("geoid|undulation", _HEIGHT),
     "width": ("width", "flow(band|line)?|band|tube|channel|fjord|full|catchment|basin"),
     "a": ("acc(a|um|umulation)?|smb|snowfall", "rate|surface|net|annual|snow"),
-    "surface": ("surf(ace)?(elev)?", f"{_HEIGHT}|upper|dem"),
+    "surface": (
+        "surf(ace)?(elev)?",
+        f"{_HEIGHT}|upper|dem|snow|incl(uding)?|with|firn|above|wgs|ellipsoid(al)?",
+    ),
     "thickness": ("(ice)?thick(ness)?|thk", "h"),
     "speed": ("speed|vel(ocity)?", "mag(nitude)?|surf(ace)?|flow|abs"),
     "time": (
@@ -99,7 +102,7 @@ _IDLE_WORDS = r"ice|glacier|input|data|obs(erved)?|mean|avg|profile|of|yr|v?\d+"
 _DATUM = re.compile(
     r"\b([ab]\.? ?s\.? ?l\b\.?|(above|below) (mean )?sea level|"
     r"(above |rel(ative|\.)? to )?(the )?(wgs[ -]?84 ?|ellipsoid(al)?|egm ?\d+ ?|geoid)+|hae\b|"
-    r"positive (up|down)(wards?)?|(cal\.? )?(bp|b2k|ago|before present)\b|ce\b|ad\b)"
+    r"positive (up|down)(wards?)?|(cal\.?|bp|b2k|ago|before present)(?!\w)|ce\b|ad\b)"
 )
 
 
@@ -135,7 +138,10 @@ def _readings(title: str, like: str) -> list[tuple[str, str | None]]:
     """The ways to split a header into a name and a unit that converts to `like`."""
     text = re.sub(r"\bm(?=[ab]sl\b)", "m ", _words(title), flags=re.IGNORECASE)
     if bracketed := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
-        return [(bracketed[1], bare_unit(bracketed[2], like).strip("-–— ") or None)]
+        whole = bare_unit(bracketed[2], like).strip("-–— ")
+        parts = (bare_unit(part, like) for part in re.split(r"[,;]| (?=incl|with)", bracketed[2]))
+        unit = next((one for one in (whole, *parts) if one and is_unit(one, like)), whole)
+        return [(bracketed[1], unit or None)]
     readings: list[tuple[str, str | None]] = []
     for gap in re.finditer(r" in |\s*[/,:]\s*| ", text):
         unit = bare_unit(text[gap.end() :], like)

@@ -33,9 +33,13 @@ _LONGEST_SENTENCE = 400
 
 DATUM = {
     "ellipsoid": r"ellipsoid|\bhae\b|(above|rel(ative|\.)? to|wrt|vertical datum\W*) ?(the )?wgs",
-    "geoid": r"sea level|[ab]\.?s\.?l\b|(above|to|wrt) (the )?(\S+ )?geoid|\begm ?\d",
+    "geoid": r"(above|below|to|wrt|from|datum\W*) ?(the )?(mean )?sea level|[ab]\.?s\.?l\b|"
+    r"(above|to|wrt) (the )?(\S+ )?geoid|(above|to|wrt|\bm|datum\W*) ?(the )?egm",
 }
-DIRECTION = {"down": r"positive\W*(is )?down|down\w* (is )?positive", "up": r"positive\W*(is )?up"}
+DIRECTION = {
+    way: rf"positive\W*(is )?{way}(wards?)?\b|\b{way}(wards?)? (is )?positive"
+    for way in ("down", "up")
+}
 _WITHOUT = r"(without|less|minus|exclud\w+|not includ\w+|no|corrected for) (the )?firn"
 FIRN = {
     "removed": rf"ice[ -]eq|{_WITHOUT}|firn[ -]corrected|"
@@ -82,19 +86,26 @@ def remarks_on(table: DataTable, quantity: str) -> list[str]:
 
 
 def stated(
-    table: DataTable, column: Column, quantity: str, meanings: Mapping[str, str]
+    table: DataTable,
+    column: Column,
+    quantity: str,
+    meanings: Mapping[str, str],
+    in_prose: Mapping[str, str] | None = None,
 ) -> list[Statement]:
-    """Those of `meanings` that the nearest text to say any of them says."""
+    """Those of `meanings` that the nearest text to say any of them says.
+
+    A word that is telling in a title may not be in a remark, which then needs those `in_prose`.
+    """
     remarks = [
         sentence
         for sentence in remarks_on(table, quantity)
         if not _OF_THE_MAP.search(sentence.lower()) or re.search(_ANY_MENTION, sentence.lower())
     ]
-    for texts in ([own_text(table, column)], remarks):
+    for texts, patterns in (([own_text(table, column)], meanings), (remarks, in_prose or meanings)):
         found = {
             meaning: Statement(meaning, text)
             for text in texts[::-1]
-            for meaning, words in meanings.items()
+            for meaning, words in patterns.items()
             if re.search(words, re.sub(_UNCORRECTED, "with firn", text.lower()))
         }
         if found:

@@ -24,7 +24,8 @@ _WATER = {"water": r"water[ -]eq|\bw\.e\b"}
 _GAIN = {
     "gain": r"basal\b.*balance|massbf|\bbmb\b|negative\W+(\w+ ){0,2}melt|melt\w* (is )?negative"
 }
-_ANOMALY = {"anomaly": r"anomal|\bdelta\b|Δ|δ"}
+_ANOMALY = {"anomaly": r"anomal|\bdelta\b|δ"}
+_ANOMALY_IN_PROSE = {"anomaly": r"^(?!.*\b(not|no|absolute|plus|added)\b).*anomal"}
 
 
 def converted(
@@ -111,6 +112,8 @@ def unit_of(
 def is_depth(table: DataTable, column: Column, given: bool | None, wanted: Wanted) -> bool:
     """Whether a height is positive down. A name such as "depth" only hints at that."""
     found = statements.stated(table, column, wanted.quantity, statements.DIRECTION)
+    if wanted.quantity != "bed":  # what a file says of its depths is not said of its surface
+        found = [one for one in found if "surf" in one.text.lower()]
     if len(found) == 1:
         if given not in (None, found[0].meaning == "down"):
             raise wanted.conflict("depth", given, found[0].text)
@@ -173,7 +176,7 @@ def _is_gain(table: DataTable, column: Column) -> bool:
 
 
 def _is_anomaly(table: DataTable, column: Column, spec: FieldSpec, wanted: Wanted) -> bool:
-    said = statements.stated(table, column, wanted.quantity, _ANOMALY)
+    said = statements.stated(table, column, wanted.quantity, _ANOMALY, _ANOMALY_IN_PROSE)
     if said and spec.anomaly is False and "anomal" in said[0].text.lower():
         raise wanted.conflict("anomaly", False, said[0].text)
     return bool(said) if spec.anomaly is None else spec.anomaly

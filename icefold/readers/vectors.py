@@ -82,7 +82,7 @@ def _one_line(shapes: Any) -> Any:
     parts = shapely.get_parts(shapes)
     lines = parts[shapely.get_dimensions(parts) == 1]
     if not len(lines):
-        raise InputError("it holds no line")
+        raise InputError("it holds no line; an outline or a single point is none")
     line = lines[0] if len(lines) == 1 else shapely.multilinestrings(lines)
     line = line if len(lines) == 1 else shapely.line_merge(line, directed=True)
     if (count := shapely.get_num_geometries(line)) > 1:

@@ -13,11 +13,13 @@ from matplotlib.figure import Figure
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1, p { overflow-wrap: anywhere } h1 { line-height: 1.2 }
-img { width: 100% } figure { margin: 1.5rem 0 } figcaption { color: #555 }
+img { max-width: 100% } figure { margin: 1.5rem 0; break-inside: avoid } h2 { break-after: avoid }
+ figcaption { color: #555 }
 div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
 th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child, td:first-child, .words th, .words td { text-align: left; vertical-align: top }
+@media print { body { font-size: 10pt } td { overflow-wrap: anywhere } }
 """
 
 
@@ -52,9 +54,10 @@ def table(header: Iterable[str], rows: Iterable[Iterable[Any]], *, words: bool =
 
 def figure(drawing: Figure, caption: str) -> str:
     image = io.BytesIO()
-    drawing.savefig(image, format="png", dpi=130)
+    drawing.savefig(image, format="png", dpi=200)
     source, caption = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
     return (
-        f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
+        f'<figure><img alt="{caption}" width="{130 * drawing.get_figwidth():.0f}" '
+        f'src="data:image/png;base64,{source}">'
         f"<figcaption>{caption}</figcaption></figure>"
     )

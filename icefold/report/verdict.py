@@ -21,30 +21,30 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
     time = f"{years:,.0f} years" if years >= 2 else "a year or less"
     if found["unstable"]:
         yield (
-            f"In this model today's grounding line, at {place}, is unstable: it is past its "
-            f"tipping point already. A small disturbance grows by a factor of e in {time}."
+            f"In this model today's grounding line, at {place}, is unstable: a small disturbance "
+            f"grows by a factor of e in {time}, into a retreat or an advance."
         )
         if years < 10:
-            yield (
-                "That is so fast because the ice meets flotation at a very slight angle, near a "
-                "limit of the model. Trust the sign, but not the time."
-            )
+            yield "A rate so fast hangs on details of the bed. Trust its sign, but not the time."
         yield _seaward(found)
         yield _retreat("Inland, ", found, case)
+        yield from map(_kicked, found.get("kicks", ()))
     else:
         yield (
             f"In this model today's grounding line, at {place}, is stable. A small disturbance "
             f"dies away by a factor of e in {time}."
         )
-        yield from (_margin(margin, case) for margin in found["margins"])
-        if any(margin["std"] is not None for margin in found["margins"]):
+        has_snow = found["balance"] == "snowfall"
+        margins = [m for m in found["margins"] if has_snow or m["parameter"] != "a_scale"]
+        yield from (_margin(margin, case) for margin in margins)
+        if any(margin["std"] is not None for margin in margins):
             stated = " and ".join(f"{name} by {size}" for name, size in found["uncertain"].items())
             yield (
                 f"Each ± is one standard deviation, to first order, from errors in {stated}. It "
                 "covers neither the fitted friction nor the model's assumptions."
             )
         if found["margins"][0]["ends"] == "fold":
-            yield _retreat("Just past the tipping point in buttressing, ", found, case)
+            yield _retreat(f"Just past the fold in {found['scalar']}, ", found, case)
     folds = [abs(e["x_g_m"] - found["x_g_m"]) for e in found["events"] if e["type"] == "fold"]
     if folds and min(folds) < case.smoothing:
         yield (
@@ -59,22 +59,32 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         )
 
 
+def name_of(key: str, case: Case) -> str:
+    if case.glacier.calving and key == "buttressing":
+        return "the force where the ice ends"
+    return _NAMES.get(key) or f"ocean melt ({key})"
+
+
+def change(key: str, today: float, value: float, case: Case, std: float | None = None) -> str:
+    """Of a multiplier as a percentage, for which `std` is that of the ratio."""
+    scale, unit = (100, "%") if key in _NAMES else (1, case.unit(key))
+    size = abs(value / today - 1 if key in _NAMES else value - today)
+    return f"{size * scale:.3g}{'' if std is None else f' ± {std * scale:.2g}'} {unit}".rstrip()
+
+
 def _margin(margin: Mapping[str, Any], case: Case) -> str:
-    name, today, limit, std = (margin[key] for key in ("parameter", "today", "limit", "std"))
-    is_share = name in _NAMES
-    scale, unit = (100 / today, " %") if is_share else (1.0, f" {case.unit(name)}".rstrip())
-    what = (
-        "the force where the ice ends"
-        if case.glacier.calving and name == "buttressing"
-        else _NAMES.get(name)
-    )
-    change = f"{abs(limit - today) * scale:.3g}" + ("" if std is None else f" ± {std * scale:.2g}")
-    way = "rises" if limit > today else "falls"
-    moves = f"{what or f'ocean melt ({name})'} {way} by {change}{unit}"
+    name, today, limit = (margin[key] for key in ("parameter", "today", "limit"))
+    size = change(name, today, limit, case, margin.get("ratio_std" if name in _NAMES else "std"))
+    moves = f"{name_of(name, case)} {'rises' if limit > today else 'falls'} by {size}"
     moves += f" (buttressing from {today:.3f} to {limit:.3f})" if name == "buttressing" else ""
     place = f"{margin['x_g_m'] / 1e3:.1f} km"
+    if margin["ends"] == "fold" and name == "buttressing" and limit > 1:
+        return (
+            f"It cannot tip by the loss of its shelf alone: its first fold, at {place}, comes only "
+            f"if {moves}, and without any shelf the buttressing is 1."
+        )
     if margin["ends"] == "fold":
-        return f"It tips into retreat if {moves}; the grounding line is then at {place}."
+        return f"It meets a fold if {moves}; the grounding line is then at {place}."
     if margin["ends"] in ("hopf", "crossing"):
         return f"It loses its stability, without a fold, if {moves}."
     if "range of interest" in margin["ends"]:
@@ -83,6 +93,22 @@ def _margin(margin: Mapping[str, Any], case: Case) -> str:
     return (
         f"If {moves}, it retreats steadily to {place}. There {end}, so whether it tips beyond "
         "that is not known."
+    )
+
+
+def _kicked(kick: Mapping[str, Any]) -> str:
+    levels = [
+        f"{1e3 * level:+.2g} mm after {years} years"
+        for years in (100, 300)
+        if (level := kick[f"sea_level_{years}_yr_m"]) is not None
+    ]
+    half = kick["years_to_half_loss"]
+    why = "" if kick["ends"] is None else f", where {kick['ends']}"
+    return (
+        f"Kicked {abs(kick['kick_m']):.0f} m {'seaward' if kick['kick_m'] > 0 else 'inland'}, "
+        f"it is at {kick['x_g_m'] / 1e3:.1f} km after {kick['years']:,.0f} years{why}."
+        + f" The sea level changes by {' and '.join(levels)}." * bool(levels)
+        + ("" if half is None else f" Half the loss takes {half:,.0f} years.")
     )
 
 
@@ -162,4 +188,9 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
     yield (
         f"The data are smoothed over {smoothing:g} km, and the steady state carries the "
         f"{found['balance']}. Whether a grounding line is stable can hang on bumps of that size."
+    )
+    yield (
+        "A flowline cannot show how a shelf holds back the ice beside it. Models in plan view find "
+        "today's grounding lines of the Amundsen Sea stable (Hill and others 2023), where a "
+        "flowline may not."
     )

@@ -16,11 +16,10 @@ from icefold.results import netcdf
 from icefold.results.netcdf import FORMAT_VERSION
 from marine_ice.errors import InputError
 
-REQUEST = "run.json"
+REQUEST, PAGE, MEMBERS, NUMBERS = "run.json", "report.html", "members.json", "report.json"
 STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit", "ensemble")
 _OWN_FILES = (
-    REQUEST,
-    "report.html",
+    *(REQUEST, PAGE, MEMBERS, NUMBERS),
     "modes.png",
     *(f"{study}.{suffix}" for study in STUDIES for suffix in ("nc", "csv", "png")),
 )

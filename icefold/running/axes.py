@@ -8,6 +8,7 @@ from continuation.steady.axis import Axis
 from icefold.case.case import Case
 from marine_ice import parameters
 
+OUT_OF_RANGE = "leaves the range of interest"
 FAR = 25.0
 """How far, in the axis's coordinate, a branch without an end may stray."""
 _USUAL_CHANGE = {"E": 200, "sea_level": 50, "melt": 1, "thermal_forcing": 0.2, "melt_scale": 0.1}
@@ -37,4 +38,4 @@ def bounds(case: Case, axis: Axis, low: float, high: float, margin: float) -> di
                 max(ends[0], min(low, 1.001 * order[k - 1])),
                 min(ends[1], max(high, 0.999 * order[k + 1])),
             ]
-    return {end: f"{axis.name} leaves the range of interest at {end:.6g}" for end in ends}
+    return {end: f"{axis.name} {OUT_OF_RANGE} at {end:.6g}" for end in ends}

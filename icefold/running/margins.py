@@ -9,16 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from continuation.problem import SolverError, Values, Vector
+from continuation.steady.axis import Axis
 from continuation.steady.branch import EVENTS, Point, branch
 from continuation.steady.curves import SteadyStates
 from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
 from icefold.case.uncertainties import Uncertainty
-from icefold.running.axes import axis_for, bounds
+from icefold.running.axes import OUT_OF_RANGE, axis_for, bounds
 from icefold.running.model import Gap, Model
 from icefold.running.sensitivity import ErrorModes
 from marine_ice.units import FRESH_WATER
 
+_PAST = 1e-3
 _OCEAN_AREA = 3.625e14  # m²
 
 
@@ -26,8 +28,8 @@ _OCEAN_AREA = 3.625e14  # m²
 class Margin:
     """`parameter` goes from `today` to `limit`, where the retreat `ends`: an event or a reason.
 
-    `std` is that of their difference, for an event. `tips` is None if the model or a solver ended
-    the retreat, so that what lies beyond is not known.
+    `std` is that of their difference, for an event, and `ratio_std` that of `limit` over `today`.
+    `tips` is None if the model or a solver ended the retreat, so what lies beyond is not known.
     """
 
     parameter: str
@@ -37,6 +39,7 @@ class Margin:
     ends: str
     std: float | None
     tips: bool | None
+    ratio_std: float | None
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,28 @@ class Side:
     unknown: list[Gap]
 
 
+def search_range(model: Model, axis: Axis) -> dict[float, str]:
+    """A factor of 4 from today's value either way, or 100 usual changes of one that may be 0."""
+    today = model.glacier.values[axis.name]
+    return bounds(model.case, axis, today, today, math.log(4) if axis.logarithmic else 100.0)
+
+
+def is_end_of_range(ending: str) -> bool:
+    return OUT_OF_RANGE in ending
+
+
+def just_past(fold: float, today: float) -> float:
+    """Where the ice is left to settle."""
+    return float(fold + _PAST * abs(fold) * np.sign(fold - today))
+
+
 def margin(model: Model, x: Vector, name: str, uncertainties: Sequence[Uncertainty]) -> Margin:
     """Follow the stable state `x` in the parameter `name`, the way that makes it retreat."""
     today = model.glacier.values[name]
     axis = axis_for(name, today)
     curve = SteadyStates(model.problem, [axis])
     start = curve.correct_holding(curve.pack(x, today), model.extent_index).reversed()
-    ends = bounds(model.case, axis, today, today, math.log(4) if axis.logarithmic else 100.0)
+    ends = search_range(model, axis)
     last = Point(x, today)
     try:
         for last in branch(curve, start, model.branch_options(ends)):
@@ -61,16 +79,17 @@ def margin(model: Model, x: Vector, name: str, uncertainties: Sequence[Uncertain
                 break
     except SolverError as error:
         last = replace(last, ending=f"{GAVE_UP}: {error}")
-    std = None
+    std = ratio_std = None
     if uncertainties and last.kind in ("fold", "hopf"):
         # An error of the data also changes the value that puts the grounding line where it is.
         errors = ErrorModes(model, uncertainties)
-        std = float(
-            np.linalg.norm(errors.shifts(last, axis) - errors.shifts(Point(x, today), axis))
-        )
+        at_limit, now = errors.shifts(last, axis), errors.shifts(Point(x, today), axis)
+        std = float(np.linalg.norm(at_limit - now))
+        if today:
+            ratio_std = float(np.linalg.norm(at_limit - now * last.value / today) / abs(today))
     tips = True if last.kind in EVENTS else False if last.ending in ends.values() else None
     x_g = model.extent(last.x)
-    return Margin(name, today, last.value, x_g, last.ending or last.kind, std, tips)
+    return Margin(name, today, last.value, x_g, last.ending or last.kind, std, tips, ratio_std)
 
 
 def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Side, Side]:

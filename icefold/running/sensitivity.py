@@ -21,9 +21,8 @@ from continuation.steady.curves import SteadyStates
 from icefold.case.uncertainties import Uncertainty
 from icefold.running.model import Model
 from marine_ice.glacier import Glacier
-from marine_ice.profiles import Bumps, Perturbed, Polynomial, Profile
+from marine_ice.profiles import Perturbed
 
-_SPACING, _RADIUS = 0.6, 3.5  # of the bumps, in lengths of correlation
 _NUDGE = 1e-4
 
 
@@ -32,7 +31,7 @@ class ErrorModes:
 
     def __init__(self, model: Model, uncertainties: Sequence[Uncertainty]) -> None:
         self._model, self._uncertainties = model, uncertainties
-        self._centres = [self._centres_of(error) for error in uncertainties]
+        self._centres = [error.centres(0, model.glacier.length) for error in uncertainties]
         self.count = sum(map(len, self._centres))
 
     def realised(self, amounts: Vector) -> Glacier:
@@ -41,14 +40,10 @@ class ErrorModes:
         values, profiles = dict(glacier.values), dict(glacier.profiles)
         parts = np.split(amounts, np.cumsum([len(centres) for centres in self._centres])[:-1])
         for error, centres, part in zip(self._uncertainties, self._centres, parts, strict=True):
-            name, heights, is_used = error.name, error.size * part, part != 0
-            if name not in profiles:
-                values[name] += heights[0] * (values[name] if error.is_relative else 1.0)
-            elif is_used.any():
-                change: Profile = Polynomial(list(heights[:1]), 1.0)
-                if error.length < math.inf:
-                    heights = heights * math.sqrt(_SPACING * math.sqrt(2 / math.pi))
-                    change = Bumps(centres[is_used], heights[is_used], error.length)
+            if (name := error.name) not in profiles:
+                values[name] += error.size * part[0] * (values[name] if error.is_relative else 1.0)
+            elif part.any():
+                change = error.profile(centres, part)
                 profiles[name] = Perturbed(profiles[name], change, relative=error.is_relative)
         return replace(glacier, values=values, profiles=profiles)
 
@@ -83,18 +78,12 @@ class ErrorModes:
     ) -> Iterator[Vector]:
         model = self._model
         end = math.inf if model.glacier.calving else model.extent(point.x)
-        lengths = np.repeat(
-            [error.length for error in self._uncertainties], list(map(len, self._centres))
+        radii = np.repeat(
+            [error.radius for error in self._uncertainties], list(map(len, self._centres))
         )
-        for k, is_felt in enumerate(np.concatenate(self._centres) - _RADIUS * lengths < end):
+        for k, is_felt in enumerate(np.concatenate(self._centres) - radii < end):
             if is_felt:
                 problem = model.on(self.realised(_NUDGE * unit_vector(self.count, k))).problem
                 yield (equations(SteadyStates(problem, [axis])) - before) / _NUDGE
             else:
                 yield 0 * before
-
-    def _centres_of(self, error: Uncertainty) -> Vector:
-        if error.length == math.inf:
-            return np.zeros(1)
-        margin = _RADIUS * error.length
-        return np.arange(-margin, self._model.glacier.length + margin, _SPACING * error.length)

@@ -35,12 +35,15 @@ def steady_state(model: Model, values: Values, which: str | int = "smallest") ->
 
 
 def initial_condition(model: Model, values: Values, kick: float) -> Instant:
-    """The case's steady state, moved along its leading mode by `kick` metres."""
+    """The case's steady state, `kicked`."""
     try:
         x = steady_state(model, values, model.case.settings.state)
     except NoSteadyStateError as error:
         raise NoSteadyStateError(f"{error}; {HINT}") from None
-    if kick:
-        _, mode = model.moving_mode(spectrum(model.problem, x, values))
-        x = x + kick / scales.LENGTH * (mode / mode[model.extent_index]).real
-    return Instant(0.0, x, values)
+    return Instant(0.0, kicked(model, x, values, kick) if kick else x, values)
+
+
+def kicked(model: Model, x: Vector, values: Values, distance: float) -> Vector:
+    """The steady state `x`, moved along its leading mode by so many metres of extent."""
+    _, mode = model.moving_mode(spectrum(model.problem, x, values))
+    return x + distance / scales.LENGTH * (mode / mode[model.extent_index]).real

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from continuation import interrupts
 from continuation.problem import SolverError
-from icefold.case import uncertainties
+from icefold.case import choices, uncertainties
 from icefold.case.case import Case
 from icefold.case.keys import Several
-from icefold.datasets.variables import to_rows
+from icefold.report import provenance
 from icefold.report.assessment import Assessment
 from icefold.results import folder
-from icefold.results.kinds import Branch
+from icefold.results.kinds import Branch, Fit
 from icefold.running import margins, parallel
+from icefold.running.kicks import kick
 from icefold.running.model import Model
 from icefold.running.run import GaveUpError, RunOptions
 from icefold.studies import branch
-from icefold.studies.fit import fit
+from icefold.studies.assess_members import fitted_state, run_members, staircases, together
+from icefold.studies.fit import begin
 from icefold.studies.runs import (
     CaseLike,
-    family_of,
     prepare,
     split_options,
 )
@@ -30,44 +34,89 @@ from marine_ice.errors import InputError
 
 _USUAL_ERROR = {"bed": "20 m over 50 km"}
 _SPAN = 2.5  # the diagram's range, as a factor either way
-_PAST = 1e-3  # how far beyond a fold the ice is left to settle
-_POOREST_FIT = 50.0  # m RMS
+_KICK = 100.0  # m: small enough for the mode to describe it
+_USUAL_MEMBERS, _MOST_MEMBERS = 20, 10_000  # the fewest that have a 5th percentile are 19
 
 
-def assess(case: CaseLike, *, uncertain: Several = (), **options: Any) -> Assessment:
+def assess(
+    case: CaseLike,
+    *,
+    uncertain: Several = (),
+    members: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Assessment:
     """Fit `case`, which may be a data file, and find how far that glacier is from tipping.
 
+    `members` of an ensemble, 20 by default and 0 for a single run, vary what the case leaves open.
     `uncertain` is as for `continue_branch`; by default the bed is unsure by 20 m over 50 km.
     `options` are keys of the case and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
     stated = uncertainties.as_mapping(uncertain) or _USUAL_ERROR
     uncertainties.parse(case.set(param="buttressing"), stated)
-    result = fit(case, **vars(run_options))
-    found, dataset = result.summary(), result.to_xarray()
-    if found["surface_rms_m"] > _POOREST_FIT:
-        raise InputError(f"these data support no verdict, as {dataset.attrs['poor_fit']}")
-    if flaw := dataset.attrs.get("beyond_limit"):
-        cure = dataset.attrs["cure"]
-        raise InputError(f"these data support no verdict: in the fitted state {flaw}; try {cure}")
-    fitted = result.fitted
-    errors = uncertainties.parse(fitted, stated)
-    comm = run_options.comm or parallel.world()
-    family = family_of(fitted)
-    model = family.build(
-        uncertainties.with_fields(fitted, errors), comm, family.stored_mesh(dataset)
-    )
-    try:
-        found |= {"uncertain": stated, "has_width": "width" in case.keys} | _distance(
-            model, model.state_of(to_rows(dataset)[0]), found, errors
+    members = _USUAL_MEMBERS if members is None else members
+    if not (0 <= members <= _MOST_MEMBERS and members != 1 and seed >= 0 and case.large_retreat):
+        raise InputError(f"members must be 0 or from 2 to {_MOST_MEMBERS:,}, and the seed from 0")
+    request = {
+        "uncertain": stated,
+        "members": members,
+        "seed": seed,
+        "choices": choices.open_in(case),
+        "drawn": choices.drawn_in(case, stated),
+        "provenance": provenance.record(case),
+        "has_width": "width" in case.keys,
+    }
+    return finish(begin(case, run_options, {"assess": request}), request, run_options)
+
+
+def finish(result: Fit, request: dict[str, Any], options: RunOptions) -> Assessment:
+    """All that follows the fit. Members that its folder holds are not run again."""
+    comm = options.comm or parallel.world()
+    options = RunOptions(progress=options.progress, comm=comm)
+    found, fitted = result.summary() | request, result.fitted
+    errors = uncertainties.parse(fitted, request["uncertain"])
+    with interrupts.watched(), _holding(result.folder, comm):
+        model, x = fitted_state(result, uncertainties.with_fields(fitted, errors), comm)
+        # With balance=discharge the accumulation is made up, and is nobody's forcing.
+        keys = [found["scalar"], *["a_scale"] * (found["balance"] == "snowfall")]
+        keys += _melt_parameter(fitted)
+        try:
+            found |= _distance(model, x, found, errors)
+            found["staircases"] = (
+                {} if found["unstable"] else staircases(model, x, keys, to_rest=True)
+            )
+            found["kicks"] = _kicks(model, x, found) if found["unstable"] else []
+        except SolverError as error:
+            raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
+        diagram = _diagram(fitted, request["uncertain"], options)
+        members = run_members(result.case, request, keys, options, result.folder)
+        found |= together(found, members, keys, fitted)
+        assessment = Assessment(
+            result, diagram, found, result.folder and result.folder / folder.PAGE
         )
-    except SolverError as error:
-        raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
-    diagram = _diagram(fitted, stated, RunOptions(progress=run_options.progress, comm=comm))
-    assessment = Assessment(result, diagram, found, result.folder and result.folder / "report.html")
-    if path := assessment.path:
-        parallel.on_leader(comm, lambda: folder.write_whole(path, assessment.html.encode()))
+        parallel.on_leader(comm, lambda: _save(assessment))
     return assessment
+
+
+@contextmanager
+def _holding(path: Path | None, comm: Any) -> Iterator[None]:
+    with ExitStack() as stack:
+
+        def claim() -> None:
+            if path:
+                stack.callback(folder.Claim(path).release)
+
+        parallel.on_leader(comm, claim)
+        yield
+
+
+def _save(assessment: Assessment) -> None:
+    """The page goes last, since it says that the run is complete."""
+    if page := assessment.path:
+        numbers = json.dumps(assessment.summary(), indent=1)
+        folder.write_whole(page.with_name(folder.NUMBERS), numbers.encode())
+        folder.write_whole(page, assessment.html.encode())
 
 
 def _distance(
@@ -83,7 +132,7 @@ def _distance(
             margins.margin(model, x, name, [e for e in errors if e.name != name]) for name in names
         ]
         if (first := distances[0]).ends == "fold":
-            beyond = first.limit * (1 + _PAST * np.sign(first.limit - first.today))
+            beyond = margins.just_past(first.limit, first.today)
             inland, _ = margins.stable_beside(model, {first.parameter: beyond}, first.x_g_m)
     lost: tuple[float | None, float | None] = None, None
     if found["unstable"] or distances[0].ends == "fold":
@@ -98,6 +147,11 @@ def _distance(
         "ice_lost_m3": lost[0] if is_known else None,
         "sea_level_equivalent_m": lost[1] if is_known else None,
     }
+
+
+def _kicks(model: Model, x: Any, found: dict[str, Any]) -> list[dict[str, Any]]:
+    inland = kick(model, x, -_KICK, found["sea_level_equivalent_m"])
+    return [asdict(inland), asdict(kick(model, x, _KICK, None))]
 
 
 def _melt_parameter(case: Case) -> list[str]:

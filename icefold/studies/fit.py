@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from icefold.case import export
+from icefold.case.case import Case
 from icefold.results import folder
 from icefold.results.kinds import Fit
 from icefold.running import parallel
-from icefold.running.run import Run
+from icefold.running.run import Run, RunOptions
 from icefold.studies.runs import CaseLike, family_of, prepare, split_options
 from marine_ice.errors import InputError
 
@@ -21,7 +22,11 @@ def fit(case: CaseLike, **options: Any) -> Fit:
 
     `case` may be a data file. `options` are keys of the case and those of `RunOptions`.
     """
-    case, run_options = split_options(case, options)
+    return begin(*split_options(case, options), {})
+
+
+def begin(case: Case, run_options: RunOptions, arguments: dict[str, Any]) -> Fit:
+    """`arguments` are stored with the request."""
     family_of(case).check_observed(case)
     if out := run_options.out:
         names = [*export.as_files(case), "case-C.csv", "case-a.csv"]
@@ -30,7 +35,7 @@ def fit(case: CaseLike, **options: Any) -> Fit:
             raise InputError(
                 f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite"
             )
-    return prepare(Fit, case, {}, run_options, ["buttressing"]).execute(compute)
+    return prepare(Fit, case, arguments, run_options, ["buttressing"]).execute(compute)
 
 
 def compute(run: Run[Fit]) -> Iterator[str]:

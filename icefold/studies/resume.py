@@ -7,11 +7,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from icefold.case.record import from_record
+from icefold.report.assessment import Assessment
 from icefold.results.base import Result
-from icefold.results.folder import read_request
-from icefold.results.kinds import KINDS
+from icefold.results.folder import PAGE, read_request
+from icefold.results.kinds import KINDS, Fit
 from icefold.running.run import RunOptions
-from icefold.studies import branch, convergence, curves, ensemble, evolution, fit, orbits, sweep
+from icefold.studies import (
+    assess,
+    branch,
+    convergence,
+    curves,
+    ensemble,
+    evolution,
+    fit,
+    orbits,
+    sweep,
+)
 from icefold.studies.runs import (
     reopen,
     stored_in,
@@ -30,7 +42,7 @@ def resume(
     progress: Callable[[str], None] | None = None,
     comm: Any = None,
     **functions: Callable[..., Any],
-) -> Result:
+) -> Result | Assessment:
     """Finish the run that is stored in `folder`. A finished one is returned as it is.
 
     `functions` are those that the case was given as Python objects, under the same keys.
@@ -40,7 +52,11 @@ def resume(
     study = request.get("study")
     if study not in KINDS:
         raise InputError(f"{path} holds nothing that can be resumed")
-    if (saved := stored_in(path, KINDS[study])) and saved.status == "complete":
-        return saved
-    run = reopen(path, KINDS[study], RunOptions(path, False, progress, comm), functions)
-    return run.execute(_STUDIES[study].compute)
+    options = RunOptions(path, False, progress, comm)
+    result = stored_in(path, KINDS[study])
+    if result is None or result.status != "complete":
+        result = reopen(path, KINDS[study], options, functions).execute(_STUDIES[study].compute)
+    if (asked := request["arguments"].get("assess")) and not (path / PAGE).exists():
+        case = from_record(request["case"], functions)
+        return assess.finish(Fit(result.to_xarray(), path, case), asked, options)
+    return result

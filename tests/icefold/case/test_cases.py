@@ -124,6 +124,6 @@ def test_a_bad_value_names_its_key(keys, cause):
 
 
 def test_a_mesh_that_cannot_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("icefold.flowline.memory.available", lambda: 8 * 10**9)
+    monkeypatch.setattr("icefold.running.memory.available", lambda: 8 * 10**9)
     with pytest.raises(icefold.InputError, match=r"1,000,000 cells would need .* the 8 GB here"):
         icefold.continue_branch("mulder-folds", method="fd", cells=10**6)

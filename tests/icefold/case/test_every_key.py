@@ -32,7 +32,8 @@ RUNS = {
     "melt=0.5; melt_onset=100 m; melt_depth=0.9 km",
     "continue mismip-2a": f"{SHORT}; shelf=true; calving=thickness; front_thickness=300 m; "
     "melting=quadratic; thermal_forcing=0.1 K; melt_gamma=9000",
-    "fit glacier.csv": "balance=discharge; smoothing=3 km; line=line.csv; crs=EPSG:3031",
+    "fit glacier.csv": "balance=discharge; smoothing=3 km; line=line.csv; crs=EPSG:3031; "
+    "large_retreat=10 %",
 }
 
 

@@ -17,6 +17,8 @@ SNOWY = {"surface (m)": SURFACE + AIR, "firn (m)": AIR}
     [
         (SNOWY, "The surface includes the firn", {}),
         (SNOWY, "Surface elevation, not corrected for firn", {}),
+        ({"surface (m)": None, "Snow surface (m)": SURFACE + AIR, "FAC (m)": AIR}, "", {}),
+        ({"surface (m)": None, "Surface (m incl. firn)": SURFACE + AIR, "firn": AIR}, "", {}),
         (SNOWY, "", {"surface.firn": "included"}),
         (SNOWY | {"thickness (m)": THICKNESS}, "", {}),
         (SNOWY | {"thickness (m)": THICKNESS + AIR}, "", {}),

@@ -33,6 +33,12 @@ def assert_is_the_forcing(case, start_year):
     ("header", "times", "start_year"),
     [
         ("time,a", YEARS, None),
+        ("# Date: today. Little Ice Age, from 20 kyr BP\ntime (kyr),a", YEARS / 1e3, None),
+        ("# By the delta method; these are not anomalies\ntime,a", YEARS, None),
+        ("years before present,a", 60 - YEARS, 1890),
+        ("Time (ka BP),a", (60 - YEARS) / 1e3, 1890),
+        ("Age (cal yr BP),a", 60 - YEARS, 1890),
+        ("Year AD,a", YEARS + 990, 990),
         ("year,a", YEARS + 1990, 1990),
         ("Year (CE),snowfall (m/yr)", YEARS + 850, 850),
         ("date,a", [f"{1990 + y}-01-01" for y in YEARS], 1990),

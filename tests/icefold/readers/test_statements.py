@@ -31,6 +31,12 @@ def test_a_unit_in_the_title(said):
     assert case.tables["speed"][1] == approx(SPEED)
 
 
+def test_words_that_only_look_like_statements():
+    title = "For sea level studies\nFlow is positive downstream\nMelt is positive down"
+    case = load(save({"geoid": 0 * X}, title=title), **{"bed.datum": "ellipsoid"})
+    assert (case.tables["bed"][1], case.tables["surface"][1]) == (approx(BED), approx(SURFACE))
+
+
 def test_a_unit_of_another_quantity_is_not_taken():
     case = load(save({"bed (m)": None, "bed": BED}, title="Bed from radar, distance in km"))
     assert case.tables["bed"][1] == approx(BED)

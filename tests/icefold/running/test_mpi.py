@@ -138,13 +138,15 @@ def test_a_diagram_in_pieces():
 
 def test_fit_and_assess():
     data = ROOT / "docs" / "glacier.csv"
-    serial = icefold.assess(data).summary()
+    serial = icefold.assess(data, members=2).summary()
     fitted, assessed = (
-        json.loads(on_ranks(2, f"{c} {data} --out {c}").stdout) for c in ("fit", "assess")
+        json.loads(on_ranks(2, f"{c} {data} --out {c.split()[0]}").stdout)
+        for c in ("fit", "assess --members 2")
     )
     for key in ("x_g_m", "buttressing", "growth_per_yr"):
         assert [fitted[key], assessed[key]] == relative([serial[key]] * 2, 1e-5)
     for ours, theirs in zip(assessed["margins"], serial["margins"], strict=True):
         assert (ours["limit"], ours["std"]) == relative((theirs["limit"], theirs["std"]), 1e-4)
     assert assessed["rest_x_g_m"] == relative(serial["rest_x_g_m"], 1e-5)
+    assert assessed["tipping"][0]["value"] == relative(serial["tipping"][0]["value"], 1e-5)
     assert Path("fit/case.toml").exists() and Path("assess/report.html").exists()

@@ -55,18 +55,29 @@ def test_a_twin_gives_back_its_friction_and_its_fold():
 
 def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
     data, x_g = twin("<script>.csv", "230 km")
-    report = icefold.assess(data, smoothing="1 km", balance="discharge", out="run")
+    report = icefold.assess(data, smoothing="1 km", balance="discharge", out="run", members=0)
     found, page = report.summary(), Path("run/report.html").read_text()
     assert found["unstable"] == 1 and found["stable_seaward_m"] > x_g
     assert "is unstable" in page and "&lt;script&gt;" in page and "<script" not in page
     assert 0 < found["sea_level_equivalent_m"] * 3.625e14 < 0.917 * found["ice_lost_m3"]
+    assert (found["outcome"], found["tipping"]) == ("unstable", [])
+
+    inland, seaward = found["kicks"]
+    assert inland["x_g_m"] < found["x_g_m"] < seaward["x_g_m"]
+    path = icefold.evolve(
+        report.fit.fitted, kick=-100, years=inland["years_to_half_loss"]
+    ).to_xarray()
+    lost = float(path["volume"][0] - path["volume"][-1]) / found["ice_lost_m3"]
+    assert lost == approx(0.5, abs=0.15)  # all the ice, where the kick counts that above flotation
+    grown = np.log(abs(seaward["x_g_m"] - found["x_g_m"]) / 100) / seaward["years"]
+    assert grown == approx(found["growth_per_yr"], rel=0.1)
 
 
 def test_a_twin_with_a_shelf_gives_back_its_side_drag_and_its_margin_in_melt():
     shelf = {"shelf": True, "shelf_length": "30 km", "lateral_drag": True, "width": 40e3, "melt": 1}
     true = shelf | {"lateral_drag_scale": 0.4, "buttressing": 1, "length": "360 km"}
     data, _ = twin("twin.csv", "largest", **true)
-    found = icefold.assess(data, smoothing=0, length="360 km", **shelf).summary()
+    found = icefold.assess(data, smoothing=0, length="360 km", members=0, **shelf).summary()
     assert (found["buttressing"], found["lateral_drag_scale"]) == approx((1, 0.4), rel=0.01)
     sides, snow, melt = found["margins"]
     assert (sides["parameter"], snow["parameter"]) == ("lateral_drag_scale", "a_scale")
@@ -140,7 +151,7 @@ def test_the_sea_level_equivalent_of_a_wedge():
 
 
 def test_a_collapse_comes_to_rest_where_the_assessment_says():
-    report = icefold.assess(ROOT / "docs" / "glacier.csv")
+    report = icefold.assess(ROOT / "docs" / "glacier.csv", members=0)
     found = report.summary()
     past = {"start": {"buttressing": found["buttressing"]}, "years": "150 kyr"}
     collapse = icefold.evolve(

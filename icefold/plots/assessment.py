@@ -1,0 +1,49 @@
+"""The figures of an assessment's page: one narrow panel each, so that a phone can show them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from icefold.plots import branch, fit, style
+
+_SIZE = (4.8, 3.7)
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.17), "ncols": 3, "columnspacing": 1}
+
+
+def mark_today(axes: Axes, found: Mapping[str, Any]) -> None:
+    """On a diagram in the fit's scalar, with the band in which the members tip."""
+    today = found[found["scalar"]], found["x_g_m"] / 1e3
+    axes.plot(*today, "*", color=style.THEORY, markersize=14, zorder=6, label="today")
+    for row in found["tipping"] if found.get("members") else ():
+        if row["key"] == found["scalar"]:
+            left, right = axes.get_xlim()
+            band = row["low"] or left, row["high"] or right
+            axes.axvspan(*band, color=style.UNSTABLE, alpha=0.15, linewidth=0, label="members tip")
+            axes.set_xlim(left, right)
+
+
+def steady_states(diagram: xr.Dataset, found: Mapping[str, Any]) -> Figure:
+    figure, axes = style.panels("", 1, 1, _SIZE)
+    branch.diagram(axes, diagram)
+    mark_today(axes, found)
+    style.legend(axes, **_BELOW)
+    return figure
+
+
+def profile(fitted: xr.Dataset) -> Figure:
+    figure, axes = style.panels("", 1, 1, _SIZE)
+    fit.shape_on(axes, fitted)
+    style.legend(axes, **_BELOW | {"ncols": 2})
+    return figure
+
+
+def misfit(fitted: xr.Dataset) -> Figure:
+    figure, axes = style.panels("", 1, 1, (_SIZE[0], 2.6))
+    fit.misfit_on(axes, fitted)
+    axes.set(xlabel="distance from the divide (km)", ylabel="model less data (m)")
+    return figure
