@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import icefold
-from continuation.problem import Matrix, Vector
+from continuation.problem import Vector
+from continuation.sparse import Matrix
 from continuation.steady.stability import StabilityOptions
 from icefold.datasets.variables import to_rows
 from icefold.flowline.model import Flowline

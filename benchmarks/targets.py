@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from benchmarks import features, speed
+from benchmarks import features, plan_answers, plan_speed, speed
 from benchmarks.timing import Measurement, median, once
 
 
@@ -88,4 +88,12 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "sweep": sweep,
     "scaling": scaling,
     "methods": methods,
+    "plan-wide": plan_answers.wide,
+    "plan-flat": plan_answers.flat,
+    "plan-mismip-plus": plan_answers.mismip_plus,
+    "plan-mismip3d": plan_answers.mismip3d,
+    "plan-factorisations": plan_speed.factorisations,
+    "plan-stepping": plan_speed.stepping,
+    "plan-ranks": plan_speed.ranks,
+    "plan-scaling": plan_speed.scaling,
 }

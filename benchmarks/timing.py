@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 RUN = Path(__file__).parents[1] / "run"
-_AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
     command = [*launcher, str(RUN), *shlex.split(line), "--json"]
     with tempfile.TemporaryDirectory() as scratch:
         caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
-        variables = os.environ | _AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
+        variables = os.environ | AS_ROOT | {name: f"{scratch}/{name}" for name in caches}
         output, log = Path(scratch, "output"), Path(scratch, "log")
         with output.open("w") as stdout, log.open("w") as stderr:
             began = time.perf_counter()

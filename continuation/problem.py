@@ -1,8 +1,8 @@
 """What the algorithms ask of a problem M(x) ẋ = F(x, λ) and of its linear algebra.
 
 The algorithms take every inner product, norm and border from the back end, so all ranks reach the
-same decisions however it lays a vector out. Each rank holds a *local* part of a matrix: that has
-the full shape, and the matrix is the sum over ranks.
+same decisions however it lays a vector out. A `Vector` is this rank's part of a state, followed by
+any parameters, which every rank has.
 """
 
 from __future__ import annotations
@@ -11,9 +11,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-from continuation.sparse import Matrix as Matrix
 from continuation.sparse import Vector as Vector
 
+Operator: TypeAlias = Any
+"""A matrix as its back end holds it, with a transpose `T` and `with_columns_scaled`."""
 Values: TypeAlias = Mapping[str, float]
 Margin: TypeAlias = Callable[[Vector, Values], float]
 Limits: TypeAlias = Mapping[str, Margin]
@@ -48,10 +49,10 @@ class Problem(Protocol):
         *,
         shift: float = 0.0,
         parameters: Sequence[str] = (),
-    ) -> Matrix:
+    ) -> Operator:
         """∂R/∂x + shift·∂R/∂ẋ, followed by a column ∂R/∂λ for each of `parameters`."""
 
-    def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Matrix:
+    def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Operator:
         """M = −∂R/∂ẋ."""
 
 
@@ -85,7 +86,7 @@ class ImplicitSystem:
     """R(t, x, ẋ) = 0, its Jacobian for a shift, and the unknowns whose error is controlled."""
 
     residual: Callable[[float, Vector, Vector], Vector]
-    jacobian: Callable[[float, Vector, Vector, float], Matrix]
+    jacobian: Callable[[float, Vector, Vector, float], Operator]
     controlled: Vector
 
 
@@ -125,6 +126,9 @@ class Stepper(Protocol):
 class Backend(Protocol):
     """The solvers that the algorithms run on."""
 
+    sharpness: float
+    """The arclength to which it is worth locating a special point."""
+
     def unused_options(self) -> list[str]:
         """The user's options that no solver has read, which are probably misspelt."""
 
@@ -134,28 +138,33 @@ class Backend(Protocol):
     def max_norm(self, vector: Vector) -> float:
         """The largest modulus."""
 
-    def times(self, matrix: Any, vector: Vector) -> Vector:
-        """The product with a matrix of which this rank has the local part."""
+    def times(self, matrix: Operator, vector: Vector) -> Vector:
+        """The product. `vector` may be several, in columns."""
 
-    def border(self, rows: Vector) -> Matrix:
-        """The local part of a few dense rows. Its transpose is that of columns."""
+    def with_rows(self, matrix: Operator, rows: Vector) -> Operator:
+        """`matrix` with a few dense `rows` below it."""
 
-    def factorise(self, matrix: Matrix) -> Factors:
+    def with_column(self, matrix: Operator, column: Vector) -> Operator:
+        """`matrix` with a dense `column` to its right."""
+
+    def factorise(self, matrix: Operator) -> Factors:
         """An LU factorisation."""
 
-    def determinant_sign(self, matrix: Matrix) -> int:
-        """+1 or −1, or `SolverError` if the matrix is singular."""
+    def determinant_sign(self, jacobian: Operator, mass: Operator, shift: float) -> int:
+        """Of J − shift·M: +1 or −1, or `SolverError` if that is singular."""
 
     def newton(
         self,
         residual: Callable[[Vector], Vector],
-        jacobian: Callable[[Vector], Matrix],
+        jacobian: Callable[[Vector], Operator],
         guess: Vector,
+        *,
+        roughly: bool = False,
     ) -> Root:
-        """Solve residual = 0, or raise `SolverError`."""
+        """Solve residual = 0, or raise `SolverError`. For a mere guess, `roughly` will do."""
 
     def ritz_pairs(
-        self, jacobian: Matrix, mass: Matrix, shift: float, start: Vector, dimension: int
+        self, jacobian: Operator, mass: Operator, shift: float, start: Vector, dimension: int
     ) -> RitzPairs:
         """One Arnoldi pass of shift-and-invert on σ M v = J v."""
 

@@ -1,7 +1,11 @@
-"""A sparse matrix as its entries. Making one of SciPy's takes longer than assembling it does."""
+"""A sparse matrix as its entries. Making one of SciPy's takes longer than assembling it does.
+
+Under MPI each rank has a part with the full shape, and the matrix is the sum over ranks.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -44,6 +48,12 @@ class Matrix:
             return True
         is_as_long = len(row) == len(self.row)
         return is_as_long and not np.count_nonzero((row != self.row) | (col != self.col))
+
+    def with_columns_scaled(self, factors: Sequence[float]) -> Matrix:
+        """The last few."""
+        scale = np.ones(self.shape[1])
+        scale[self.shape[1] - len(factors) :] = factors
+        return Matrix(self.data * scale[self.col], self.row, self.col, self.shape)
 
     def __rmul__(self, factor: float) -> Matrix:
         return Matrix(factor * self.data, self.row, self.col, self.shape)

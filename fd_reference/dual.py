@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from continuation.problem import Matrix
+from continuation.sparse import Matrix
 from marine_ice.laws import Field
 from meshes.nodes import Array
 

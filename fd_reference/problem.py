@@ -8,7 +8,8 @@ from copy import copy
 import numpy as np
 
 from continuation.backends.scipy_backend import ScipyBackend
-from continuation.problem import Backend, Matrix, Values, Vector
+from continuation.problem import Backend, Values, Vector
+from continuation.sparse import Matrix
 from fd_reference import dual, upwind
 from fd_reference.dual import Dual
 from fd_reference.scheme import Scheme, Unknowns

@@ -9,11 +9,12 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from ufl import interval
 
 from marine_ice.laws import Field
 
 # Sum factorisation gains nothing on intervals, and takes long to work out.
-_COMPILER = {"mode": "vanilla"}
+_ON_INTERVALS = {"mode": "vanilla"}
 _OTHER_INTERNALS = (ImportError, AttributeError, TypeError)
 
 with suppress(*_OTHER_INTERNALS):
@@ -33,7 +34,8 @@ class Assembler:
 
     def __init__(self, form: Field, comm: Any, **options: Any) -> None:
         self._rank, self._tensor = len(form.arguments()), None
-        options |= {"form_compiler_parameters": _COMPILER}
+        if form.ufl_domain().ufl_cell() == interval:
+            options |= {"form_compiler_parameters": _ON_INTERVALS}
         self._assemble: Callable[..., Any] = partial(fd.assemble, form, **options)
         self._kernels: _Kernels | None = None
         self._bind: Callable[[], _Kernels] | None = None
@@ -58,7 +60,7 @@ class Assembler:
                 self._kernels = self._bind()
             self._bind = None
         if self._rank == 1:
-            return np.concatenate([part.dat.data_ro for part in result.subfunctions])
+            return np.concatenate([part.dat.data_ro for part in result.subfunctions], axis=None)
         return result.petscmat if self._rank else result
 
 
@@ -89,4 +91,6 @@ class _Kernels:
         if self._rank == 2:
             self._tensor.petscmat.assemble()
             return self._tensor.petscmat
-        return np.concatenate(self._arrays) if self._rank else sum(a[0] for a in self._arrays)
+        if self._rank:
+            return np.concatenate(self._arrays, axis=None)
+        return sum(array[0] for array in self._arrays)

@@ -17,7 +17,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from continuation.problem import Matrix, Vector
+from continuation.problem import Vector
+from continuation.sparse import Matrix
 from fem.space import Space
 from marine_ice import scales
 

@@ -9,7 +9,8 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from continuation.problem import Matrix, Vector
+from continuation.problem import Vector
+from continuation.sparse import Matrix
 from fem import upwind
 from fem.assembler import Assembler
 from fem.coefficients import SHELF, SHELF_RATE, X_G, X_G_RATE, Coefficients

@@ -10,7 +10,8 @@ import firedrake as fd
 import numpy as np
 
 from continuation.backends.petsc_backend import PetscBackend
-from continuation.problem import Matrix, Values, Vector
+from continuation.problem import Values, Vector
+from continuation.sparse import Matrix
 from fem import upwind
 from fem.operators import Operators, operators_for
 from marine_ice.glacier import Glacier

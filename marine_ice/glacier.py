@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from types import SimpleNamespace
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from marine_ice import laws
 from marine_ice.laws import Field, Law
+from marine_ice.maps import Map
 from marine_ice.profiles import Profile, detail_length
 
 VARYING = ("bed", "width", "a", "C", "A", "melt")
@@ -23,6 +24,7 @@ HOMOTOPY = "homotopy"
 """Among the values: from 0 to 1, as a first guess grows its shelf and stiffens its plate."""
 MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
 LONGEST_SHELF = 2e6  # m
+_SHELF_IS_SHORTER = 5  # times, as a rule, than the sheet, on as many cells
 Site = SimpleNamespace
 """Every parameter at some x, with x itself. `bed` is the elevation that the case gives."""
 
@@ -44,7 +46,9 @@ class Glacier:
     With `moving_bed`, the given bed is the sea floor under its load of water, and `closure`
     says what the grounding line feels. The flowline runs from the divide to `length`. With
     `calving`, one of `CALVING_KEYS`, the floating shelf is resolved. A moving bed that `flexes` is
-    an elastic plate, deflected by v from the given one, and needs no closure.
+    an elastic plate, deflected by v from the given one, and needs no closure. A `lateral_drag` of
+    "shelf" acts on floating ice alone. A glacier `in_plan` view has a shelf up to the edge of its
+    domain, and `maps` for what varies in y too.
     """
 
     values: Mapping[str, float]
@@ -52,17 +56,24 @@ class Glacier:
     length: float
     sliding: Law = laws.weertman
     accumulation: Law = laws.prescribed
-    lateral_drag: bool = False
+    lateral_drag: bool | str = False
     moving_bed: bool = False
     closure: str = "seafloor"
     calving: str | None = None
     melting: Law = laws.prescribed_melt
     has_inflow: bool = False
     flexes: bool = False
+    in_plan: bool = False
+    maps: Mapping[str, Map] = field(default_factory=dict)
 
     @property
     def laws(self) -> tuple[Law, ...]:
         return self.sliding, self.accumulation, *([self.melting] if self.calving else [])
+
+    @property
+    def varying(self) -> list[str]:
+        """Those of `VARYING` that are not uniform."""
+        return [*self.profiles, *self.maps]
 
     @property
     def kind(self) -> tuple[object, ...]:
@@ -85,7 +96,12 @@ class Glacier:
     @property
     def shelf_buttresses(self) -> bool:
         """A shelf acts on the sheet only through the drag at its sides."""
-        return bool(self.calving) and self.lateral_drag
+        return bool(self.calving and self.lateral_drag) or self.in_plan
+
+    @property
+    def warms(self) -> bool:
+        """Whether `warming` adds to the melt. A law that takes it does with it as it likes."""
+        return bool(self.calving) and not any("warming" in arguments(law) for law in self.laws)
 
     @property
     def feels_water_pressure(self) -> bool:
@@ -94,15 +110,23 @@ class Glacier:
     @cached_property
     def detail(self) -> float:
         """The length of the shortest bends in its profiles."""
-        return min(detail_length(profile, self.length) for profile in self.profiles.values())
+        return min(self._detail_of(name, 2e-4) for name in self.profiles)
 
     @cached_property
     def felt_detail(self) -> float:
         """Likewise, but for slight bends in what the ice feels only over a distance."""
         return min(
-            detail_length(profile, self.length, 2e-4 if name in ("bed", "width") else 5e-3)
-            for name, profile in self.profiles.items()
+            self._detail_of(name, 2e-4 if name in ("bed", "width") else 5e-3)
+            for name in self.profiles
         )
+
+    def _detail_of(self, name: str, tolerance: float) -> float:
+        is_in_a_bay = name == "melt" and self.calving == "position"
+        length = detail_length(self.profiles[name], self.length, tolerance)
+        return length * (_SHELF_IS_SHORTER if is_in_a_bay else 1)
+
+    def with_values(self, **values: float) -> Glacier:
+        return replace(self, values={**self.values, **values})
 
     def uses(self, name: str) -> bool:
         """Whether the parameter `name` has a say in the grounding line."""
@@ -111,8 +135,13 @@ class Glacier:
         used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
         used |= {"width", "lateral_drag_scale"} if self.lateral_drag else set()
         used |= {CALVING_KEYS[self.calving], "melt_scale"} if self.calving else set()
+        used |= {"warming"} if self.warms else set()
+        used |= set(arguments(laws.quadratic)) if self.warms and self.values["warming"] else set()
         used |= {"rigidity", "far_field"} if self.flexes else set()
         used |= {"inflow"} if self.has_inflow else set()
+        if self.in_plan:
+            used |= {name for one in self.maps.values() for name in one.parameters}
+            used -= {"buttressing", "front"}
         if name == "melt_scale":
             return name in used
         return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)
@@ -125,12 +154,26 @@ class Glacier:
     ) -> Site:
         """The parameters at `x`, with `values` for its own. `sample` evaluates a profile there."""
         local = {**self.values, **(values or {}), "x": x}
-        for name in self.profiles:
+        for name in self.varying if sample else self.profiles:
             local[name] = sample(name) if sample else self.profiles[name](x)
         for name in VARYING:
             if name not in ("a", "melt"):  # their multipliers act on whatever the laws give
                 local[name] = local[name] * local[f"{name}_scale"]
         return Site(**local)
+
+    def sampled(self, name: str, points: Field, values: Mapping[str, float]) -> Field:
+        """One of `varying` in plan view, before its multiplier. A profile holds for all y."""
+        if name in self.maps:
+            return self.maps[name](points[:, 0], points[:, 1], {**self.values, **values})
+        return self.profiles[name](points[:, 0])
+
+    def site_in_plan(self, points: Field, values: Mapping[str, float]) -> Site:
+        return self.site(points[:, 0], values, lambda name: self.sampled(name, points, values))
+
+    def bed_in_plan(self, points: Field, values: Mapping[str, float]) -> Field:
+        """The elevation above the sea."""
+        local = {**self.values, **values}
+        return self.sampled("bed", points, values) * local["bed_scale"] - local["sea_level"]
 
     def unloaded_bed(self, site: Site) -> Field:
         """The depth b⁰ of the bed with nothing on it."""
@@ -159,7 +202,7 @@ class Glacier:
             N = self.effective_pressure(site, h, b)
         local = {"u": speed / site.year, "h": h, "b": b, "s": h - b, "N": N}
         drag = _apply(self.sliding, site, **local) * u / speed
-        return drag + self.side_drag(site, h, u) if self.lateral_drag else drag
+        return drag + self.side_drag(site, h, u) if self.lateral_drag is True else drag
 
     def side_drag(self, site: Site, h: Field, u: Field) -> Field:
         """That of the sides alone, as on a shelf."""
@@ -185,7 +228,9 @@ class Glacier:
         """Under floating ice, in m/yr."""
         base, b = self.shelf_base(site, h), self.floor(site, v)
         local = {"draft": base + site.sea_level, "cavity": np.maximum(b - base, 0.0)}
-        return site.melt_scale * _apply(self.melting, site, h=h, b=b, s=h - base, **local)
+        melt = _apply(self.melting, site, h=h, b=b, s=h - base, **local)
+        added = _apply(laws.added_by_warming, site, **local) if self.warms else 0.0
+        return site.melt_scale * (melt + added)
 
     def shelf_balance(self, site: Site, h: Field, v: Field) -> Field:
         """Snow less melt, in m/yr."""

@@ -65,6 +65,19 @@ def quadratic(
     return melt_gamma * (rho_w * _HEAT_CAPACITY / (rho_i * _LATENT_HEAT) * excess) ** 2
 
 
+def added_by_warming(
+    draft: Field,
+    warming: Field,
+    thermal_forcing: Field,
+    melt_gamma: Field,
+    rho_i: Field,
+    rho_w: Field,
+) -> Field:
+    """What the quadratic law melts more in a warmer sea. It comes on top of any law."""
+    warmer = quadratic(draft, thermal_forcing + warming, melt_gamma, rho_i, rho_w)
+    return warmer - quadratic(draft, thermal_forcing, melt_gamma, rho_i, rho_w)
+
+
 def ice1(draft: Field, cavity: Field) -> Field:
     """0.2/yr · tanh(cavity/75 m) · max(draft − 100 m, 0), the melt of MISMIP+."""
     return 0.2 * np.tanh(cavity / 75) * np.maximum(draft - 100, 0.0)

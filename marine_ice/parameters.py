@@ -51,8 +51,13 @@ PARAMETERS = {
     "melt_onset": Parameter("draft at which melt that is linear in depth begins", "m", 0.0, False),
     "melt_depth": Parameter("draft at which that melt equals melt", "m", 1000.0),
     "thermal_forcing": Parameter("warmth of the sea above freezing, at sea level", "K", 0.0, False),
+    "warming": Parameter("warming of the ocean", "K", 0.0, positive=False),
     "melt_gamma": Parameter("exchange velocity of quadratic melt", "m/yr", 1e4),
     "melt_scale": Parameter("multiplier on the melt", "", 1.0, positive=False),
+    "channel_width": Parameter("width of the trough in the MISMIP+ bed", "m", 48e3),
+    "slippery_patch": Parameter(
+        "share of the friction that MISMIP3d's patch takes", "", 0.0, False
+    ),
     "lateral_drag_scale": Parameter("multiplier on the drag from the sides", "", 1.0),
     "A_scale": Parameter("multiplier on A", "", 1.0),
     "C_scale": Parameter("multiplier on C", "", 1.0),

@@ -53,11 +53,11 @@ def usual_rate_factor(glacier: Glacier, x_g: Array, values: Mapping[str, Field])
     """The A_scale that lets 0.3 m/yr of snow out: near a steady one, whatever A and n are."""
     flux, factor = 0.3 * x_g, np.ones_like(x_g)
     with np.errstate(all="ignore"):
-        for _ in range(6 if glacier.lateral_drag else 1):  # the side drag depends on A too
+        for _ in range(6 if glacier.lateral_drag is True else 1):  # the side drag depends on A too
             site = glacier.site(x_g, {**values, "A_scale": factor})
             h, b = glacier.flotation_thickness(site), glacier.sea_floor(site)
             drag = glacier.drag(site, h, flux / h, b, _layer_pressure(site, h))
-            power = site.n / (site.n + 1) if glacier.lateral_drag else 1.0
+            power = site.n / (site.n + 1) if glacier.lateral_drag is True else 1.0
             factor = factor * (flux * drag / _work(site, h)) ** power
     return factor
 

@@ -15,8 +15,8 @@ MAY_IMPORT = {
     **dict.fromkeys(BELOW, frozenset()),
 }
 FROM_THE_TOP = {
-    "icefold": "__main__ cli __init__ studies report flowline running results plots datasets case "
-    "readers install moved version",
+    "icefold": "__main__ cli __init__ studies report flowline plan running results plots "
+    "datasets case readers install moved version",
     "continuation": "__init__ dynamics singular steady backends numerics problem sparse interrupts",
 }
 MODULES = {
@@ -57,9 +57,21 @@ def test_within_a_package(package):
     assert own and [(a, b) for a, b in own if level(a[1]) > level(b[1])] == []
 
 
-def test_studies_meet_the_flowline_in_one_place():
+def test_the_two_models_do_not_know_of_each_other():
+    pairs = {(a[1], b[1]) for a, b in imports_of("icefold") if b[0] == "icefold"}
+    assert not pairs & {("flowline", "plan"), ("plan", "flowline")}
+
+
+def test_studies_meet_the_models_in_one_place():
     """And so neither they nor what they run on can know of x_g's unit interval."""
-    particular = ("icefold.flowline", "icefold.datasets.states", "meshes", "fd_reference", "fem.")
+    particular = (
+        "icefold.flowline",
+        "icefold.plan",
+        "icefold.datasets.states",
+        "meshes",
+        "fd_reference",
+        "fem.",
+    )
     met = {
         (module, imported)
         for module in MODULES
@@ -71,6 +83,7 @@ def test_studies_meet_the_flowline_in_one_place():
     }
     assert met == {
         ("icefold.studies.runs", "icefold.flowline.family"),
+        ("icefold.studies.runs", "icefold.plan.family"),
         ("icefold.running.toolkit", "fem.assembler"),  # which loads Firedrake
     }
 

@@ -13,7 +13,8 @@ from petsc4py import PETSc
 from continuation import interrupts
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import finite, is_finite
-from continuation.problem import Factors, Matrix, SolverError, Vector
+from continuation.problem import Factors, SolverError, Vector
+from continuation.sparse import Matrix
 
 # UMFPACK has less overhead than MUMPS, but slows down on the dense rows of a large matrix.
 # KLU would not do: it raises an error on a singular matrix, and these two report it.
@@ -22,7 +23,7 @@ MUMPS_CONTROLS = {
     7: 6,  # the one ordering whose cost stays linear with dense rows
     14: 400,  # room for the fill that pivoting on a bordered matrix brings
 }
-_WANTS_DETERMINANT, _MANTISSA = 33, 12  # MUMPS's ICNTL and RINFOG
+WANTS_DETERMINANT, MANTISSA = 33, 12  # MUMPS's ICNTL and RINFOG
 _ENTRIES = "entries"  # kept on a matrix, to spare reading them back
 
 
@@ -45,7 +46,7 @@ def reason_name(reasons: type, code: int) -> str:
     return next((name for name, value in vars(reasons).items() if value == code), str(code))
 
 
-class Operator:
+class AijMatrix:
     """A distributed square AIJ matrix that keeps its structure, and so its symbolic factors.
 
     In parallel PETSc does not notice a new structure, and would go on with the old symbolic
@@ -185,7 +186,7 @@ class Determinants:
     def __init__(self, size: int, comm: Any) -> None:
         self._pc = PETSc.PC().create(comm)
         self._pc.setOptionsPrefix("determinant_")  # the user's solvers may have none to give
-        self._operator = Operator(size, comm, self._pc.reset)
+        self._operator = AijMatrix(size, comm, self._pc.reset)
 
     def sign(self, matrix: Matrix) -> int:
         self._pc.setOperators(self._operator.fill(matrix))
@@ -193,10 +194,10 @@ class Determinants:
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         factors = self._pc.getFactorMatrix()
-        for control, value in {**MUMPS_CONTROLS, _WANTS_DETERMINANT: 1}.items():
+        for control, value in {**MUMPS_CONTROLS, WANTS_DETERMINANT: 1}.items():
             factors.setMumpsIcntl(control, value)
         self._pc.setUp()
-        if self._pc.getFailedReason() or not (mantissa := factors.getMumpsRinfog(_MANTISSA)):
+        if self._pc.getFailedReason() or not (mantissa := factors.getMumpsRinfog(MANTISSA)):
             self._pc.reset()
             raise SolverError("the matrix is singular")
         return 1 if mantissa > 0 else -1

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,41 +11,33 @@ from slepc4py import SLEPc
 
 from continuation.backends.petsc_algebra import (
     MUMPS_CONTROLS,
+    AijMatrix,
     Determinants,
     LinearSolver,
-    Operator,
     calling_back,
     gather,
     scatter,
     use_direct_solver,
 )
 from continuation.backends.petsc_nonlinear import NewtonSolver, TimeStepper
+from continuation.backends.petsc_options import OwnOptions
 from continuation.backends.whole_vectors import WholeVectors
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.matrices import join
 from continuation.problem import (
     Factors,
     ImplicitSystem,
-    Matrix,
     RitzPairs,
     Root,
     SolverError,
     TimeOptions,
     Vector,
 )
+from continuation.sparse import Matrix
 
 _MUMPS = {f"mat_mumps_icntl_{control}": str(value) for control, value in MUMPS_CONTROLS.items()}
 _DEFAULT_OPTIONS = _MUMPS | {f"st_{name}": value for name, value in _MUMPS.items()}
 _LINEAR = ("pc_", "ksp_", "mat_", "st_")
-# The run has its own end, and steps onto it.
-_OVERRULED = ("ts_max_time", "ts_exact_final_time", "ts_init_time")
-_backend_numbers = itertools.count()
-
-
-def _forget(options: list[str]) -> None:
-    """They would pile up, and slow every later solver."""
-    for name in options:
-        PETSc.Options().delValue(name)
 
 
 class PetscBackend(WholeVectors):
@@ -55,31 +45,18 @@ class PetscBackend(WholeVectors):
 
     def __init__(self, comm: Any, options: Mapping[str, str | None] | None = None) -> None:
         self.comm, self.is_leader = comm, comm.rank == 0
-        # A prefix keeps one run's options from the next.
-        self._prefix = f"continuation{next(_backend_numbers)}_"
-        database = PETSc.Options()
-        inherited = {k: v for k, v in database.getAll().items() if not k.startswith("continuation")}
-        own = {**_DEFAULT_OPTIONS, **inherited, **(options or {})}
-        for name, value in own.items():
-            database.setValue(self._prefix + name, value or None)
-        weakref.finalize(self, _forget, [self._prefix + name for name in own]).atexit = False
-        database.setValue("options_left", 0)
-        self._given = list(options or {})
+        self._options = OwnOptions(comm, _DEFAULT_OPTIONS, options or {})
         # Options for the linear solvers are meant for PETSc's own.
-        is_tuned = any(name.startswith(_LINEAR) for name in (*inherited, *self._given))
+        is_tuned = any(name.startswith(_LINEAR) for name in self._options.chosen)
         self._serial = Factoriser()
         self._banded = None if comm.size > 1 or is_tuned else self._serial
         self._determinants: dict[int, Determinants] = {}
         self._collect_garbage()
         self._newton_solvers: dict[int, NewtonSolver] = {}
-        self._eigensolvers: dict[tuple[int, int], tuple[Any, Operator, Operator]] = {}
+        self._eigensolvers: dict[tuple[int, int], tuple[Any, AijMatrix, AijMatrix]] = {}
 
     def unused_options(self) -> list[str]:
-        return [
-            name
-            for name in self._given
-            if name in _OVERRULED or not PETSc.Options().used(self._prefix + name)
-        ]
+        return self._options.unused()
 
     def total(self, local: Vector) -> Vector:
         if self.comm.size == 1:
@@ -92,13 +69,13 @@ class PetscBackend(WholeVectors):
         if self._banded:
             return self._banded(matrix)
         self._collect_garbage()
-        ksp = self._create(PETSc.KSP)
-        ksp.setOperators(Operator(matrix.shape[0], self.comm).fill(matrix))
+        ksp = self._options.create(PETSc.KSP)
+        ksp.setOperators(AijMatrix(matrix.shape[0], self.comm).fill(matrix))
         use_direct_solver(ksp, matrix.shape[0], None)
         ksp.setFromOptions()
         return LinearSolver(ksp, self.comm)
 
-    def determinant_sign(self, matrix: Matrix) -> int:
+    def _sign(self, matrix: Matrix) -> int:
         if self.comm.size == 1:
             return self._serial(matrix).determinant_sign()
         if (size := matrix.shape[0]) not in self._determinants:
@@ -110,11 +87,13 @@ class PetscBackend(WholeVectors):
         residual: Callable[[Vector], Vector],
         jacobian: Callable[[Vector], Matrix],
         guess: Vector,
+        *,
+        roughly: bool = False,
     ) -> Root:
         size = len(guess)
         if size not in self._newton_solvers:
             self._newton_solvers[size] = NewtonSolver(
-                self._create(PETSc.SNES), size, self, self._banded
+                self._options.create(PETSc.SNES), size, self, self._banded
             )
         return self._newton_solvers[size].solve(residual, jacobian, guess)
 
@@ -153,7 +132,7 @@ class PetscBackend(WholeVectors):
         self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
     ) -> TimeStepper:
         self._collect_garbage()
-        ts = self._create(PETSc.TS)
+        ts = self._options.create(PETSc.TS)
         return TimeStepper(ts, self, self._banded, system, time, x, options)
 
     def _collect_garbage(self) -> None:
@@ -161,14 +140,9 @@ class PetscBackend(WholeVectors):
         if self.comm.size > 1:
             PETSc.garbage_cleanup(self.comm)
 
-    def _create(self, kind: Any) -> Any:
-        solver = kind().create(self.comm)
-        solver.setOptionsPrefix(self._prefix)
-        return solver
-
-    def _eigensolver(self, size: int, dimension: int) -> tuple[Any, Operator, Operator]:
+    def _eigensolver(self, size: int, dimension: int) -> tuple[Any, AijMatrix, AijMatrix]:
         if (size, dimension) not in self._eigensolvers:
-            eps = self._create(SLEPc.EPS)
+            eps = self._options.create(SLEPc.EPS)
             eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
             eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
             eps.setDimensions(dimension - 1, dimension)
@@ -179,6 +153,6 @@ class PetscBackend(WholeVectors):
             eps.getST().setMatStructure(PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             use_direct_solver(eps.getST().getKSP(), size, self._banded, for_slepc=True)
             eps.setFromOptions()
-            left, right = (Operator(size, self.comm, eps.reset) for _ in range(2))
+            left, right = (AijMatrix(size, self.comm, eps.reset) for _ in range(2))
             self._eigensolvers[size, dimension] = eps, left, right
         return self._eigensolvers[size, dimension]

@@ -11,8 +11,8 @@ from petsc4py import PETSc
 
 from continuation import interrupts
 from continuation.backends.petsc_algebra import (
+    AijMatrix,
     LinearSolver,
-    Operator,
     calling_back,
     gather,
     reason_name,
@@ -21,7 +21,8 @@ from continuation.backends.petsc_algebra import (
 )
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import MAX_ITERATIONS, TOLERANCE, Progress, finite
-from continuation.problem import ImplicitSystem, Matrix, Root, SolverError, TimeOptions, Vector
+from continuation.problem import ImplicitSystem, Root, SolverError, TimeOptions, Vector
+from continuation.sparse import Matrix
 
 _Reason = PETSc.SNES.ConvergedReason
 
@@ -35,7 +36,7 @@ class _Iteration:
 
     def __init__(self, snes: Any, size: int, backend: Any, banded: Factoriser | None) -> None:
         self._snes, self._backend, self._comm = snes, backend, backend.comm
-        self.operator = Operator(size, self._comm, snes.getKSP().getPC().reset)
+        self.operator = AijMatrix(size, self._comm, snes.getKSP().getPC().reset)
         self.failure: BaseException | None = None
         snes.setType("newtonls")
         snes.getLineSearch().setType("none")

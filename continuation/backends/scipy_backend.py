@@ -12,15 +12,8 @@ from continuation.numerics.bdf import BackwardDifferences
 from continuation.numerics.krylov import arnoldi
 from continuation.numerics.matrices import join
 from continuation.numerics.newton import newton
-from continuation.problem import (
-    Factors,
-    ImplicitSystem,
-    Matrix,
-    RitzPairs,
-    Root,
-    TimeOptions,
-    Vector,
-)
+from continuation.problem import Factors, ImplicitSystem, RitzPairs, Root, TimeOptions, Vector
+from continuation.sparse import Matrix
 
 
 class ScipyBackend(WholeVectors):
@@ -35,7 +28,7 @@ class ScipyBackend(WholeVectors):
     def factorise(self, matrix: Matrix) -> Factors:
         return self._factorise(matrix)
 
-    def determinant_sign(self, matrix: Matrix) -> int:
+    def _sign(self, matrix: Matrix) -> int:
         return self._factorise(matrix).determinant_sign()
 
     def newton(
@@ -43,6 +36,8 @@ class ScipyBackend(WholeVectors):
         residual: Callable[[Vector], Vector],
         jacobian: Callable[[Vector], Matrix],
         guess: Vector,
+        *,
+        roughly: bool = False,
     ) -> Root:
         return newton(self, residual, lambda x: self.factorise(jacobian(x)), guess)
 

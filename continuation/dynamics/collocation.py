@@ -16,7 +16,8 @@ import numpy as np
 from continuation.numerics.krylov import RecyclingSolver, arnoldi, scattered
 from continuation.numerics.matrices import columns, join, norm
 from continuation.numerics.newton import finite, newton
-from continuation.problem import Matrix, Root, SolverError, Vector
+from continuation.problem import Root, SolverError, Vector
+from continuation.sparse import Matrix
 from continuation.steady.curves import Curve, Solution, SteadyStates
 
 _NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from continuation.numerics.matrices import join, norm
-from continuation.problem import Factors, Matrix, Problem, Values, Vector
+from continuation.problem import Factors, Problem, Values, Vector
+from continuation.sparse import Matrix
 
 _PHASES = np.exp(2j * np.pi * np.arange(8) / 8)  # enough to keep harmonics up to the third apart
 

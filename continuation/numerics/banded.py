@@ -17,7 +17,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from continuation.numerics import dense
 from continuation.numerics.newton import finite
 from continuation.numerics.superlu import SuperLU
-from continuation.problem import Matrix, SolverError, Vector
+from continuation.problem import SolverError, Vector
+from continuation.sparse import Matrix
 
 _WIDEST = 200  # of a band or a border that is worth the name
 _MOST_CANCELLATION = 1e7

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from continuation.numerics.newton import finite
-from continuation.problem import Matrix, SolverError, Vector
+from continuation.problem import SolverError, Vector
+from continuation.sparse import Matrix
 
 LARGEST = 128
 

@@ -61,11 +61,19 @@ class RecyclingSolver:
     """Least residuals for one operator. Each right side starts from the directions of all before.
 
     The operator gives, with each image, a vector that is linear in its argument too. `solve`
-    returns that vector for the solution, and so need not apply the operator to it.
+    returns that vector for the solution, and so need not apply the operator to it. One
+    that `is_impatient` gives up as soon as its pace says that `most_directions` will not do.
     """
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+    def __init__(
+        self,
+        backend: Backend,
+        most_directions: int = _MOST_DIRECTIONS,
+        *,
+        is_impatient: bool = False,
+    ) -> None:
+        self._is_impatient = is_impatient
+        self._backend, self._most_directions = backend, most_directions
         self._images: list[Vector] = []
         self._companions: list[Vector] = []
 
@@ -75,9 +83,15 @@ class RecyclingSolver:
         residual, size = wanted, norm(self._backend, wanted)
         result: Vector | float = 0.0
         is_stalled, dot = False, self._backend.dot
-        for k in range(_MOST_DIRECTIONS):
-            if norm(self._backend, residual) <= tolerance * size:
+        for k in range(self._most_directions):
+            if (left := norm(self._backend, residual)) <= tolerance * size:
                 return result
+            if (
+                self._is_impatient
+                and k > 2
+                and left > size * tolerance ** (k / self._most_directions)
+            ):
+                break
             if k == len(self._images):
                 self._add(*operator(self._images[-1] if is_stalled else residual))
                 is_stalled = abs(dot(self._images[k], residual)) < 0.1 * norm(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from continuation.problem import Backend, Matrix, Vector
+from continuation.problem import Backend, Vector
+from continuation.sparse import Matrix
 
 _JOINS_KEPT, _MOST_ENTRIES_KEPT = 16, 40_000
 _joined: dict[object, tuple[object, tuple[Vector, Vector]]] = {}
@@ -25,20 +26,6 @@ def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
         if len(_joined) > _JOINS_KEPT:
             del _joined[next(iter(_joined))]
     return Matrix(data, rows, columns, shape)
-
-
-def with_rows(backend: Backend, matrix: Matrix, rows: Vector) -> Matrix:
-    """`matrix` with `rows` below it, and widened to their length."""
-    below = backend.border(rows)
-    shape = (matrix.shape[0] + below.shape[0], below.shape[1])
-    return join(shape, (0, 0, matrix), (matrix.shape[0], 0, below))
-
-
-def bordered(backend: Backend, matrix: Matrix, column: Vector, row: Vector) -> Matrix:
-    """[[matrix, column], [row, 0]]."""
-    size = len(row)
-    borders = (0, size, backend.border(column).T), (size, 0, backend.border(row))
-    return join((size + 1, size + 1), (0, 0, matrix), *borders)
 
 
 def norm(backend: Backend, vector: Vector, weights: Vector | None = None) -> float:

@@ -8,7 +8,8 @@ from scipy.sparse.linalg import splu
 
 from continuation.numerics.dense import permutation_sign, row_scales
 from continuation.numerics.newton import finite
-from continuation.problem import Matrix, SolverError, Vector
+from continuation.problem import SolverError, Vector
+from continuation.sparse import Matrix
 
 _DENSE_ROW = 200
 _MOST_REFINEMENTS, _GOOD_ENOUGH = 6, 1e-7

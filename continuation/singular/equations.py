@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuation.numerics.matrices import bordered, join, norm, unit_vector, with_rows
-from continuation.problem import Backend, Matrix, Vector
+from continuation.numerics.matrices import join, norm, unit_vector
+from continuation.problem import Backend, Operator, Vector
 from continuation.steady.curves import Solution, SparseCurve, SteadyStates
 from continuation.steady.segment import Level, Sign
 
@@ -41,7 +41,7 @@ class SingularStates(SparseCurve):
     copies: ClassVar[int]
 
     def __init__(self, states: SteadyStates, y: Vector, mode: Vector) -> None:
-        self.states, self.backend = states, states.backend
+        self.states, self.backend, self.sharpness = states, states.backend, states.sharpness
         self.weights = np.append(states.weights, np.ones(self.copies - 1))
         problem = states.problem
         real = _long_axis(self.backend, mode, problem.weights)
@@ -52,7 +52,7 @@ class SingularStates(SparseCurve):
         """The points of codimension two."""
 
     @abstractmethod
-    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+    def _matrix(self, y: Vector, bordered_jacobian: Operator) -> Operator:
         """The system for v and g."""
 
     @abstractmethod
@@ -68,11 +68,15 @@ class SingularStates(SparseCurve):
         factors = self.backend.factorise(self.jacobian(y))
         return -factors.solve(unit_vector(len(y), self.states.size), transpose=True)
 
+    def null_vector(self, y: Vector) -> Vector:
+        """The critical mode at `y`, or of a Hopf point its real part."""
+        return self._solve(y).vectors[0]
+
     def residual(self, y: Vector) -> Vector:
         return np.append(self.states.residual(y), self._solve(y).tests)
 
-    def jacobian(self, y: Vector) -> Matrix:
-        return with_rows(self.backend, self.states.jacobian(y), self._gradients(y))
+    def jacobian(self, y: Vector) -> Operator:
+        return self.backend.with_rows(self.states.jacobian(y), self._gradients(y))
 
     def _set_borders(self, adjoint: Vector, vector: Vector) -> None:
         weights = self.states.problem.weights
@@ -81,11 +85,13 @@ class SingularStates(SparseCurve):
         self._solved: _Solved | None = None
 
     def _solve(self, y: Vector) -> _Solved:
-        if self._solved is None or not np.array_equal(self._solved.y, y):
+        if self._solved is None or self.backend.max_norm(self._solved.y - y) != 0:
             size, copies = self.states.size + 1, self.copies
             jacobian = self.states.problem.jacobian(*self.states.unpack(y))
-            matrix = self._matrix(y, bordered(self.backend, jacobian, *self._borders))
-            factors = self.backend.factorise(matrix)
+            column, row = self._borders
+            widened = self.backend.with_column(jacobian, column)
+            bordered = self.backend.with_rows(widened, np.append(row, 0.0))
+            factors = self.backend.factorise(self._matrix(y, bordered))
             ends = [unit_vector(copies * size, (k + 1) * size - 1) for k in range(copies)]
             solution = factors.solve(ends[0]).reshape(copies, size)
             adjoints = np.array([factors.solve(end, transpose=True) for end in ends])
@@ -118,7 +124,7 @@ class Folds(SingularStates):
         self._set_borders(solved.adjoints[0, 0], solved.vectors[0])
         return solution
 
-    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+    def _matrix(self, y: Vector, bordered_jacobian: Operator) -> Operator:
         return bordered_jacobian
 
     def _gradients(self, y: Vector) -> Vector:
@@ -167,7 +173,7 @@ class HopfPoints(SingularStates):
         )
         return solution
 
-    def _matrix(self, y: Vector, bordered_jacobian: Matrix) -> Matrix:
+    def _matrix(self, y: Vector, bordered_jacobian: Operator) -> Operator:
         size = bordered_jacobian.shape[0]
         mass = self.states.problem.mass(*self.states.unpack(y))
         diagonal = (0, 0, bordered_jacobian), (size, size, bordered_jacobian)

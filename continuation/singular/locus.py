@@ -29,6 +29,7 @@ class LocusPoint:
     second: float
     frequency: float
     rising: bool
+    mode: Vector
     kind: str = "step"
     ending: str | None = None
 
@@ -63,7 +64,8 @@ def locus(
             kind, ending = "step", CLOSED
         kind = name if name in ("cusp", BOGDANOV_TAKENS) else kind
         rising = bool(solution.tangent[index] > 0)
-        return LocusPoint(x, values[first.name], value, frequency, rising, kind, ending)
+        mode = curve.null_vector(solution.y)
+        return LocusPoint(x, values[first.name], value, frequency, rising, mode, kind, ending)
 
     def survey(segment: Segment) -> list[LocusPoint]:
         stops = segment.crossings(marks, _corners(curve, segment, index))

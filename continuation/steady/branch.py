@@ -145,7 +145,8 @@ class _Tracer:
                 return result
         problem, options = self._curve.problem, self._options.stability
         x, values = self._curve.unpack(solution.y)
-        result = spectrum(problem, x, values, options, self._fastest_growth)
+        far_sign = self._spectra[0][1].far_sign if self._spectra and self._fastest_growth else 0
+        result = spectrum(problem, x, values, options, self._fastest_growth, far_sign)
         before = self._spectra[0][1] if self._spectra else result
         if result.unstable < before.unstable - lost or result.oscillating < before.oscillating:
             result = spectrum(problem, x, values, options)  # one may have outrun the shifts

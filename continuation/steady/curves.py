@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuation.numerics.matrices import unit_vector, with_rows
-from continuation.problem import Backend, Matrix, Problem, Root, Values, Vector
+from continuation.numerics.matrices import unit_vector
+from continuation.problem import Backend, Operator, Problem, Root, Values, Vector
 from continuation.steady.axis import Axis
 
 
@@ -68,13 +68,13 @@ class SparseCurve(Curve):
         """H."""
 
     @abstractmethod
-    def jacobian(self, y: Vector) -> Matrix:
+    def jacobian(self, y: Vector) -> Operator:
         """∂H/∂y."""
 
     def solve(self, guess: Vector, normal: Vector) -> Root:
         return self.backend.newton(
             lambda y: np.concatenate((self.residual(y), [self.backend.dot(normal, y - guess)])),
-            lambda y: with_rows(self.backend, self.jacobian(y), normal),
+            lambda y: self.backend.with_rows(self.jacobian(y), normal),
             guess,
         )
 
@@ -84,7 +84,7 @@ class SteadyStates(SparseCurve):
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], values: Values | None = None):
         self.problem, self.axes, self.backend = problem, tuple(axes), problem.backend
-        self.size = len(problem.weights)
+        self.size, self.sharpness = len(problem.weights), self.backend.sharpness
         self.weights = np.append(problem.weights, np.ones(len(axes)))
         self.fixed = dict(values or {})
 
@@ -98,13 +98,11 @@ class SteadyStates(SparseCurve):
     def residual(self, y: Vector) -> Vector:
         return self.problem.residual(*self.unpack(y))
 
-    def jacobian(self, y: Vector, rate: Vector | None = None) -> Matrix:
+    def jacobian(self, y: Vector, rate: Vector | None = None) -> Operator:
         names = [axis.name for axis in self.axes]
         matrix = self.problem.jacobian(*self.unpack(y), rate, parameters=names)
         derivatives = [axis.slope(y[self.size + k]) for k, axis in enumerate(self.axes)]
-        scale = np.ones(matrix.shape[1])
-        scale[self.size :] = derivatives
-        return Matrix(matrix.data * scale[matrix.col], matrix.row, matrix.col, matrix.shape)
+        return matrix.with_columns_scaled(derivatives)
 
 
 class Section(SparseCurve):
@@ -117,5 +115,5 @@ class Section(SparseCurve):
     def residual(self, y: Vector) -> Vector:
         return np.append(self._states.residual(y), y[self._index] - self._value)
 
-    def jacobian(self, y: Vector) -> Matrix:
-        return with_rows(self.backend, self._states.jacobian(y), unit_vector(len(y), self._index))
+    def jacobian(self, y: Vector) -> Operator:
+        return self.backend.with_rows(self._states.jacobian(y), unit_vector(len(y), self._index))

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from continuation.numerics.matrices import join, norm, unit_vector, with_rows
+from continuation.numerics.matrices import norm, unit_vector
 from continuation.numerics.newton import finite
-from continuation.problem import Factors, Matrix, SolverError, Vector
+from continuation.problem import Factors, Operator, SolverError, Vector
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.curves import Solution, SparseCurve
 from continuation.steady.segment import Level
@@ -29,10 +29,9 @@ class _Homotopy(SparseCurve):
         held = y[self._index] - self._guess[self._index]
         return np.append(self._curve.residual(y[:-1]) - (1 - y[-1]) * self._defect, held)
 
-    def jacobian(self, y: Vector) -> Matrix:
-        column = 0, len(y) - 1, self.backend.border(self._defect).T
-        matrix = join((len(y) - 2, len(y)), (0, 0, self._curve.jacobian(y[:-1])), column)
-        return with_rows(self.backend, matrix, unit_vector(len(y), self._index))
+    def jacobian(self, y: Vector) -> Operator:
+        matrix = self.backend.with_column(self._curve.jacobian(y[:-1]), self._defect)
+        return self.backend.with_rows(matrix, unit_vector(len(y), self._index))
 
 
 def by_damped_newton(curve: SparseCurve, guess: Vector, index: int) -> Solution:
@@ -45,7 +44,7 @@ def by_damped_newton(curve: SparseCurve, guess: Vector, index: int) -> Solution:
 
     with np.errstate(all="ignore"):
         for _ in range(_MOST_DAMPED_STEPS):
-            factors = curve.backend.factorise(with_rows(curve.backend, curve.jacobian(y), held))
+            factors = curve.backend.factorise(curve.backend.with_rows(curve.jacobian(y), held))
             change, size = step(factors, y)
             if size < 1e-3:
                 return curve.correct_holding(y - change, index)

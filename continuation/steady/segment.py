@@ -93,7 +93,7 @@ class Segment:
                 misses[t] = solutions[t].y - cubic
             return solutions[t]
 
-        tolerance = min(1e-2, self.curve.sharpness / self.curve.norm(self.end.y - self.start.y))
+        tolerance = min(0.2, self.curve.sharpness / self.curve.norm(self.end.y - self.start.y))
         return at(zero_on_unit_interval(lambda t: mark.function(at(t)), tolerance, guess))
 
     def crossings(

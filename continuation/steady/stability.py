@@ -19,14 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.numerics.krylov import scattered
-from continuation.numerics.matrices import join
 from continuation.problem import Problem, RitzPairs, SolverError, Values, Vector
 
 _ACCURATE = 1e-8  # relative residual of an eigenvalue that the verdict rests on
 _ROUGH = 0.03  # a decaying Ritz value with a larger residual is not reported
 _SAME = 1e-3  # relative: two shifts that give eigenvalues this near have found one
 _OVERLAP = 2.0  # the factor by which a band reaches into each of its neighbours
-_CLUSTER_DIMENSION = 90  # a decay rate that is still rough by then lies in a cluster
 _MAX_DIMENSION = 400
 Band = tuple[float, float]
 
@@ -39,13 +37,18 @@ class UnknownStabilityError(SolverError):
 class StabilityOptions:
     """The shifts, and the Krylov dimension to try first. Rates above `fastest` are not seen.
 
-    A search that is `wary` goes on while a Ritz value that decays is too rough to be sure of that.
+    A search that is `wary` goes on while a Ritz value that decays is too rough to be sure of that,
+    up to the `cluster_dimension`: one that is still rough by then lies in a cluster.
+    The determinant checks the real modes that are faster than `checked_from`. If that is a shift,
+    a back end may use the same factors for both.
     """
 
     shifts: tuple[float, ...] = (0.01, 1.0, 100.0, 1e4)
     fastest: float = 3e6
     dimension: int = 24
+    cluster_dimension: int = 90
     wary: bool = True
+    checked_from: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.shifts or any(a >= b for a, b in pairwise((0, *self.shifts, self.fastest))):
@@ -71,10 +74,14 @@ class StabilityOptions:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Finite eigenvalues, rightmost first: all that grow, and some that decay, with their modes."""
+    """Finite eigenvalues, rightmost first: all that grow, and some that decay, with their modes.
+
+    `far_sign` is that of det(J − σM) beyond all of them.
+    """
 
     eigenvalues: Vector
     modes: Vector
+    far_sign: int = 0
 
     @property
     def unstable(self) -> int:
@@ -99,18 +106,21 @@ def spectrum(
     values: Values,
     options: StabilityOptions | None = None,
     expected: float | None = None,
+    far_sign: int = 0,
 ) -> Spectrum:
     """The stability of the steady state `x`, or `UnknownStabilityError`.
 
-    If modes are `expected` to be no faster than some rate, the shifts for that are tried first.
+    If modes are `expected` to be no faster than some rate, the shifts for that are tried first,
+    and are checked against any `far_sign` of a state nearby.
     """
     options, pencil = options or StabilityOptions(), _Pencil(problem, x, values)
     for ladder in _ladders(options, expected):
         try:
             found = _search(pencil, ladder)
-            _check_parity(pencil, found, options)
+            far_sign = far_sign or pencil.determinant_sign(options.fastest)
+            _check_parity(pencil, found := replace(found, far_sign=far_sign), options)
         except SolverError as error:
-            reason = error
+            reason, far_sign = error, 0
         else:
             return found
     raise UnknownStabilityError(f"the stability is unknown, as {reason}")
@@ -142,8 +152,7 @@ class _Pencil:
         return 1.1 * shift, at(1.1 * shift)
 
     def determinant_sign(self, rate: float) -> int:
-        parts = (0, 0, self._jacobian), (0, 0, -rate * self._mass)
-        return self._backend.determinant_sign(join(self._jacobian.shape, *parts))
+        return self._backend.determinant_sign(self._jacobian, self._mass, rate)
 
 
 def _search(pencil: _Pencil, ladder: StabilityOptions) -> Spectrum:
@@ -178,7 +187,7 @@ def _in_band(
             decays &= growth >= np.sort(growth[decays])[-2:].min(initial=0.0)
             chosen = decays | (is_in_band & (growth > 0))
             best = max([*(mode.value.real for mode in known), *growth[chosen]], default=-np.inf)
-            is_early = dimension < _CLUSTER_DIMENSION
+            is_early = dimension < ladder.cluster_dimension
             # A mode that grows must be accurate; one that decays, sure to decay.
             allowed = np.where(is_early & (growth >= best), 1e-4, 0.5)
             is_settled = (pairs.residuals < _ACCURATE) | (errors < -allowed * growth)
@@ -220,7 +229,8 @@ def _check_parity(pencil: _Pencil, found: Spectrum, options: StabilityOptions) -
     """Of the real modes that grow. At a fold one has rounding error for a sign, and is left out."""
     real = found.eigenvalues[found.eigenvalues.imag == 0].real
     gap = 1e-3 * options.shifts[0]
-    slowest = next(k * gap for k in range(3 * len(real) + 1) if not any(abs(real - k * gap) < gap))
-    changes = pencil.determinant_sign(slowest) != pencil.determinant_sign(options.fastest)
+    rates = (options.checked_from + k * gap for k in range(3 * len(real) + 1))
+    slowest = next(rate for rate in rates if not any(abs(real - rate) < gap))
+    changes = pencil.determinant_sign(slowest) != found.far_sign
     if np.count_nonzero(real > slowest) % 2 != changes:
         raise SolverError("the sign of the determinant belies the growing modes that were found")

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from icefold.case import checks, fields
+from icefold.case import checks, fields, plan_view
 from icefold.case.loaded import Loaded
 from icefold.case.request import Request
 from icefold.readers.options import FieldSpec, checked
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
 from marine_ice.glacier import VARYING, Glacier
+from marine_ice.maps import Map
 from marine_ice.profiles import Profile
 
 
@@ -21,7 +22,11 @@ def glacier(request: Request, loaded: Loaded) -> Glacier:
     names = [name for name in VARYING if isinstance(keys.get(name), dict)]
     if "bed" not in names:
         raise InputError("the case needs a bed: a table, a polynomial or a function")
-    profiles = {name: _profile(request, loaded, name) for name in names}
+    maps = {name: found for name in names if (found := _map(request, name))}
+    profiles = {name: _profile(request, loaded, name) for name in names if name not in maps}
+    if settings.domain is not None:
+        return plan_view.glacier(request, profiles, maps)
+    plan_view.refuse_on_a_flowline(request, maps)
     length = None if settings.length is None else request.measure("length", settings.length, "m")
 
     def is_on(name: str) -> bool:
@@ -41,7 +46,8 @@ def glacier(request: Request, loaded: Loaded) -> Glacier:
         flexes=settings.moving_bed and is_on("rigidity"),
         has_inflow=is_on("inflow"),
     )
-    checks.check_shelf(built, settings)
+    is_observed = any(name in keys for name in fields.OBSERVED)
+    checks.check_shelf(built, settings, may_warm=is_on("warming") or is_observed)
     checks.check_glacier(built, has_width="width" in keys)
     checks.check_bare_units(built, loaded.readings)
     return built
@@ -53,6 +59,11 @@ def observed(request: Request, loaded: Loaded) -> dict[str, Profile]:
         if not isinstance(given := request.keys[name], dict):
             raise InputError(f"{name} must be a table along the flowline, not {given!r:.40}")
     return {name: _profile(request, loaded, name) for name in names}
+
+
+def _map(request: Request, name: str) -> Map | None:
+    spec = checked(FieldSpec, request.keys[name], f"{name}.")
+    return fields.as_map(spec, request.wanted(name, "x"))
 
 
 def _profile(request: Request, loaded: Loaded, name: str) -> Profile:

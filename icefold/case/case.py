@@ -99,8 +99,8 @@ class Case(Request):
     def scalar(self, name: str) -> str:
         """The key of a parameter that can be varied, given by any of its names."""
         name = canonical(name)
-        if name in self.glacier.profiles:
-            raise InputError(f"{name} varies along the flowline; vary its multiplier {name}_scale")
+        if name in self.glacier.varying:
+            raise InputError(f"{name} varies from place to place; vary its multiplier {name}_scale")
         if name not in self.values:
             raise unknown("parameter", name, self.values)
         return name
@@ -111,10 +111,10 @@ class Case(Request):
             if name in ("inflow", "rigidity"):
                 needs = " and moving_bed=true" * (name == "rigidity")
                 raise InputError(f"to vary {name} here, give the case a value above 0{needs}")
-            if name in checks.SHELF_KEYS and not self.settings.shelf:
+            if name in checks.SHELF_KEYS and not self.glacier.calving:
                 raise InputError(f"{name} needs a shelf; set shelf=true")
             others = [key for key in self.values if self.glacier.uses(key)]
-            others = [key for key in others if key not in self.glacier.profiles]
+            others = [key for key in others if key not in self.glacier.varying]
             raise InputError(f"this case does not use {name}; vary one of {', '.join(others)}")
 
     def value(self, name: str, given: object) -> float:

@@ -24,14 +24,15 @@ from marine_ice.laws import SLIDING, Law
 from marine_ice.parameters import PARAMETERS, unit_of
 from marine_ice.profiles import ROUNDING, Array, Profile, Table
 
+OCEAN_KEYS = ("warming", "thermal_forcing", "melt_gamma")
 SHELF_KEYS = (
     *CALVING_KEYS.values(),
-    "thermal_forcing",
-    *(k for k in PARAMETERS if k.startswith("melt")),
+    *OCEAN_KEYS,
+    *("melt", "melt_onset", "melt_depth", "melt_scale"),
 )
 _NEWER_KEYS = (
     *("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf"),
-    *("large_retreat", "start_year"),
+    *("large_retreat", "start_year", "line_offset", "domain", "resolution", "grounding_zone"),
 )
 """Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
@@ -95,20 +96,22 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
         raise InputError("rigidity needs moving_bed=true")
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
-    _try_laws(glacier)
+    try_laws(glacier)
 
 
-def check_shelf(glacier: Glacier, settings: Settings) -> None:
+def check_shelf(glacier: Glacier, settings: Settings, *, may_warm: bool) -> None:
     """Refuse a key of the shelf that would do nothing, and a front that no shelf can reach."""
     values = glacier.values
     given = [k for k in SHELF_KEYS if k in glacier.profiles or values[k] != PARAMETERS[k].default]
-    unused = [key for key in given if not glacier.uses(key)]
+    in_waiting = OCEAN_KEYS if may_warm and settings.shelf else ()
+    unused = [key for key in given if not (glacier.uses(key) or key in in_waiting)]
     if not settings.shelf:
         unused += [
             k
             for k in ("calving", "melting")
             if getattr(settings, k) != Settings.model_fields[k].default
         ]
+        unused += ["lateral_drag=shelf"] * (settings.lateral_drag == "shelf")
         if unused:
             raise InputError(f"{unused[0]} needs a shelf; set shelf=true")
     elif idle := [key for key in unused if key not in CALVING_KEYS.values()]:
@@ -156,9 +159,9 @@ def _sample(name: str, profile: Profile, x: Array) -> Array:
         raise InputError(f"the function for {name} fails: {describe(error)}") from error
 
 
-def _try_laws(glacier: Glacier) -> None:
+def try_laws(glacier: Glacier) -> None:
     """Dual numbers accept just the operations that both methods can differentiate."""
-    site = glacier.site(np.array([0.25, 0.5]) * glacier.length)
+    site = glacier.site_in_plan(np.outer([0.25, 0.5], [glacier.length, 0]), {})
     values = {name: Dual.unknowns(np.zeros(2) + value, 0) for name, value in vars(site).items()}
     h, u, b = (Dual.unknowns(np.array([1.0, 2.0]) * size, 0) for size in (1500.0, 100.0, 300.0))
     traced = type(site)(**values)

@@ -3,29 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from icefold.case import uncertainties
 from icefold.case.case import Case
-from icefold.case.uncertainties import Uncertainty
 from marine_ice import laws
 
-CHOICES: dict[str, tuple[str, Callable[[float], float]]] = {
+CHOICES: dict[str, tuple[str, Callable[[float], Any]]] = {
     "smoothing": ("the smoothing, from 2 to 8 km", lambda rank: 2e3 * 4**rank),
+    "sliding": (
+        "the sliding law, which is Weertman's or the regularised Coulomb law",
+        lambda rank: "weertman" if rank <= 0.5 else "smooth-coulomb",
+    ),
     "m": ("the sliding exponent, from 1 to 1/5", lambda rank: 1 / (1 + 4 * rank)),
     "A": ("the rate factor, from 1e-25 to 9e-25 Pa⁻³ s⁻¹", lambda rank: 1e-25 * 9**rank),
+    "line_offset": ("the line's place, by 5 km to either side", lambda rank: 1e4 * (rank - 0.5)),
+    "melt_gamma": ("the melt law's γ, from 4,000 to 25,000 m/yr", lambda rank: 4e3 * 6.25**rank),
+    "thermal_forcing": (
+        "today's thermal forcing, by 1 K either way from what the melt implies",
+        lambda rank: 2 * rank - 1,
+    ),
 }
 """By key: its range in words, and its value at a rank from 0 to 1. The middle is the default."""
+ERRBED = "its errbed"
+"""Stands for the size of the bed's error where the data give that."""
 
 
 def open_in(case: Case) -> list[str]:
     """The `CHOICES` that nobody made for this case, and whose ranges suit it."""
     suits = {
         "smoothing": "bed" in case.tables,
-        "m": case.glacier.sliding is laws.weertman,
+        "m": case.glacier.sliding in laws.SLIDING.values(),
         "A": case.values["n"] == 3,
+        "line_offset": case.settings.line is not None,
     }
-    return [key for key in CHOICES if suits[key] and (key in case.assumed or key not in case.keys)]
+    left = [key for key in CHOICES if key in case.assumed or key not in case.keys]
+    return [key for key in left if suits.get(key, True)]
+
+
+def after_the_fit(fitted: Case, chosen: Mapping[str, Any]) -> Case:
+    """The thermal forcing follows from the fit, and has no say in it."""
+    if "thermal_forcing" not in chosen or not fitted.settings.shelf:
+        return fitted
+    forcing = fitted.values["thermal_forcing"] + chosen["thermal_forcing"]
+    return fitted.set(thermal_forcing=max(forcing, 0.0))
 
 
 def drawn_in(case: Case, stated: Mapping[str, str]) -> dict[str, str]:
@@ -46,19 +69,24 @@ def ranks(keys: Sequence[str], count: int, seed: int) -> list[dict[str, float]]:
 
 
 def member(
-    case: Case, chosen: dict[str, float], errors: Sequence[Uncertainty], seed: Sequence[int]
+    case: Case, chosen: Mapping[str, Any], drawn: Mapping[str, str], seed: Sequence[int]
 ) -> Case:
-    """With the `chosen` values, and with one draw of the `errors` in its data."""
-    random, case = np.random.default_rng(seed), case.set(**chosen)
+    """With the `chosen` values, and with one draw of the errors that are `drawn_in` its data."""
+    random = np.random.default_rng(seed)
+    case = case.set(**{key: value for key, value in chosen.items() if key != "thermal_forcing"})
+    stated = {name: text.replace(ERRBED, "1 m") for name, text in drawn.items()}
+    errors = uncertainties.parse(case.set(param="buttressing"), stated)
     for error in (error for error in errors if error.name not in case.tables):
-        value, drawn = case.values[error.name], error.size * random.standard_normal()
-        case = case.set(**{error.name: value + drawn * (value if error.is_relative else 1)})
+        value, shift = case.values[error.name], error.size * random.standard_normal()
+        case = case.set(**{error.name: value + shift * (value if error.is_relative else 1)})
     tables = dict(case.tables)
     for error in (error for error in errors if error.name in tables):
         x, values = tables[error.name]
         centres = error.centres(x[0], x[-1])
         change = error.profile(centres, random.standard_normal(len(centres)))(x)
         change = change * (values if error.is_relative else 1)
+        if ERRBED in drawn[error.name]:
+            change *= np.abs(case.observed["errbed"](np.minimum(x, case.observed["errbed"].end)))
         tables[error.name] = x, values + change
         if error.name == "bed" and "thickness" in tables:  # the surface is the better known
             at, thickness = tables["thickness"]

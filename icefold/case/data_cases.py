@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from icefold.case import fields
+from icefold.case.checks import OCEAN_KEYS
 from icefold.case.keys import canonical, updated
 from icefold.readers import files
 from icefold.readers.options import FieldSpec, checked
@@ -50,4 +51,5 @@ def keys_for(source: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         return files.holds(checked(FieldSpec, shared), wanted)
 
     held = [name for name in _SOUGHT if name in named or is_held(name)]
-    return updated(USUAL | dict.fromkeys(["bed", *held], shared), changes, Path())
+    ocean = {"shelf": True} if set(OCEAN_KEYS) & set(given) else {}
+    return updated(USUAL | ocean | dict.fromkeys(["bed", *held], shared), changes, Path())

@@ -55,7 +55,7 @@ def as_files(case: Case) -> dict[str, str]:
     keys = {
         key.rstrip("_"): portable(key, v)
         for key, v in case.keys.items()
-        if key not in ("line", "crs")
+        if key not in ("line", "line_offset", "crs")
     }
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if value != {}]
     return files | {"case.toml": "\n".join([f"format_version = {FORMAT_VERSION}", *lines, ""])}

@@ -16,11 +16,11 @@ from icefold.readers.geography import Flowline
 from icefold.readers.options import FieldSpec, checked
 from icefold.readers.series import PARTIAL, flowline_of, read_table
 from icefold.readers.table import Reading, Wanted
-from marine_ice import units
+from marine_ice import maps, units
 from marine_ice.errors import InputError
 from marine_ice.profiles import Array, Formula, Levelled, Polynomial, Profile, Table
 
-OBSERVED = {"surface": "m", "thickness": "m", "speed": "m/yr"}
+OBSERVED = {"surface": "m", "thickness": "m", "speed": "m/yr", "errbed": "m"}
 SOURCES = ("file", "data", "x", "polynomial", "function")
 _AT_THE_DIVIDE = 1e-3  # m
 _STAIRS_SMOOTHED = 3  # smoothing over this many steps of the rounding leaves nothing of them
@@ -43,7 +43,12 @@ def as_spec(given: Any, folder: Path) -> Any:
     if not isinstance(given, Mapping):
         return given
     spec = {key.lower(): v.tolist() if isinstance(v, np.ndarray) else v for key, v in given.items()}
-    return spec | {key: located(spec[key], folder) for key in ("file", "function") if key in spec}
+    files = [key for key in ("file", "function") if key in spec and not _is_built_in(spec, key)]
+    return spec | {key: located(spec[key], folder) for key in files}
+
+
+def _is_built_in(spec: Mapping[str, Any], key: str) -> bool:
+    return key == "function" and isinstance(spec[key], str) and spec[key] in maps.BUILT_IN
 
 
 def located(given: Any, folder: Path) -> Any:
@@ -147,6 +152,14 @@ def profile(
         f"that melts at {values[0]:.3g} m/yr, and beyond it at {values[-1]:.3g} m/yr"
     )
     return Levelled(table), notes
+
+
+def as_map(spec: FieldSpec, wanted: Wanted) -> maps.Map | None:
+    """None unless the field is a function that takes y."""
+    if spec.function is None:
+        return None
+    function = functions.resolve(f"{wanted.quantity} function", spec.function, maps.BUILT_IN)
+    return maps.Map(function, _factor(spec, wanted)) if maps.takes_y(function) else None
 
 
 def _metres(spec: FieldSpec, key: str, wanted: Wanted) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from icefold.case import fields, forcing, functions
+from icefold.case.domain import is_rectangle
 from icefold.case.settings import Settings
 from marine_ice.errors import InputError
 from marine_ice.glacier import VARYING
@@ -68,7 +69,11 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
             value = fields.as_spec(value, folder)
             if _only_adds_options(value, result.get(key)):
                 value = result[key] | value
-        elif key == "line" or (key in FUNCTION_KEYS and functions.is_reference(value)):
+        elif (
+            key == "line"
+            or (key == "domain" and not is_rectangle(value))
+            or (key in FUNCTION_KEYS and functions.is_reference(value))
+        ):
             value = fields.located(value, folder)
         result[key] = value
     named.sort(key=lambda change: "." in change[1])  # a table before its options

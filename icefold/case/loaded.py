@@ -37,7 +37,7 @@ class Loaded:
         """The tables that stay as they are when the keys `touched` change."""
         again = {key for key in self.readings if self.can_read_again(key)}
         stale = set(touched)
-        if touched & {"line", "crs"}:
+        if touched & {"line", "line_offset", "crs"}:
             stale |= again
         if touched & _ON_WHICH_UNITS_DEPEND:
             stale |= again - {"bed"}

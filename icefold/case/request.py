@@ -59,7 +59,13 @@ class Request:
         """What a reader is asked for, to read a field or a forcing of `name`."""
         crs, year, ice_density = self.settings.crs, self.values["year"], self.values["rho_i"]
         unit, code = self.unit_of_field(name), None if crs is None else str(crs)
-        return Wanted(name, unit, year, ice_density, against, code, self.settings.line)
+        line, offset = (
+            self.settings.line,
+            self.measure("line_offset", self.settings.line_offset, "m"),
+        )
+        if offset and line is None:
+            raise InputError("line_offset needs a line")
+        return Wanted(name, unit, year, ice_density, against, code, line, line_offset=offset)
 
     def _read_settings(self) -> dict[str, float]:
         """Also finds the laws. Returns their own parameters, which may hide a newer setting."""

@@ -20,7 +20,7 @@ class Settings(BaseModel):
     # physics
     sliding: Function = "weertman"
     accumulation: Function = "prescribed"
-    lateral_drag: bool = False
+    lateral_drag: bool | Literal["shelf"] = False
     shelf: bool = False
     calving: Literal["length", "position", "thickness"] = "length"
     melting: Function = "prescribed"
@@ -28,9 +28,11 @@ class Settings(BaseModel):
     closure: Literal["seafloor", "interior", "paper"] | None = None
     smoothing: Quantity = 0.0
     line: str | None = None
+    line_offset: Quantity = 0.0
     crs: str | int | None = None
     length: Quantity | None = None
     min_depth: Quantity | None = None
+    domain: str | None = None
     # continuation
     param: str = "A"
     from_: Quantity | None = None
@@ -53,6 +55,8 @@ class Settings(BaseModel):
     fd_cells: int = Field(1600, ge=4, le=MAX_CELLS)
     degree: int = Field(2, ge=0, le=4)
     grading: float = Field(7.0, ge=0, le=20)
+    resolution: Quantity | None = None
+    grounding_zone: Quantity | None = None
     upwind: Function | None = None
     step: float = Field(1.0, ge=1e-3, le=4)
     tol: float | None = Field(None, ge=1e-12, lt=1)

@@ -155,7 +155,7 @@ def cases(name: str | None, as_json: bool) -> None:
 
 @cli.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--out", metavar="FILE", help="A .png, .pdf, .svg or .eps file. Default: in DIR.")
+@click.option("--out", metavar="FILE", help="A .png, .pdf, .svg, .eps or, for VTK, .pvd file.")
 @click.option("--schoof", is_flag=True, help="Overlay boundary-layer theory on a diagram.")
 @click.option("--modes", is_flag=True, help="Draw the modes at a branch's special points instead.")
 def plot(folder: str, out: str | None, schoof: bool, modes: bool) -> None:
@@ -166,7 +166,9 @@ def plot(folder: str, out: str | None, schoof: bool, modes: bool) -> None:
     path = out or Path(result.folder or "", f"{'modes' if modes else result.study}.png")
 
     def draw() -> None:
-        if isinstance(result, icefold.Branch):
+        if Path(path).suffix.lower() == ".pvd":
+            result.to_vtk(path)
+        elif isinstance(result, icefold.Branch):
             result.plot_modes(path) if modes else result.plot(path, schoof=schoof)
         else:
             result.plot(path)

@@ -39,7 +39,7 @@ def show_cases(content: Mapping[str, str] | str, as_json: bool) -> None:
     elif isinstance(content, str):
         print(content, end="")
     else:
-        print("\n".join(f"{name:14}{description}" for name, description in content.items()))
+        print("\n".join(f"{name:16}{description}" for name, description in content.items()))
 
 
 def _print(result: Any, as_json: bool) -> None:

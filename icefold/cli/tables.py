@@ -34,11 +34,15 @@ _COLUMNS = {
     "year": ("year", 1, "{:.8g}"),
     "calendar_year": ("calendar year", 1, "{:.8g}"),
     "second": ("{second}", 1, "{:.7g}"),
+    "second_error": ("±", 1, "{:.0e}"),
     "parameter": ("{parameter}", 1, "{:.8g}"),
     "parameter_error": ("±", 1, "{:.0e}"),
     "parameter_std": ("σ from the data", 1, "{:.2g}"),
     "members_std": ("σ of the members", 1, "{:.2g}"),
     "x_g_m": ("x_g (km)", 1e-3, "{:.3f}"),
+    "x_g_error_m": ("±", 1e-3, "{:.2g}"),
+    "vaf_m3": ("above flotation (km³)", 1e-9, "{:.5g}"),
+    "vaf_error_m3": ("±", 1e-9, "{:.2g}"),
     "x_front_m": ("front (km)", 1e-3, "{:.3f}"),
     "front_thickness_m": ("its thickness (m)", 1, "{:.2f}"),
     "effective_buttressing": ("buttressing", 1, "{:.3f}"),
@@ -145,6 +149,8 @@ def _table(rows: Sequence[Mapping[str, Any]], labels: Mapping[str, str]) -> Tabl
     keys = [key for key in _COLUMNS if any(_cell(key, row.get(key)) for row in rows)]
     if all(row.get("piece", 1) == 1 for row in rows):
         keys = [key for key in keys if key != "piece"]
+    if "vaf_m3" not in keys:  # a flowline's is far below its last digit
+        keys = [key for key in keys if key != "x_g_error_m"]
     if "amplitude_m" in keys:  # which says the same
         keys = [key for key in keys if key not in ("x_g_min_m", "x_g_max_m")]
     table = Table(box=box.SIMPLE_HEAD)

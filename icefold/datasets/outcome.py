@@ -59,5 +59,6 @@ def most_telling(members: Sequence[Member], margins: Any) -> str | None:
     chosen = [member["chosen"] for member in members if "failure" not in member]
     if len(chosen) < 8 or np.ptp(margins) == 0:
         return None
-    explained = {k: spearmanr([one[k] for one in chosen], margins)[0] ** 2 for k in chosen[0]}
+    ranks = {k: np.unique([one[k] for one in chosen], return_inverse=True)[1] for k in chosen[0]}
+    explained = {k: spearmanr(rank, margins)[0] ** 2 for k, rank in ranks.items() if rank.any()}
     return max({"data": _LEAST_EXPLAINED, **explained}.items(), key=lambda pair: pair[1])[0]

@@ -20,7 +20,7 @@ def indices(numbers: Vector) -> list[Vector]:
 
 
 def pieces(branch: xr.Dataset) -> list[dict[str, Any]]:
-    if "x_g" not in branch:
+    if "piece" not in branch:
         return []
     ends = json.loads(branch.attrs["pieces"])
     return [
@@ -31,7 +31,7 @@ def pieces(branch: xr.Dataset) -> list[dict[str, Any]]:
 
 def stretches(branch: xr.Dataset) -> Iterator[dict[str, Any]]:
     """The parts of each piece that are stable, or unstable, throughout."""
-    for number, rows in enumerate(indices(branch["piece"].values) if "x_g" in branch else (), 1):
+    for number, rows in enumerate(indices(branch["piece"].values) if "piece" in branch else (), 1):
         counts = branch["unstable"].values[rows]
         # An event counts as its stabler side, so a step is stable if both its ends are.
         is_stable = np.maximum(counts[1:], counts[:-1]) == 0 if len(rows) > 1 else counts == 0
@@ -48,7 +48,8 @@ def tips(branch: xr.Dataset, index: int) -> str | None:
 
     It keeps the direction in which the stable states brought it to the fold.
     """
-    x_g, piece, unstable = (branch[name].values for name in ("x_g", "piece", "unstable"))
+    size = "grounded_area" if "grounded_area" in branch else "x_g"
+    x_g, piece, unstable = (branch[name].values for name in (size, "piece", "unstable"))
     for side in (-1, 1):
         k = index + side
         while 0 <= k < len(x_g) and abs(x_g[k] - x_g[index]) < 1e-9 * x_g[index]:
@@ -59,10 +60,13 @@ def tips(branch: xr.Dataset, index: int) -> str | None:
 
 
 def _extent(branch: xr.Dataset, rows: Vector) -> dict[str, float]:
-    x_g, parameter = (branch[name].values[rows] for name in ("x_g", "parameter"))
+    if "vaf" in branch:  # extrapolated folds bound the states between them, which are not
+        is_corner = (branch["kind"].values[rows] == "fold") | np.isin(rows, rows[[0, -1]])
+        rows = rows[is_corner]
+    names = {"x_g": "x_g_{}_m", "vaf": "vaf_{}_m3", "parameter": "parameter_{}"}
     return {
-        "x_g_min_m": float(x_g.min()),
-        "x_g_max_m": float(x_g.max()),
-        "parameter_min": float(parameter.min()),
-        "parameter_max": float(parameter.max()),
+        key.format(end.__name__): float(end(branch[name].values[rows]))
+        for name, key in names.items()
+        if name in branch
+        for end in (min, max)
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -89,7 +90,25 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "order": (None, "1", "observed order of convergence"),
     "extrapolated": (None, "", "Richardson extrapolation of the parameter"),
     "case": (None, "1", "number of the case"),
+    "vaf": (None, "m3", "volume above flotation"),
+    "vaf_error": (None, "m3", "estimated discretisation error of the volume above flotation"),
+    "second_error": (None, "", "estimated discretisation error of the second parameter"),
+    "grounded_area": (None, "m2", "area of grounded ice"),
+    "cell_size": (None, "m", "mean size of the cells in the grounding zone"),
+    "has_fields": (None, "1", "1 if this point is among the states whose fields are stored"),
+    "thickness": ("node", "m", "ice thickness"),
+    "bed_elevation": ("node", "m", "bed elevation above the sea"),
+    "above_flotation": ("node", "m", "height above flotation, which is 0 on the grounding line"),
+    "mode_thickness": ("node", "1", "thickening in the leading (at an event, the critical) mode"),
 }
+for _axis in "xy":
+    VARIABLES[f"velocity_{_axis}"] = "node", "m/yr", f"ice velocity along {_axis}"
+    VARIABLES[f"edge_velocity_{_axis}"] = "edge", "m/yr", f"ice velocity along {_axis}, mid-edge"
+for _name in ("parameter", "second", "x_g", "vaf"):
+    _, _unit, _meaning = VARIABLES[_name]
+    VARIABLES[f"{_name}_on_mesh"] = None, _unit, f"{_meaning}, not extrapolated"
+_ON_TRIANGLES = {name for name, (along, *_) in VARIABLES.items() if along in ("node", "edge")}
+_SPREAD_OUT, _LATEST = 6, 4  # ordinary points whose fields are kept; the latest are to resume from
 for _where, _words in (("", "sheet"), ("_shelf", "shelf"), ("_sea", "open sea")):
     VARIABLES[f"v{_where}"] = "z_u", "m", f"downward deflection of the plate under the {_words}"
     VARIABLES[f"e{_where}"] = "z_u", "m", f"deflection that it relaxes to, under the {_words}"
@@ -101,17 +120,45 @@ for _field in (*scales.FIELDS, "x_g"):
 
 
 def to_dataset(rows: Sequence[Row], described: Mapping[str, Mapping[str, str]]) -> xr.Dataset:
-    """Rows along the dimension `point`. `described` adds to or replaces their attributes."""
+    """Rows along the dimension `point`. `described` adds to or replaces their attributes.
+
+    Fields on triangles are along `state`, for the rows that have them.
+    """
     variables = {}
+    with_fields = [k for k, row in enumerate(rows) if row.get("thickness") is not None]
     for name in rows[0] if rows else ():
         along, unit, meaning = VARIABLES.get(name, (None, "", name))
         attributes = {"units": unit, "long_name": meaning, **described.get(name, {})}
-        dimensions = ("point", along) if along else ("point",)
-        data = np.array([row[name] for row in rows])
-        variables[name] = xr.Variable(dimensions, data, {k: v for k, v in attributes.items() if v})
+        dimensions, chosen = ("point", along) if along else ("point",), rows
+        if name in _ON_TRIANGLES:
+            dimensions, chosen = ("state", str(along)), [rows[k] for k in with_fields]
+            attributes |= {"mesh": "mesh", "location": along or ""}
+        if chosen:
+            data = np.array([row[name] for row in chosen])
+            variables[name] = xr.Variable(
+                dimensions, data, {k: v for k, v in attributes.items() if v}
+            )
+    if with_fields:
+        about = {"units": "1", "long_name": "the point that this is the state of"}
+        variables["state_point"] = xr.Variable("state", np.array(with_fields), about)
     return xr.Dataset(variables)
 
 
 def to_rows(dataset: xr.Dataset) -> list[Row]:
     columns = {str(k): v.values for k, v in dataset.data_vars.items() if v.dims[:1] == ("point",)}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    for name in sorted(_ON_TRIANGLES & set(dataset.data_vars)):
+        fields = dict(zip(dataset["state_point"].values, dataset[name].values, strict=True))
+        for k, row in enumerate(rows):
+            row[name] = fields.get(k)
+    return rows
+
+
+def thin_out(rows: Sequence[Row]) -> None:
+    """Drop the fields on triangles of all rows but special and requested ones, and a few others."""
+    if not (rows and "has_fields" in rows[0]):
+        return
+    stride = 2 ** max(0, math.ceil(math.log2(len(rows) / _SPREAD_OUT)))
+    steps = [k for k, row in enumerate(rows) if row["kind"] == "step"]
+    for row in (rows[k] for k in steps[:-_LATEST] if k % stride):
+        row.update(dict.fromkeys(_ON_TRIANGLES & set(row)), has_fields=0)

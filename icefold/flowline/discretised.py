@@ -68,6 +68,7 @@ class Discretised:
         # On a rough bed a fold would be a hairpin, unless a bump is as long as it is high.
         stride = min(scales.LENGTH, length / 4, _BUMP * self.detail if even else math.inf)
         self.problem.weights[self.extent_index] = (scales.LENGTH / stride) ** 2
+        self.unknowns, self.nudge = self.layout.size, 1e-3 * min(scales.LENGTH, self.detail)
         self._grounding = Grounding(self.problem)
         self.walks: dict[tuple[float, ...], Any] = {}
         """The searches for its steady states, as far as each has gone."""
@@ -201,6 +202,9 @@ class Discretised:
         sizes = np.abs(spectrum.modes)
         moves = sizes[:, self.extent_index] > 0.05 * sizes[:, self.layout.slices["h"]].max(axis=1)
         return spectrum.eigenvalues[moves.argmax()], spectrum.modes[moves.argmax()]
+
+    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+        return (mode / mode[self.extent_index]).real / scales.LENGTH
 
     def describe(self, x: Vector, values: Values) -> str:
         """Where a state is, for a message."""

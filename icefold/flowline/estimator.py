@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +18,29 @@ from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
 from icefold.datasets.variables import Row
 from icefold.flowline.discretised import Discretised
-from icefold.running.accuracy import GOAL, NO_ESTIMATE, SPECIAL, relative_error
+from icefold.running.accuracy import (
+    GOAL,
+    NO_ESTIMATE,
+    SPECIAL,
+    WARN_ABOVE,
+    relative_error,
+    without_ripples,
+    worst_error,
+)
+from icefold.running.run import Run
+from marine_ice import laws
 from meshes import equidistributed
 
 _SAFETY = 1.5
+_MOST_REFINED = {"fem": 4096, "fd": 250_000}
 _MOST_MESHES, _MOST_CELLS = 5, 2048
 
 
 class Estimator:
     """Finds a point again on a mesh twice as fine."""
 
-    def __init__(self, model: Discretised, axis: Axis) -> None:
-        self._model, self._axis = model, axis
+    def __init__(self, model: Discretised, axis: Axis, *, is_of_branch: bool = True) -> None:
+        self._model, self._axis, self._is_of_branch = model, axis, is_of_branch
         settings = model.case.settings
         # Kinks in the physics spoil high orders, so none above 2 is relied on.
         order = min(2 * settings.degree + 1, 2) if settings.method == "fem" else 1
@@ -38,11 +50,42 @@ class Estimator:
     def _fine(self) -> Discretised:
         return self._model.refined()
 
-    def checked(self, point: Point) -> tuple[Point, Row]:
+    def unestimated(self, row: Row) -> Row:
+        return row
+
+    def review(self, run: Run[Any]) -> Generator[str, None, Any]:
+        yield from ()
+        model, settings, axis = self._model, self._model.case.settings, self._axis
+        if not self._is_of_branch:
+            return None
+        if model.glacier.sliding is not laws.weertman:
+            run.rows = without_ripples(run.rows, axis, model.detail)
+        error = worst_error(run.rows, axis)
+        if settings.tol is not None and error > settings.tol:
+            if 2 * model.cells > _MOST_REFINED[settings.method or ""]:
+                raise SolverError(
+                    f"the error is still {error:.1e} on {model.cells} cells, above tol"
+                )
+            return model.finer_mesh()
+        if error <= max(WARN_ABOVE, settings.tol or 0):
+            special = [row for row in run.rows if row["kind"] in SPECIAL and model.may_adapt]
+            error = worst_error(special, axis)
+        if error > max(GOAL, settings.tol or 0):
+            size = f"about {error:.1e}" if math.isfinite(error) else "too large to estimate"
+            run.note(f"under-resolved: the relative error is {size}; raise --cells, or give --tol")
+        return None
+
+    def checked(self, point: Point, *, is_first: bool = False) -> tuple[Point, Row]:
         """The point with the errors of its parameter and x_g, infinite if they cannot be had.
 
         A special point that misses `GOAL` is found again on meshes of its own, if that is allowed.
         """
+        settings = self._model.case.settings
+        # The first point shows whether a branch without special points is resolved.
+        if (point.kind == "step" and not is_first) or (
+            settings.method == "fd" and not settings.tol
+        ):
+            return point, NO_ESTIMATE
         best = point, dict.fromkeys(NO_ESTIMATE, math.inf)
         with suppress(SolverError):
             for model, there, errors in self._attempts(point):

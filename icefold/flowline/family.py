@@ -2,31 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 import fd_reference.upwind
 from icefold.case.case import Case
+from icefold.case.settings import MAX_CELLS
 from icefold.flowline import fit as fitting
 from icefold.flowline import methods, partition
 from icefold.flowline.model import Flowline
+from icefold.running.model import Located, Visit
+from marine_ice.errors import InputError
 
 # For each method: how many meshes, and how many times coarser than the case's the first is.
 _LADDERS = {"fem": (4, 4), "fd": (6, 32)}
 
 settle, build = methods.choose, Flowline
-check_observed, fit = fitting.check_observed, fitting.fit
+observing, fit = fitting.observing, fitting.fit
 can_partition, trace_partitioned = partition.can_partition, partition.trace_partitioned
 
 
-def stored_mesh(dataset: xr.Dataset) -> Any:
+def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
+    """Every study applies."""
+
+
+def mesh_for(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]) -> None:
+    """Its mesh moves with the grounding line."""
+
+
+def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Any:
     is_fem = dataset.attrs["method"] == "fem"
     return dataset["z_mesh"].values if is_fem else int(dataset.attrs["cells"])
 
 
-def ladder(case: Case, comm: Any) -> tuple[int, int]:
-    count, coarser = _LADDERS[case.settings.method or ""]
+def series(case: Case, name: str, degrees: Sequence[Any], levels: int | None) -> list[list[Any]]:
+    method, found = settle(case, [name])[0].settings.method, list[list[Any]]()
+    if method == "fem":
+        given = degrees or ([case.settings.degree] if "degree" in case.keys else (1, 2))
+        found = [["fem", case.set(degree=degree).settings.degree] for degree in given]
+    if method == "fd" or (case.settings.method is None and _suits_fd(case, name)):
+        found.append(["fd", -1])
+    if (finest := (case.settings.cells or 1) * 2 ** ((levels or 6) - 1)) > MAX_CELLS:
+        raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
+    settle(case.set(cells=finest), [name])
+    return found
+
+
+def _suits_fd(case: Case, name: str) -> bool:
+    try:
+        settle(case.set(method="fd"), [name])
+    except InputError:
+        return False
+    return "degree" not in case.keys
+
+
+def ladder(
+    case: Case, comm: Any, degree: int, count: int | None, locate: Callable[[Any], Located]
+) -> Iterator[Located]:
+    case = case.set(degree=max(degree, 0))
+    usual, coarser = _LADDERS[case.settings.method or ""]
     if case.settings.method == "fd" and methods.flux_of(case) is not fd_reference.upwind.paper:
         coarser = 8  # its grounding-line rows need a few points in the boundary layer
-    return max(Flowline(case, comm).usual_cells // coarser, 4), count
+    first = case.settings.cells or max(Flowline(case, comm).usual_cells // coarser, 4)
+    for level in range(count or usual):
+        model = Flowline(case, comm, first << level)
+        model.problem.jacobian(1 + model.problem.weights, {})  # compiling is no part of solving
+        yield locate(model)

@@ -14,6 +14,7 @@ _SHORTEST_SHELF = 3e3  # m: ice that floats for less than this has not left the 
 _NO_ICE = 2.0  # m of thickness on land, or of freeboard at sea
 _AT_FLOTATION = 0.02  # of the thickness: what errors of density and rounding leave
 _LEAST_FIRN = 3.0  # m
+_STEEPEST_SHELF, _SHELF_POINTS = 0.03, 501  # the slope of its thickness at the front
 
 
 class Geometry:
@@ -55,6 +56,21 @@ class Geometry:
             )
         self._check_front(first)
         return float(np.interp(0, spare[[first, first - 1]], x[[first, first - 1]]))
+
+    def shelf(self, x_g: float) -> Table | None:
+        """The thickness of floating ice from `x_g` to its front, if the data show that."""
+        x, freeboard = self._x, self._thickness + self._bed - self._sea_level
+        h = self._thickness if self._name == "thickness" else freeboard / (1 - self._draft)
+        h = np.where(self._spare > 0, self._flotation, h)  # over a pinning point
+        first = int(np.searchsorted(x, x_g))
+        last = first + int(np.append(self._is_ice[first:], False).argmin()) - 1
+        # A grid smears the cliff at the front.
+        is_gentle = np.append(True, np.diff(h) > -_STEEPEST_SHELF * x[1])[first : last + 1]
+        last -= int(is_gentle[::-1].argmax()) if is_gentle.any() else 0
+        if x[last] - x_g < 2 * _SHORTEST_SHELF:
+            return None
+        places = np.linspace(x_g, x[last], _SHELF_POINTS)
+        return Table(places, np.interp(places, x, h))
 
     def check_firn(self, x_g: float) -> list[str]:
         """Where surface and thickness are both observed, they must be of the same solid ice."""

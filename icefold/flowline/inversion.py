@@ -14,13 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.numerics.matrices import unit_vector, with_rows
+from continuation.numerics.matrices import unit_vector
 from continuation.problem import SolverError, Vector
 from continuation.steady.axis import Axis
 from continuation.steady.curves import Section, SteadyStates
 from continuation.steady.homotopy import by_damped_newton, by_homotopy, continue_to
 from icefold.flowline.balance import balance_flux
 from icefold.flowline.discretised import Discretised
+from icefold.flowline.grounding import TANGENT
 from icefold.flowline.guess import RATE_FACTOR, state_near
 from icefold.flowline.observations import Observations
 from marine_ice.glacier import Glacier
@@ -39,6 +40,8 @@ _THINNEST, _LEAST_FLUX = 10.0, 1e-3  # m, and a fraction of the largest flux
 _LEAST_DRAG, _ANY_DRAG = 0.2, 100.0  # a fraction of the usual driving stress, and Pa
 _STEEPER = 3  # times the bed's slope, that the first guess's surface has at its end
 _THIN_FRONT = 0.2  # of the thickness at the grounding line, where it bears 4 % of the force
+_JUMP = 20.0  # m RMS
+_ANGLE, _ANGLE_WEIGHT = 5e-3, 10.0  # a slope, and the misfit in m that its lack is worth
 _LONGEST_STEP = 1.0  # in ln C at any knot
 
 
@@ -96,12 +99,20 @@ def first_friction(glacier: Glacier, observed: Observations, spacing: float) -> 
 
 
 class Inversion:
-    """`model` has a profile of C. `y` is the state of the last step, with its `scalar`."""
+    """`model` has a profile of C. `y` is the state of the last step, with its `scalar`.
+
+    It starts from a `y` that is `near`, if there is one.
+    """
 
     def __init__(
-        self, model: Discretised, observed: Observations, friction: Friction, scalar: Axis
+        self,
+        model: Discretised,
+        observed: Observations,
+        friction: Friction,
+        scalar: Axis,
+        near: Vector | None = None,
     ) -> None:
-        self._model, self.friction, self.scalar = model, friction, scalar
+        self.model, self.friction, self.scalar, self.weight = model, friction, scalar, 0.0
         nodes = model.layout.nodes["h"]
         self._wanted, self._scale = (
             observed.thickness(nodes.z * observed.x_g),
@@ -111,7 +122,21 @@ class Inversion:
         self._negligible = _NEGLIGIBLE + _NEGLIGIBLE_SLOPE * smoothing
         if smoothing:
             self._scale *= 1 - np.exp(-(((1 - nodes.z) * observed.x_g / (3 * smoothing)) ** 4))
-        self.y, self.weight = held_state(self._on(friction), observed.x_g, scalar), 0.0
+        if near is None:
+            self.y = held_state(self._on(friction), observed.x_g, scalar)
+        else:
+            self.y = by_damped_newton(self._states(friction), near, model.extent_index).y
+            if np.linalg.norm(self._differences(self.y) - self._differences(near)) > _JUMP:
+                raise SolverError("Newton's method left for another state, with floating ice")
+
+    @property
+    def state(self) -> Vector:
+        return self.y[:-1]
+
+    @property
+    def value(self) -> float:
+        """Of the scalar."""
+        return self.scalar.value(self.y[-1])
 
     @property
     def misfit(self) -> float:
@@ -126,7 +151,7 @@ class Inversion:
             for damping in _DAMPINGS:
                 friction = self.friction.moved(damping * change)
                 with suppress(SolverError):
-                    y = by_damped_newton(self._states(friction), self.y, self._model.extent_index).y
+                    y = by_damped_newton(self._states(friction), self.y, self.model.extent_index).y
                     if (after := self._cost(friction, y)) < before:
                         break
             else:
@@ -141,8 +166,8 @@ class Inversion:
         from scipy.optimize import lsq_linear
 
         states, y, count = self._states(self.friction), self.y, len(self.friction.coefficients)
-        held = with_rows(
-            states.backend, states.jacobian(y), unit_vector(len(y), self._model.extent_index)
+        held = states.backend.with_rows(
+            states.jacobian(y), unit_vector(len(y), self.model.extent_index)
         )
         factors, residual, differences = (
             states.backend.factorise(held),
@@ -176,11 +201,16 @@ class Inversion:
         return float(np.sum(self._differences(y) ** 2) + self.weight**2 * roughness)
 
     def _differences(self, y: Vector) -> Vector:
-        return self._scale * (self._model.layout.fields(y)["h"] - self._wanted)
+        differences = self._scale * (self.model.layout.fields(y)["h"] - self._wanted)
+        if not self.model.glacier.feels_water_pressure:
+            return differences
+        # Such a law loses its grip where ice nears flotation, so that must come at an angle.
+        lacking = 1 - self.model.grounding()[TANGENT](y[:-1], {}) / _ANGLE
+        return np.append(differences, _ANGLE_WEIGHT * np.logaddexp(0, 5 * lacking) / 5)
 
     def _on(self, friction: Friction) -> Discretised:
-        glacier = self._model.glacier
-        return self._model.on(replace(glacier, profiles={**glacier.profiles, "C": friction}))
+        glacier = self.model.glacier
+        return self.model.on(replace(glacier, profiles={**glacier.profiles, "C": friction}))
 
     def _states(self, friction: Friction) -> SteadyStates:
         return SteadyStates(self._on(friction).problem, [self.scalar])

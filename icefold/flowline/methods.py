@@ -15,13 +15,11 @@ from icefold.case.case import Case
 from icefold.install.build import has_firedrake
 from icefold.running import memory
 from icefold.running.parallel import Alone
-from icefold.running.toolkit import load_firedrake, petsc_options
+from icefold.running.toolkit import INSTALL_HINT, load_firedrake, petsc_options
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
 from marine_ice.laws import Law
 from meshes import Layout
-
-INSTALL_HINT = "run `icefold install-firedrake` to get it"
 
 
 class Discretisation(Problem, Protocol):

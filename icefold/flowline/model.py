@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from continuation.problem import Vector
 from continuation.steady.axis import Axis
 from continuation.steady.pieces import Diagram
@@ -26,5 +28,8 @@ class Flowline(Discretised):
     def state_of(self, row: Row) -> Vector:
         return states.state_of(self.layout, row)
 
-    def estimator(self, axis: Axis) -> Estimator:
-        return Estimator(self, axis)
+    def estimator(self, *axes: Axis) -> Estimator:
+        return Estimator(self, axes[0], is_of_branch=len(axes) == 1)
+
+    def caveats(self, rows: Sequence[Row]) -> list[str]:
+        return []

@@ -27,10 +27,13 @@ class Observations:
         self.x_g = geometry.grounding_line()
         self.grounded = np.linspace(0, self.x_g, 2001)
         """Where the fields are compared: finer than any smoothing."""
+        self.shelf = geometry.shelf(self.x_g)
+        """Its unsmoothed thickness."""
         self.notes = geometry.check_firn(self.x_g)
         for name, profile in case.observed.items():
             start = profile.x[0] if isinstance(profile, Table) else 0.0
-            if start > _LATEST_START * self.x_g or profile.end < _EARLIEST_END * self.x_g:
+            is_short = start > _LATEST_START * self.x_g or profile.end < _EARLIEST_END * self.x_g
+            if is_short and name != "errbed":
                 raise InputError(
                     f"{name} covers {start / 1e3:.1f} to {profile.end / 1e3:.1f} km, but is needed "
                     f"from 0 to the grounding line at {self.x_g / 1e3:.1f} km"
@@ -39,6 +42,16 @@ class Observations:
     @property
     def has_speed(self) -> bool:
         return "speed" in self._observed
+
+    def lacks_for_ocean(self) -> str | None:
+        """Why these data cannot tell how a shelf holds the ice back, if they cannot."""
+        if not self.shelf:
+            return "the data show no shelf"
+        return (
+            None
+            if "width" in self._case.keys
+            else "the data give no width, which sets the drag of the shelf's sides"
+        )
 
     def surface(self, x: Array) -> Array:
         if "surface" in self._observed:

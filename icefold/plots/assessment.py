@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,10 +20,14 @@ def mark_today(axes: Axes, found: Mapping[str, Any]) -> None:
     """On a diagram in the fit's scalar, with the band in which the members tip."""
     today = found[found["scalar"]], found["x_g_m"] / 1e3
     axes.plot(*today, "*", color=style.THEORY, markersize=14, zorder=6, label="today")
+    _band(axes, found, found["scalar"])
+
+
+def _band(axes: Axes, found: Mapping[str, Any], key: str) -> None:
     for row in found["tipping"] if found.get("members") else ():
-        if row["key"] == found["scalar"]:
+        if row["key"] == key:
             left, right = axes.get_xlim()
-            band = row["low"] or left, row["high"] or right
+            band = left if row["low"] is None else row["low"], row["high"] or right
             axes.axvspan(*band, color=style.UNSTABLE, alpha=0.15, linewidth=0, label="members tip")
             axes.set_xlim(left, right)
 
@@ -31,6 +36,24 @@ def steady_states(diagram: xr.Dataset, found: Mapping[str, Any]) -> Figure:
     figure, axes = style.panels("", 1, 1, _SIZE)
     branch.diagram(axes, diagram)
     mark_today(axes, found)
+    style.legend(axes, **_BELOW)
+    return figure
+
+
+def staircase(found: Mapping[str, Any], key: str) -> Figure:
+    """The stable states that a slow warming goes through, in each member."""
+    figure, axes = style.panels("", 1, 1, _SIZE)
+    for run in (*found["ensemble"], found):
+        if path := run.get("staircases", {}).get(key, {}).get("path"):
+            look: dict[str, Any] = {"color": style.FAINT, "linewidth": 0.7, "label": "members"}
+            if run is found:
+                look = {"color": style.STABLE, "linewidth": 2, "label": "the case"}
+            value, extent = np.transpose(path)
+            axes.plot(value, extent / 1e3, **look)
+            if run is not found and run["staircases"][key]["tips"]:
+                axes.plot(value[-1], extent[-1] / 1e3, "v", color=style.UNSTABLE, markersize=4)
+    _band(axes, found, key)
+    axes.set(xlabel="warming of the ocean (K)", ylabel="grounding line (km)")
     style.legend(axes, **_BELOW)
     return figure
 

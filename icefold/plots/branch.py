@@ -95,6 +95,8 @@ def profiles(axes: Axes, states: xr.Dataset, shown: dict[str, int]) -> None:
         right_edge = max(
             right_edge, 1.02 * float(states["x_front"][list(shown.values())].max()) / 1e3
         )
+    if "x_observed_shelf" in states.coords:
+        right_edge = max(right_edge, 1.02 * float(states["x_observed_shelf"].max()) / 1e3)
     x, floor = x[x <= right_edge], floor[x <= right_edge]
     lowest = min(floor.min(), float(states["bed"].min())) - 200
     axes.fill_between(x, floor, sea, where=floor < sea, color="#dcecf7", linewidth=0)

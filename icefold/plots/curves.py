@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from icefold.datasets.pieces import indices
 from icefold.plots import style
 
 _COLOURS = {"fold": style.STABLE, "hopf": style.UNSTABLE}
@@ -18,27 +19,34 @@ _RASTER = 500
 
 
 def draw(curves: xr.Dataset) -> Figure:
-    figure, (plane, right) = style.panels(
+    figure, (left, right) = style.panels(
         style.title_of(curves), 1, 2, (10, 4.2), width_ratios=(3, 2)
     )
+    plane(left, curves)
     has_period = bool(np.isfinite(curves["period"]).any())
     measure, label = ("period", "period (kyr)") if has_period else ("x_g", style.X_G)
     for _, one in curves.groupby("curve"):
-        kind = str(one["curve_type"].values[0])
-        line: dict[str, Any] = {"color": _COLOURS[kind], "label": style.NAMES.get(kind, kind) + "s"}
-        plane.plot(one["parameter"], one["second"], **line)
-        right.plot(one["second"], one[measure] / 1e3, **line)
-    for kind in ("cusp", "bogdanov-takens"):
-        if (found := curves["kind"].values == kind).any():
-            style.mark(plane, kind, curves["parameter"][found], curves["second"][found])
-    style.parameter_axis(plane, curves["parameter"])
-    style.parameter_axis(plane, curves["second"], "y")
+        right.plot(one["second"], one[measure] / 1e3, color=_COLOURS[one["curve_type"].values[0]])
     style.parameter_axis(right, curves["second"])
     right.set_ylabel(label)
-    plane.margins(0.12, 0)
-    _shade(plane, curves)
-    style.legend(plane, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4)
     return figure
+
+
+def plane(axes: Axes, curves: xr.Dataset) -> None:
+    first, second = (style.on_mesh(curves, name) for name in ("parameter", "second"))
+    for rows in indices(curves["curve"].values):
+        kind = str(curves["curve_type"].values[rows[0]])
+        label = style.NAMES.get(kind, kind) + "s"
+        axes.plot(first[rows], second[rows], color=_COLOURS[kind], label=label)
+    for kind in ("cusp", "bogdanov-takens"):
+        if (found := curves["kind"].values == kind).any():
+            style.mark(axes, kind, first[found], second[found])
+    style.extrapolated(axes, curves, "parameter", "second")
+    style.parameter_axis(axes, curves["parameter"])
+    style.parameter_axis(axes, curves["second"], "y")
+    axes.margins(0.12, 0)
+    _shade(axes, curves)
+    style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)
 
 
 def _shade(axes: Axes, curves: xr.Dataset) -> None:
@@ -76,7 +84,10 @@ def _count(curves: xr.Dataset, kind: str, x: Any, y: Any, axes: Axes) -> Any:
     )
     columns = [curves[name].values for name in ("curve", "curve_type", "side")]
     points = zip(
-        *columns, across(curves["parameter"].values), up(curves["second"].values), strict=True
+        *columns,
+        across(style.on_mesh(curves, "parameter")),
+        up(style.on_mesh(curves, "second")),
+        strict=True,
     )
     count = np.zeros((len(y), len(x)))
     sides: dict[int, float] = {}

@@ -34,8 +34,12 @@ def draw(fit: xr.Dataset) -> Figure:
 
 def shape_on(axes: Axes, fit: xr.Dataset) -> None:
     x, surface = fit["z_h"] * float(fit["x_g"][0]) / 1e3, fit["observed_surface"]
-    axes.plot(x, surface, color=style.THEORY, linewidth=3, alpha=0.5, label="observed surface")
+    axes.plot(x, surface, color=style.THEORY, linewidth=3, alpha=0.5, label="observed")
     branch.profiles(axes, fit, {"": 0})
+    if "x_observed_shelf" in fit.coords:
+        x = fit["x_observed_shelf"] / 1e3
+        for side in ("top", "base"):
+            axes.plot(x, fit[f"observed_shelf_{side}"], color=style.THEORY, linewidth=3, alpha=0.5)
 
 
 def misfit_on(axes: Axes, fit: xr.Dataset) -> None:

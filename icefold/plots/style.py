@@ -43,7 +43,9 @@ def panels(
 def title_of(dataset: xr.Dataset) -> str:
     about = dataset.attrs
     mesh = ""
-    if "cells" in about:
+    if "resolution_m" in about:
+        mesh = f", {about['resolution_m'] / 1e3:g} km cells, {about['grounding_zone_m']:g} m zone"
+    elif "cells" in about:
         is_fem = about["method"] == "fem"
         mesh = (
             f", degree {about['degree']}, {about['cells']} cells"
@@ -52,6 +54,32 @@ def title_of(dataset: xr.Dataset) -> str:
         )
     unfinished = "" if about["status"] == "complete" else ", unfinished"
     return f"{about['title']} ({about['method']}{mesh}{unfinished})"
+
+
+def on_mesh(result: xr.Dataset, name: str) -> Any:
+    """The values that lie on one line with their neighbours, as extrapolated ones do not."""
+    return result[f"{name}_on_mesh" if f"{name}_on_mesh" in result else name].values
+
+
+def size_of(result: xr.Dataset) -> tuple[Any, str]:
+    """What a diagram shows of each state, with the label of that axis."""
+    if "vaf" in result:
+        return on_mesh(result, "vaf") / 1e9, "volume above flotation (km³)"
+    return result["x_g"].values / 1e3, X_G
+
+
+def extrapolated(axes: Axes, result: xr.Dataset, x: str, y: str, y_factor: float = 1.0) -> None:
+    """The points that have error bars, each tied to its place on the mesh."""
+    if f"{y}_error" not in result or not (known := np.isfinite(result[f"{y}_error"].values)).any():
+        return
+    best, errors = (
+        (result[x + part].values[known], y_factor * result[y + part].values[known])
+        for part in ("", "_error")
+    )
+    ties = [best[0], on_mesh(result, x)[known]], [best[1], y_factor * on_mesh(result, y)[known]]
+    axes.plot(*ties, ":", color=FAINT, linewidth=0.8)
+    bars: dict[str, Any] = {"xerr": errors[0], "yerr": errors[1], "capsize": 2, "markersize": 4}
+    axes.errorbar(*best, fmt="o", color="black", label="extrapolated to no mesh", **bars)
 
 
 def label_of(variable: xr.DataArray) -> str:

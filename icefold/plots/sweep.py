@@ -21,17 +21,18 @@ def draw(sweep: xr.Dataset) -> Figure:
         colour = matplotlib.colors.to_hex(
             matplotlib.colormaps["viridis"](0.9 * (number - 1) / len(labels))
         )
-        x, y, drawn = one["parameter"].values, one["x_g"].values / 1e3, len(axes.lines)
+        x, y, drawn = style.on_mesh(one, "parameter"), style.size_of(one)[0], len(axes.lines)
         style.by_stability(axes, x, y, one["unstable"].values, colour, piece=one["piece"])
         for line in axes.lines[drawn:]:
             line.set_label("_")
         if (number - 1) % -(-len(labels) // _MOST_LABELS) == 0:
             axes.plot([], [], color=colour, label=labels[number - 1])
     axes.plot([], [], "--", color=style.FAINT, label="unstable")
+    sizes, label = style.size_of(sweep)
     for kind in style.MARKERS:
         if (found := sweep["kind"].values == kind).any():
-            style.mark(axes, kind, sweep["parameter"][found], sweep["x_g"][found] / 1e3, 4)
+            style.mark(axes, kind, style.on_mesh(sweep, "parameter")[found], sizes[found], 4)
     style.parameter_axis(axes, sweep["parameter"])
-    axes.set_ylabel(style.X_G)
+    axes.set_ylabel(label)
     style.legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -26,6 +26,7 @@ _USUAL_NAMES = {
         "bedrock topography|topg|zb|z b|z bed|bed z|bed depth|bedrock depth",
         "elevation|elev|z|topography|topo|bathymetry|base|altitude|depth|water depth",
     ),
+    "errbed": ("errbed|bed error|bed err|err bed|bed uncertainty|bed std|bed sigma",),
     "geoid": ("geoid",),
     "firn": ("firn|fac|firn air|firn air content|firn correction|firn air thickness",),
     "width": ("width|flowband width|flow band width|glacier width|full width", "w"),

@@ -104,6 +104,8 @@ def line_of(wanted: Wanted) -> Flowline:
                 raise InputError(f"{table.place(gaps[0])} has no value; fill it in or delete it")
             if not (x := places.distances())[-1] > 0:
                 raise InputError("it has no length")
+            if wanted.line_offset:
+                x = (places := places.to_the_left(wanted.line_offset)).distances()
             return Flowline(Path(wanted.line or "").name, places, x)
     except InputError as error:
         raise InputError(f"the line {wanted.line}: {error}") from None

@@ -56,6 +56,16 @@ class Places:
         x[self.is_known] = np.append(0.0, np.cumsum(lengths))
         return x
 
+    def to_the_left(self, distance: float) -> Places:
+        """The whole line moved at right angles to its chord, so that no bend folds over."""
+        if self.crs is None:
+            east, north = self.east[-1] - self.east[0], self.north[-1] - self.north[0]
+            factor = distance / np.hypot(east, north)
+            return Places(self.east - factor * north, self.north + factor * east)
+        flat = self.to(_centred_on(self))
+        moved = Places(flat.east, flat.north).to_the_left(distance)
+        return moved.to(flat.crs).to(self.crs)
+
 
 @dataclass(frozen=True)
 class Flowline:
@@ -86,12 +96,17 @@ class Flowline:
         return x, offset
 
 
+def _centred_on(line: Places) -> str:
+    """A map in metres that is true around its middle."""
+    middle = line[np.array([len(line.east) // 2])].to(DEGREES)
+    return f"+proj=aeqd +ellps=WGS84 +lon_0={middle.east[0]} +lat_0={middle.north[0]}"
+
+
 def _on_one_map(line: Places, points: Places) -> tuple[Array, Array]:
     """Both in metres, a row for each place."""
     crs = line.crs or points.crs
     if line.crs is not None and points.crs is not None:
-        middle = line[np.array([len(line.east) // 2])].to(DEGREES)
-        crs = f"+proj=aeqd +ellps=WGS84 +lon_0={middle.east[0]} +lat_0={middle.north[0]}"
+        crs = _centred_on(line)
     elif crs is not None and projection(crs).is_geographic:
         raise InputError("one gives degrees, the other a map; set crs, as in crs=EPSG:3031")
     line, points = line.to(crs), points.to(crs)

@@ -25,7 +25,7 @@ from icefold.readers.table import EMPTY, DataTable, Reading, Wanted
 from marine_ice.errors import InputError
 from marine_ice.profiles import ROUNDING, Array
 
-PARTIAL = ("surface", "thickness", "speed", "melt")
+PARTIAL = ("surface", "thickness", "speed", "errbed", "melt")
 """These need not reach the divide."""
 
 

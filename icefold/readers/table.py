@@ -54,6 +54,7 @@ class Wanted:
     crs: str | None = None
     line: str | None = None
     flowline: Callable[[], Flowline | None] = lambda: None
+    line_offset: float = 0.0
 
     @property
     def against_unit(self) -> str:

@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from icefold.plots import modes
-from icefold.report import markup
+from icefold.report import pages
 from icefold.report.experiments import PRINTED, PRINTED_CONVERGENCE, PRINTED_HOPF, Experiments
 
 _HEADINGS = {"fd": "reference scheme (fd)", "fem": "converged (fem)"}
@@ -49,81 +49,21 @@ class Report:
 
 
 def render(results: Mapping[str, Experiments], notes: Sequence[str]) -> str:
-    return markup.page("Marine ice sheet bifurcations, recomputed", _sections(results, notes))
-
-
-def _sections(results: Mapping[str, Experiments], notes: Sequence[str]) -> Iterator[str]:
     numbers = {method: result.numbers() for method, result in results.items()}
-    yield markup.text(
-        "icefold computed everything on this page but the columns headed “paper”, which quote "
-        "Mulder, Dijkstra and Wubs, Numerical Bifurcation Analysis of Marine Ice Sheet Models. "
-        "The reference scheme is theirs as printed, on their grids (N = 1600 for the folds, 800 "
-        "for the oscillation). The finite elements solve the same equations to convergence."
-    )
-    yield from map(markup.text, notes)
-    yield markup.heading("Where the numbers differ")
-    rows = [[name, value, *(n[name] for n in numbers.values())] for name, value in PRINTED.items()]
-    yield markup.table(["", "paper", *(_HEADINGS[method] for method in results)], rows)
-    yield from map(markup.text, _differences(numbers))
-
-    yield markup.heading("Two folds on a fixed bed")
-    for result in results.values():
-        yield markup.figure(result.folds.plot(), "Steady states against A, and their profiles.")
-    yield markup.heading("Convergence of the first fold")
-    for method, result in results.items():
-        printed = PRINTED_CONVERGENCE if method == "fd" else {}
-        keys = ("parameter", "difference", "ratio", "order", "extrapolated")
-        levels = result.convergence.summary()["levels"]
-        rows = [
-            [row["cells"], printed.get(row["cells"]), *(row[key] for key in keys)] for row in levels
-        ]
-        yield markup.table(
-            [f"cells ({method})", "paper", "A", "D_N", "R_N", "order", "extrapolated"], rows
-        )
-    yield markup.heading("Why the middle branch is unstable")
-    for result in results.values():
-        branch = result.folds.to_xarray()
-        special = np.flatnonzero(branch["kind"] != "step").tolist()
-        yield markup.figure(
-            modes.draw(branch, special),
-            "The leading mode at the three states of A = 8.5014e-26 and at the folds between them. "
-            "At fixed x the two flux terms add up to the thickening, and cancel at a fold.",
-        )
-        yield markup.figure(
-            modes.budget(branch),
-            "A small advance adds accumulation and changes the discharge. The two balance at the "
-            "folds, which lie where the bed still falls towards the sea.",
-        )
-    yield markup.heading("The oscillation")
-    for result in results.values():
-        branch, (hopf,) = result.hopf.to_xarray(), result.hopf.events
-        closure = f"Bed closure: {branch.attrs['closure']}."
-        yield markup.figure(
-            result.hopf.plot(), f"Steady states against the equilibrium height. {closure}"
-        )
-        yield markup.figure(modes.oscillation(branch, hopf.index), "The mode at the Hopf point.")
-    for on_a_plate in filter(None, (result.on_a_plate for result in results.values())):
-        last = on_a_plate.to_xarray().sortby("second").isel(point=-1)
-        yield markup.heading("On a lithosphere that bends")
-        yield markup.text(
-            "An elastic plate needs no closure at the grounding line. On it the oscillation "
-            f"survives up to a rigidity of {float(last['second']):.1e} N m, where it sets in at "
-            f"E = {float(last['parameter']):.0f} m with a period of "
-            f"{float(last['period']) / 1e3:.0f} "
-            f"kyr. The Hopf {on_a_plate.ending}. A rigidity in common use is 1e25 N m."
-        )
-        yield markup.figure(
-            on_a_plate.plot(), "The Hopf point against the rigidity, and its period."
-        )
-    yield markup.heading("Parameters")
     some = next(iter(results.values()))
     cases = ((some.folds.case, _PARAMETERS), (some.hopf.case, _HOPF_PARAMETERS))
-    rows = [
-        [key, case.values[key], case.unit(key), case.name] for case, keys in cases for key in keys
-    ]
-    yield markup.table(["", "value", "unit", "case"], rows)
-    yield markup.text(
-        "The paper gives neither the year nor epsilon. A year of 365 days reproduces its table."
+    return pages.render(
+        "paper.html",
+        title="Marine ice sheet bifurcations, recomputed",
+        results=results,
+        notes=notes,
+        headings=[_HEADINGS[method] for method in results],
+        comparison=[[k, value, *(n[k] for n in numbers.values())] for k, value in PRINTED.items()],
+        differences=_differences(numbers),
+        printed_convergence=PRINTED_CONVERGENCE,
+        modes=modes,
+        special=lambda branch: np.flatnonzero(branch["kind"] != "step").tolist(),
+        parameters=[[k, one.values[k], one.unit(k), one.name] for one, keys in cases for k in keys],
     )
 
 

@@ -40,6 +40,7 @@ def varied(found: Mapping[str, Any]) -> str:
 
 
 def methods(found: Mapping[str, Any], case: Case) -> str:
+    shelf = ", and the melt so that its shelf has the observed thickness" * found["melt_fitted"]
     ensemble = (
         f" The fit and the continuation were repeated for {found['members']} members (seed "
         f"{found['seed']}), which vary {varied(found)}. Ranges are their 5th to 95th percentiles, "
@@ -49,8 +50,8 @@ def methods(found: Mapping[str, Any], case: Case) -> str:
         f"We used icefold {found['provenance']['version']}, which solves the shallow-shelf "
         "equations on a flowline with finite elements and an explicit grounding line. The friction "
         f"and the parameter {found['scalar']} were fitted so that a steady state carrying the "
-        f"{found['balance']} has the observed surface and grounding line. Its stability follows "
-        "from the eigenvalues of the linearised equations. Steady states were then traced by "
-        "pseudo-arclength continuation to the first fold past which more than "
+        f"{found['balance']} has the observed surface and grounding line{shelf}. Its stability "
+        "follows from the eigenvalues of the linearised equations. Steady states were then traced "
+        "by pseudo-arclength continuation to the first fold past which more than "
         f"{100 * case.large_retreat:g} % of today's volume above flotation is lost."
     ) + ensemble * bool(found["members"])

@@ -10,6 +10,10 @@ from icefold.report import provenance, verdict
 
 _MEASURE = {
     "smoothing": "the smoothing, so the shape of the bed near the grounding line",
+    "sliding": "the sliding law, so the water pressure near the grounding line",
+    "line_offset": "the place of the line, which only a model in plan view settles",
+    "melt_gamma": "the melt law's γ, so how melt has answered past changes of the ocean",
+    "thermal_forcing": "today's thermal forcing, so the temperature in the cavity",
     "m": "the sliding exponent",
     "A": "the rate factor, so the ice's temperature",
     "data": "no one choice, but the errors of the data or several choices together",
@@ -24,12 +28,37 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         )
         if found["stable_share"] and not found["tipping"]:
             yield _no_tipping(found["ensemble"])
+        yield from ocean(found)
         yield (
-            f"The members vary {provenance.varied(found)}. They share one kind of sliding law, one "
-            "flowline and the model's assumptions, so no range covers those."
+            f"The members vary {provenance.varied(found)}. They share the rest, and the "
+            "assumptions of a flowline, so no range covers those."
         )
         if found["matters_most"]:
             yield f"What moves the result most is {_MEASURE[found['matters_most']]}."
+
+
+def ocean(found: Mapping[str, Any]) -> Iterator[str]:
+    """Why there is no range in kelvin, or what else a reader of it must know."""
+    done = [member for member in found.get("ensemble") or [found] if "failure" not in member]
+    stairs = [m["staircases"]["warming"] for m in done if "warming" in m.get("staircases", {})]
+    if any(row["key"] == "warming" for row in found.get("tipping", ())):
+        if slack := sum(bool(member["no_ocean"]) for member in done):
+            yield f"In {slack} members the shelf holds nothing back, so no warming tips them."
+    elif found.get("shelf_is_slack"):
+        yield f"This flowline cannot feel the ocean: {found['no_ocean']}."
+    elif found.get("no_ocean"):
+        yield f"There is no margin in kelvin, since {found['no_ocean']}."
+    elif "warming" not in found.get("forcings", ()):
+        yield "There is no margin in kelvin, since the case has no shelf that drags at its sides."
+    elif not stairs:
+        yield "There is no margin in kelvin, since no stable state was found to set out from."
+    elif unknown := [one for one in stairs if one["tips"] is None]:
+        yield (
+            f"No warming was found to tip it. The search ended early, first at "
+            f"{min(one['reached'] for one in unknown):.2g} K ({unknown[0]['ends']})."
+        )
+    else:
+        yield f"No warming up to {max(one['reached'] for one in stairs):.0f} K tips it."
 
 
 def _outcome(found: Mapping[str, Any], count: int) -> str:
@@ -46,7 +75,7 @@ def _no_tipping(members: Sequence[Mapping[str, Any]]) -> str:
     stable = [member["staircases"].values() for member in members if member.get("staircases")]
     unknown = sum(any(stairs["tips"] is None for stairs in each) for each in stable)
     return (
-        "No stable member was found to have a large retreat within a factor of 4 in its forcing"
+        "No stable member was found to have a large retreat in the range of forcing that was tried"
         + (f", but in {unknown} the model or a solver ended the search early." if unknown else ".")
     )
 
@@ -59,9 +88,8 @@ def _tipping(row: Mapping[str, Any], count: int, case: Case) -> str:
         for value in (*ends, row["value"])
     )
     name, span = verdict.name_of(key, case), f"(5 to 95 %: {nearest} to {farthest})"
-    said = (
-        f"For a large retreat, {name} must {'rise' if row['rises'] else 'fall'} by {middle} {span}."
-    )
+    verbs = ("cool", "warm") if key == "warming" else ("fall", "rise")
+    said = f"For a large retreat, {name} must {verbs[row['rises']]} by {middle} {span}."
     if row["value"] is None:
         said = (
             f"A change of {name} leads to a large retreat in only {row['members_tipping']} of "
@@ -79,6 +107,7 @@ def steps(found: Mapping[str, Any], case: Case) -> Iterator[str]:
     """Of the run at the case's own values."""
     for key, stairs in found.get("staircases", {}).items():
         small = len(stairs["steps"]) - bool(stairs["tips"])
+        unit = " K" * (key == "warming")
         opening = f"As {verdict.name_of(key, case)} changes, " + (
             f"after {small} smaller step(s), " * bool(small)
         )
@@ -92,12 +121,12 @@ def steps(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         last = stairs["steps"][-1]
         least = "at least " * (last["rest_x_g_m"] is None)
         back = (
-            ""
+            " What would undo it is not known, as the branch ends at a limit of the model."
             if last["back"] is None
-            else f" To undo it, {key} must go back to {last['back']:.3g}."
+            else f" To undo it, {key} must go back to {last['back']:.3g}{unit}."
         )
         yield (
-            f"{opening}the first large retreat comes at {key} = {last['value']:.4g}. It loses "
-            f"{least}{100 * last['lost']:.0f} % of the ice above flotation, or "
+            f"{opening}the first large retreat comes at {key} = {last['value']:.4g}{unit}. It "
+            f"loses {least}{100 * last['lost']:.0f} % of the ice above flotation, or "
             f"{1e3 * last['sea_level_equivalent_m']:.3g} mm of sea level.{back}"
         )

@@ -62,6 +62,8 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
 def name_of(key: str, case: Case) -> str:
     if case.glacier.calving and key == "buttressing":
         return "the force where the ice ends"
+    if key == "warming":
+        return "the ocean"
     return _NAMES.get(key) or f"ocean melt ({key})"
 
 
@@ -161,26 +163,42 @@ def assumptions(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         "One flowline of shallow-shelf flow, in a steady state. It leaves out flow across the "
         "band, pinning points beside it, vertical shear, and changes of temperature or of the bed."
     )
+    law = getattr(settings.sliding, "__name__", str(settings.sliding).rpartition(":")[2])
+    coulomb = f" and f = {values['f']:.2g}" * case.glacier.uses("f")
     softness = (
         "as tabulated" if "A" in case.glacier.profiles else f"{values['A']:.3g} {case.unit('A')}"
     )
     yield (
         f"Glen's law with n = {values['n']:g} and A = {softness}. "
-        f"Sliding with m = {values['m']:.3g}, "
+        f"Sliding by the law {law} with m = {values['m']:.3g}{coulomb}, "
         f"and a friction that keeps its fitted value at each place as the ice changes; seaward of "
         f"today's grounding line it keeps its last. Densities of {values['rho_i']:g} and "
         f"{values['rho_w']:g} kg/m³."
     )
+    if found.get("melt_fitted"):
+        yield (
+            f"The shelf has its observed front, at {values['front'] / 1e3:.0f} km, and ends sooner "
+            "only if it melts through. Today's melt is whatever keeps its observed thickness "
+            "steady, and stays where it is; ice that comes to float further inland melts at the "
+            "shelf's mean rate."
+        )
+    elif settings.shelf:
+        yield f"The shelf is resolved, with calving by {settings.calving}. Its shape is not fitted."
+    else:
+        yield (
+            "The shelf is one number, the buttressing, which stays the same as the grounding line "
+            "moves; a real shelf that lengthens in a narrow bay can steady a glacier."
+        )
+    if "warming" in found.get("forcings", ()):
+        yield (
+            "A warming adds what the quadratic law of Favier and others (2019) adds, with γ = "
+            f"{values['melt_gamma']:,.0f} m/yr and a thermal forcing today of "
+            f"{values['thermal_forcing']:.2f} K at sea level. The ocean's circulation is left out."
+        )
+    dragged = "the floating ice" if settings.lateral_drag == "shelf" else "the ice"
     yield (
-        f"The shelf is resolved, with calving by {settings.calving}. Its shape is not fitted."
-        if settings.shelf
-        else "The shelf is one number, the buttressing, which stays the same as the grounding line "
-        "moves; a real shelf that lengthens in a narrow bay can steady a glacier. There is no "
-        "margin in ocean melt unless the case has shelf = true and lateral_drag = true."
-    )
-    yield (
-        f"The sides drag on the ice, {values['lateral_drag_scale']:.3g} times as hard as those of "
-        "a channel of that width and softness."
+        f"The sides drag on {dragged}, {values['lateral_drag_scale']:.3g} times as hard as those "
+        "of a channel of that width and softness."
         if settings.lateral_drag
         else "The sides exert no drag, so ocean melt has no effect on the grounding line."
     )

@@ -19,6 +19,7 @@ import xarray as xr
 from icefold.case.case import Case
 from icefold.case.record import from_record
 from icefold.datasets.variables import to_rows
+from icefold.results import vtk
 from icefold.results.folder import write_whole
 from marine_ice.errors import InputError
 
@@ -115,7 +116,15 @@ class Result:
         if not self._dataset.sizes.get("point"):
             raise InputError("this result has no points to plot")
         drawing = importlib.import_module(f"icefold.plots.{self.study}")
+        if "state_point" in self._dataset:
+            from icefold.plots import plan_view
+
+            return save_figure(plan_view.draw(self._dataset), path)
         return save_figure(drawing.draw(self._dataset, **options), path)
+
+    def to_vtk(self, path: str | os.PathLike[str]) -> Path:
+        """In plan view, write its fields for ParaView: a .pvd file, and a .vtu for each state."""
+        return vtk.write(self._dataset, Path(path))
 
     def __repr__(self) -> str:
         points = self._dataset.sizes.get("point", 0)

@@ -14,7 +14,7 @@ import xarray as xr
 from continuation.steady.branch import EVENTS
 from icefold.case.case import Case
 from icefold.case.record import from_record, functions_of
-from icefold.datasets import chances, mechanism, pieces
+from icefold.datasets import chances, mechanism, pieces, ugrid
 from icefold.datasets.variables import to_rows
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHELF = ("x_front", "front_thickness", "effective_buttressing")
+_PLAN = ("vaf", "vaf_error", "grounded_area", "parameter_on_mesh")
 
 
 class Branch(Result):
@@ -42,6 +43,7 @@ class Branch(Result):
         "x_g_error",
         "piece",
         *_SHELF,
+        *_PLAN,
     )
     _at_columns = (
         "parameter",
@@ -54,6 +56,7 @@ class Branch(Result):
         "recovery_time",
         "noise_is_linear",
         *_SHELF,
+        *_PLAN,
     )
 
     @property
@@ -75,6 +78,8 @@ class Branch(Result):
 
     def mechanism(self, index: int, frame: Literal["x", "z"] = "x") -> xr.Dataset:
         """The mode of the point `index`, and what drives it, at fixed x or at fixed z = x/x_g."""
+        if ugrid.is_in_plan(self._dataset):
+            raise InputError("mechanism is for a flowline; in plan view, plot_modes maps the modes")
         return mechanism.mechanism(self._dataset, index, frame)
 
     def schoof(self) -> np.ndarray[Any, Any]:
@@ -94,17 +99,18 @@ class Branch(Result):
 
     def plot_modes(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The mechanism at the first few special points and points asked for."""
-        from icefold.plots import modes
+        from icefold.plots import maps, modes
 
         chosen = np.flatnonzero(self._dataset["kind"] != "step")[:5].tolist() or [0]
-        return save_figure(modes.draw(self._dataset, chosen), path)
+        draw = maps.modes if ugrid.is_in_plan(self._dataset) else modes.draw
+        return save_figure(draw(self._dataset, chosen), path)
 
 
 class Evolution(Result):
     """An ice sheet in time."""
 
     study = "evolution"
-    _at_columns = ("year", "calendar_year", "x_g", "volume", *_SHELF)
+    _at_columns = ("year", "calendar_year", "x_g", "volume", *_SHELF, *_PLAN)
 
 
 class Ensemble(Result):
@@ -126,7 +132,10 @@ class Curves(Result):
 
     study = "curves"
     _event_kinds = ("cusp", "bogdanov-takens")
-    _event_columns = _at_columns = ("second", "parameter", "x_g", "period", "curve", "curve_type")
+    _event_columns = _at_columns = (
+        *("second", "parameter", "x_g", "period", "curve", "curve_type"),
+        *("second_error", "parameter_error", "x_g_error", "second_on_mesh", *_PLAN),
+    )
 
 
 class Orbits(Result):

@@ -11,7 +11,8 @@ from marine_ice import parameters
 OUT_OF_RANGE = "leaves the range of interest"
 FAR = 25.0
 """How far, in the axis's coordinate, a branch without an end may stray."""
-_USUAL_CHANGE = {"E": 200, "sea_level": 50, "melt": 1, "thermal_forcing": 0.2, "melt_scale": 0.1}
+_USUAL_CHANGE = {"E": 200, "sea_level": 50, "melt": 1, "melt_scale": 0.1}
+_USUAL_CHANGE |= {"thermal_forcing": 0.2, "warming": 0.2}
 _DENSITIES = ("rho_i", "rho_w", "rho_a")
 
 

@@ -12,7 +12,7 @@ from continuation.dynamics.response import FREQUENCIES, red_noise
 from continuation.steady.branch import EVENTS, Point
 from icefold.case.noise import Noise
 from icefold.datasets.variables import Row
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from marine_ice import parameters, scales
 
 _LINEAR_UP_TO = 1 / 3  # the standard deviation of x_g, over its distance from a change of stability
@@ -29,7 +29,7 @@ def range_notes(noise: Noise, least: float) -> list[str]:
     ]
 
 
-def noise_row(model: Model, name: str, point: Point, noise: Noise) -> Row:
+def noise_row(model: ExplicitExtent, name: str, point: Point, noise: Noise) -> Row:
     """Without numbers where the state is not stable."""
     std, recovery, omega = math.nan, math.nan, np.full(FREQUENCIES, np.nan)
     density = omega

@@ -8,7 +8,7 @@ from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import SolverError, TimeOptions, Vector
 from continuation.steady.pieces import GAVE_UP
 from icefold.running import margins
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from icefold.running.states import kicked
 from marine_ice import scales
 
@@ -32,7 +32,7 @@ class Kick:
     years_to_half_loss: float | None
 
 
-def kick(model: Model, x: Vector, distance: float, whole_loss: float | None) -> Kick:
+def kick(model: ExplicitExtent, x: Vector, distance: float, whole_loss: float | None) -> Kick:
     """For 300 years, and on until half of a `whole_loss` of sea level, in m, has come about."""
     start = now = Instant(0.0, kicked(model, x, {}, distance), {})
     stops = [years / scales.TIME for years in _YEARS[: 3 if whole_loss else 2]]

@@ -16,7 +16,7 @@ from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
 from icefold.case.uncertainties import Uncertainty
 from icefold.running.axes import OUT_OF_RANGE, axis_for, bounds
-from icefold.running.model import Gap, Model
+from icefold.running.model import ExplicitExtent, Gap
 from icefold.running.sensitivity import ErrorModes
 from marine_ice.units import FRESH_WATER
 
@@ -50,7 +50,7 @@ class Side:
     unknown: list[Gap]
 
 
-def search_range(model: Model, axis: Axis) -> dict[float, str]:
+def search_range(model: ExplicitExtent, axis: Axis) -> dict[float, str]:
     """A factor of 4 from today's value either way, or 100 usual changes of one that may be 0."""
     today = model.glacier.values[axis.name]
     return bounds(model.case, axis, today, today, math.log(4) if axis.logarithmic else 100.0)
@@ -65,7 +65,9 @@ def just_past(fold: float, today: float) -> float:
     return float(fold + _PAST * abs(fold) * np.sign(fold - today))
 
 
-def margin(model: Model, x: Vector, name: str, uncertainties: Sequence[Uncertainty]) -> Margin:
+def margin(
+    model: ExplicitExtent, x: Vector, name: str, uncertainties: Sequence[Uncertainty]
+) -> Margin:
     """Follow the stable state `x` in the parameter `name`, the way that makes it retreat."""
     today = model.glacier.values[name]
     axis = axis_for(name, today)
@@ -92,7 +94,7 @@ def margin(model: Model, x: Vector, name: str, uncertainties: Sequence[Uncertain
     return Margin(name, today, last.value, x_g, last.ending or last.kind, std, tips, ratio_std)
 
 
-def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Side, Side]:
+def stable_beside(model: ExplicitExtent, values: Values, x_g: float) -> tuple[Side, Side]:
     """Inland and seaward of `x_g`."""
     unknown: list[Gap] = []
     states, length = list(model.steady_states(values, unknown)), model.extent
@@ -115,7 +117,7 @@ def stable_beside(model: Model, values: Values, x_g: float) -> tuple[Side, Side]
     )
 
 
-def loss(model: Model, before: Vector, after: Vector | None) -> tuple[float, float]:
+def loss(model: ExplicitExtent, before: Vector, after: Vector | None) -> tuple[float, float]:
     """Of grounded ice in m³, and the rise of the sea in m from what of it was above flotation."""
 
     ice, above = np.subtract(

@@ -12,7 +12,7 @@ import numpy as np
 from continuation.problem import SolverError
 from icefold.case.uncertainties import Uncertainty
 from icefold.running.accuracy import SPECIAL
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from icefold.running.parallel import Alone
 from icefold.running.run import Run
 from icefold.running.sensitivity import ErrorModes
@@ -24,7 +24,9 @@ Found = list[tuple[str, float, float]]
 """The kind, x_g and parameter of each special point."""
 
 
-def add_members(run: Run[Any], model: Model, uncertainties: list[Uncertainty]) -> Iterator[str]:
+def add_members(
+    run: Run[Any], model: ExplicitExtent, uncertainties: list[Uncertainty]
+) -> Iterator[str]:
     """Give the special points of `run` the spread of its members, which the ranks share."""
     comm, count, seed = run.comm, run.arguments["members"], run.arguments["seed"]
     own = run.family.build(run.case, Alone(), model.mesh)
@@ -58,7 +60,7 @@ def add_members(run: Run[Any], model: Model, uncertainties: list[Uncertainty]) -
         run.note(f"{count - len(traced)} of {count} members could not be traced, and are left out")
 
 
-def _special_points(model: Model, stability: bool) -> Found | None:
+def _special_points(model: ExplicitExtent, stability: bool) -> Found | None:
     try:
         parameters.check(model.glacier.values, moving_bed=model.glacier.moving_bed)
         points = Tracer(model, stability=stability).points()

@@ -25,6 +25,12 @@ def available() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
+def machines() -> int:
+    """Over how many the ranks are spread, as far as the launcher tells."""
+    total, here = (int(os.environ.get(f"OMPI_COMM_WORLD_{n}", 1)) for n in ("SIZE", "LOCAL_SIZE"))
+    return -(-total // here)
+
+
 def check_fits(case: Case, method: str, cells: int) -> None:
     glacier = case.glacier
     parts = 2 if glacier.calving else 1

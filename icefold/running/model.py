@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import xarray as xr
 
@@ -17,6 +18,21 @@ from continuation.steady.stability import Spectrum
 from icefold.case.case import Case
 from icefold.datasets.variables import Row
 from marine_ice.glacier import Glacier
+
+
+class Visit(NamedTuple):
+    """A study expects the ice to spend so many `years` at these `values`, or to come to rest."""
+
+    values: Values
+    years: float = math.inf
+
+
+class Located(NamedTuple):
+    """A special point on one mesh, if it was found there, and the time that took."""
+
+    model: Any
+    point: Point | None
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -63,25 +79,31 @@ class Search(Protocol):
 
 
 class Estimator(Protocol):
-    def checked(self, point: Point) -> tuple[Point, Row]:
-        """The best estimate of a point, with the errors of its parameter and its extent."""
+    """Of the discretisation error. It may work on each point as it comes, or on all at the end."""
+
+    def checked(self, point: Point, *, is_first: bool = False) -> tuple[Point, Row]:
+        """The best estimate of a point of a branch, with its errors."""
+
+    def unestimated(self, row: Row) -> Row:
+        """With room for what `review` will add."""
+
+    def review(self, run: Any) -> Generator[str, None, Any]:
+        """Finish the run's rows and note their faults. Returns any finer mesh that it must try."""
 
 
 class Model(Protocol):
     """A case on a mesh.
 
     The *extent* is one length that says how large the ice sheet is, and that passes straight
-    through a fold. `detail` is the shortest change of it over which the bed can matter.
+    through a fold. A `nudge` is a change of it that is small, but that the mesh can follow.
     """
 
     case: Case
     glacier: Glacier
     notes: list[str]
-    extent_index: int
-    detail: float
-    mesh: Any
+    nudge: float
     cells: int
-    may_adapt: bool
+    unknowns: int
 
     @property
     def problem(self) -> Problem:
@@ -116,6 +138,9 @@ class Model(Protocol):
     def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
         """The leading eigenvalue whose mode changes the extent, and that mode."""
 
+    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+        """As much of a mode of the state `x` as adds a metre to its extent."""
+
     def describe(self, x: Vector, values: Values) -> str:
         """Where a state is, for a message."""
 
@@ -133,13 +158,24 @@ class Model(Protocol):
     def surroundings(self) -> xr.Dataset:
         """The mesh and the bed, which all rows share."""
 
-    # Other versions of itself.
+    # Its errors.
 
-    def finer_mesh(self) -> Any:
-        """With cells half as long."""
+    def estimator(self, *axes: Axis) -> Estimator:
+        """For a diagram in those parameters."""
 
-    def estimator(self, axis: Axis) -> Estimator:
-        """Of the discretisation error, for a branch in that parameter."""
+    def caveats(self, rows: Sequence[Row]) -> list[str]:
+        """What a reader of these rows must know of the mesh."""
+
+
+class ExplicitExtent(Model, Protocol):
+    """One whose extent is an unknown, so that it can be held.
+
+    `detail` is the shortest change of it over which the bed can matter.
+    """
+
+    extent_index: int
+    detail: float
+    mesh: Any
 
     def on(self, glacier: Glacier) -> Self:
         """The same mesh under a glacier that differs only in its values and profiles."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,14 +18,14 @@ from continuation.problem import SolverError
 from continuation.steady.branch import Point
 from icefold.case.case import Case
 from icefold.case.record import to_record
-from icefold.datasets.variables import Row, to_dataset
+from icefold.datasets.variables import Row, thin_out, to_dataset
 from icefold.results import folder
 from icefold.results.base import Result
 from icefold.results.folder import Claim, StorageError
 from icefold.results.kinds import Fit
 from icefold.results.netcdf import FORMAT_VERSION
 from icefold.running import parallel, toolkit
-from icefold.running.model import Model
+from icefold.running.model import Located, Model, Visit
 from icefold.running.states import NoSteadyStateError
 from icefold.running.tracing import Tracer
 from icefold.version import __version__
@@ -39,6 +39,7 @@ _ADVICE = {
     "ensemble": "a smaller time_tol, more --cells, or weaker noise",
     "fit": "another smoothing, or another A",
 }
+_PLAN_ADVICE = "a wider grounding_zone, a finer resolution, or another state to start from"
 
 
 class GaveUpError(SolverError):
@@ -72,17 +73,37 @@ class Family(Protocol):
     def settle(self, case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
         """The case with its method chosen and checked, and what the user should know of that."""
 
-    def build(self, case: Case, comm: Any, mesh: Any = None) -> Model:
-        """On the case's own mesh, unless another is given."""
+    def check(self, case: Case, study: str, arguments: Mapping[str, Any]) -> None:
+        """Raise `InputError` for a study, or an argument of one, that does not apply."""
 
-    def stored_mesh(self, dataset: xr.Dataset) -> Any:
+    def mesh_for(
+        self, case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]
+    ) -> Any:
+        """One that suits those `visits`, or None if the case's own does."""
+
+    def build(self, case: Case, comm: Any, mesh: Any, /) -> Any:
+        """The `Model` on that mesh."""
+
+    def stored_mesh(self, dataset: xr.Dataset, case: Case, comm: Any) -> Any:
         """The mesh of a stored result."""
 
-    def ladder(self, case: Case, comm: Any) -> tuple[int, int]:
-        """The cells of the coarsest mesh of a convergence study, and how many meshes it has."""
+    def series(
+        self, case: Case, name: str, degrees: Sequence[Any], levels: int | None
+    ) -> list[list[Any]]:
+        """The method and the degree of each series of a convergence study in `name`."""
 
-    def check_observed(self, case: Case) -> None:
-        """Raise `InputError` unless the case can be fitted."""
+    def ladder(
+        self,
+        case: Case,
+        comm: Any,
+        degree: int,
+        count: int | None,
+        locate: Callable[[Any], Located],
+    ) -> Iterator[Located]:
+        """What `locate` finds on a model, on meshes that are each twice as fine as the last."""
+
+    def observing(self, case: Case) -> dict[str, Any]:
+        """The arguments of its fit. Raises `InputError` unless the case can be fitted."""
 
     def fit(self, run: Run[Fit]) -> Generator[str, None, Case]:
         """Give the run its row, and return the fitted case."""
@@ -137,19 +158,28 @@ class Run(Generic[Kind]):
 
         self.folder = parallel.on_leader(self.comm, claim)
 
-    def model(self, mesh: Any = None, *, alone: bool = False, case: Case | None = None) -> Model:
+    def model(
+        self,
+        mesh: Any = None,
+        *,
+        visits: Sequence[Visit] = (),
+        alone: bool = False,
+        case: Case | None = None,
+    ) -> Model:
         """The case on its mesh, which the stored states will refer to.
 
         If `alone`, each rank has all of it. `case` stands in for the run's own.
         """
+        comm = parallel.Alone() if alone else self.comm
         if case is None and self.stored is not None and "cells" in self.stored.attrs:
-            mesh = self.family.stored_mesh(self.stored)
+            mesh = self.family.stored_mesh(self.stored, self.case, comm)
         if self.case.settings.method == "fem":
             self.say("setting up the equations; the first time, this compiles them")
             toolkit.load_firedrake(self.comm)
-        self._model = self.family.build(
-            case or self.case, parallel.Alone() if alone else self.comm, mesh
-        )
+        if mesh is None:
+            mesh = self.family.mesh_for(case or self.case, comm, visits, self.say)
+        self._model = self.family.build(case or self.case, comm, mesh)
+        assert self._model
         self.shared = self._model.surroundings()
         self.note(*self._model.notes)
         for note in self._model.notes:  # of a slow run, so of no use at its end alone
@@ -185,11 +215,13 @@ class Run(Generic[Kind]):
                     for place in computation(self):
                         interrupts.check()
                         self.say(place)
+                        thin_out(self.rows)
                         if self.folder:
                             parallel.on_leader(self.comm, self._save_if_due)
             except SolverError as error:
                 self.ending = f"gave up after {place}: {error}" if place else str(error)
                 advice = _ADVICE.get(self.kind.study, _ADVICE["branch"])
+                advice = _PLAN_ADVICE if self.case.glacier.in_plan else advice
                 has_cure = isinstance(error, NoSteadyStateError) or "; try " in self.ending
                 message = self.ending if has_cure else f"{self.ending}; try {advice}"
                 raise GaveUpError(message, self._finish("failed")) from error
@@ -258,6 +290,8 @@ class Run(Generic[Kind]):
         return not (self.rows or self.is_resumed or self.kind.study == "sweep")
 
     def _finish(self, status: str) -> Kind:
+        if self._model and self.rows:
+            self.note(*self._model.caveats(self.rows))
         unused = self._model.problem.backend.unused_options() if self._model else []
         self.note(*(f"no solver read the PETSc option -{name}" for name in unused))
         result = self._result(status)

@@ -11,9 +11,12 @@ import numpy as np
 from continuation.dynamics.timestepping import Leg
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
+from icefold.running.model import Visit
 from marine_ice import scales
 from marine_ice.errors import InputError
 from marine_ice.profiles import ROUNDING
+
+_VISITS = 4
 
 
 class Schedule:
@@ -72,6 +75,13 @@ class Schedule:
                     raise InputError(
                         f"the noise drives {name} out of its range in year {years[k]:.0f}: {error}"
                     ) from None
+
+    def visits(self) -> list[Visit]:
+        """The forcing in a few steps."""
+        ends = np.union1d(self._jumps, np.linspace(0, self._jumps[-1], _VISITS + 1))
+        if len(ends) > 4 * _VISITS:
+            ends = np.linspace(0, self._jumps[-1], 4 * _VISITS)
+        return [Visit(self._values(a, b / scales.TIME), b - a) for a, b in pairwise(ends)]
 
     def step_ends(self) -> Vector:
         """The years in which a forcing jumps or the run ends."""

@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.numerics.matrices import unit_vector, with_rows
+from continuation.numerics.matrices import unit_vector
 from continuation.problem import Vector
 from continuation.singular.equations import singular_states
 from continuation.steady.axis import Axis
 from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
 from icefold.case.uncertainties import Uncertainty
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from marine_ice.glacier import Glacier
 from marine_ice.profiles import Perturbed
 
@@ -29,7 +29,7 @@ _NUDGE = 1e-4
 class ErrorModes:
     """The modes of some `uncertainties` about the glacier of a model."""
 
-    def __init__(self, model: Model, uncertainties: Sequence[Uncertainty]) -> None:
+    def __init__(self, model: ExplicitExtent, uncertainties: Sequence[Uncertainty]) -> None:
         self._model, self._uncertainties = model, uncertainties
         self._centres = [error.centres(0, model.glacier.length) for error in uncertainties]
         self.count = sum(map(len, self._centres))
@@ -62,8 +62,8 @@ class ErrorModes:
             system, at = singular_states(states, y, point.mode, point.frequency)
             weights = system.sensitivity(at)
         else:
-            held = with_rows(
-                states.backend, states.jacobian(y), unit_vector(len(y), self._model.extent_index)
+            held = states.backend.with_rows(
+                states.jacobian(y), unit_vector(len(y), self._model.extent_index)
             )
             weights = -states.backend.factorise(held).solve(
                 unit_vector(len(y), -1), transpose=True

@@ -8,16 +8,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
+from continuation.dynamics.relaxation import relax
 from continuation.problem import SolverError, Vector
-from continuation.steady.branch import Point, branch
+from continuation.steady.branch import CLOSED, Point, branch
 from continuation.steady.curves import SteadyStates
 from continuation.steady.pieces import GAVE_UP
 from icefold.running import margins
 from icefold.running.axes import FAR, axis_for, bounds
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
+from marine_ice import scales
+
+# A Coulomb law ripples without end on ice that is near flotation.
+_MOST_POINTS, _MOST_LEAPS, _MOST_GAPS = 1000, 10, 2
+_LEAP = 0.03  # along the axis: 3 %, or 0.006 K
+_TIME_STEPS = 1 / scales.TIME, 1e5 / scales.TIME  # the first and the longest
 
 
 @dataclass(frozen=True)
@@ -49,36 +57,53 @@ class Staircase:
     ends: str
     tips: bool | None
     steps: list[Step]
+    path: list[tuple[float, float]]
+    """The forcing and the extent of the stable states on the way."""
 
 
-def staircase(model: Model, x: Vector, key: str, large: float, *, to_rest: bool) -> Staircase:
+def staircase(
+    model: ExplicitExtent, x: Vector, key: str, large: float, *, to_rest: bool
+) -> Staircase:
     """From the stable state `x`. Unless `to_rest`, a step is left as soon as it proves `large`."""
+    if not model.glacier.uses(key):
+        today = model.glacier.values[key]
+        return Staircase(key, today, today, f"the ice does not feel {key}", False, [], [])
     return _Descent(model, x, key, large, to_rest).result()
 
 
 class _Descent:
-    def __init__(self, model: Model, x: Vector, key: str, large: float, to_rest: bool) -> None:
+    def __init__(
+        self, model: ExplicitExtent, x: Vector, key: str, large: float, to_rest: bool
+    ) -> None:
         self._model, self._key, self._large, self._to_rest = model, key, large, to_rest
         self._today = Point(x, model.glacier.values[key])
         self._axis, self._volume = axis_for(key, self._today.value), model.volumes(x)[1]
         self._curve = SteadyStates(model.problem, [self._axis])
         self._way = 0.0  # +1 if the ice retreats as the parameter rises
+        self._counter = count(1)
         self._steps: list[Step] = []
+        self._path: list[tuple[float, float]] = []
 
     def result(self) -> Staircase:
         start: Point | None = self._today
+        gaps, leaps = count(), count()
         while start:
             fold, last, start = self._follow(start)
-            if fold and start is None and (self._to_rest or not self._has_tipped):
+            is_stuck = (last.ending or "").startswith((GAVE_UP, CLOSED))
+            if is_stuck and not self._has_tipped and next(leaps) < _MOST_LEAPS:
+                start = self._leap(fold or last, is_fold=bool(fold))
+            goes_on = self._to_rest or not self._has_tipped
+            if fold and start is None and goes_on and next(gaps) < _MOST_GAPS:
                 start = self._across_a_gap(fold)
             if self._has_tipped:
                 break
         is_in_range = not fold and margins.is_end_of_range(last.ending or "")
         tips = True if self._has_tipped else False if is_in_range else None
         ends = "fold" if tips else last.ending or ""
-        return Staircase(
-            self._key, self._today.value, (fold or last).value, ends, tips, self._steps
-        )
+        if tips and (rest := self._steps[-1].rest_x_g_m) is not None:
+            self._path.append((self._steps[-1].value, rest))
+        span = self._today.value, self._steps[-1].value if tips else (fold or last).value
+        return Staircase(self._key, *span, ends, tips, self._steps, self._path)
 
     @property
     def _has_tipped(self) -> bool:
@@ -88,6 +113,8 @@ class _Descent:
         """Down one step: its fold, the last point of the branch, and where the ice rests."""
         fold, last, back = None, start, 0.0
         for point in self._points(start):
+            if fold is None:
+                self._path.append((point.value, self._model.extent(point.x)))
             if fold is None and point.kind == "fold":
                 fold, back = point, point.value
                 self._steps.append(self._step(fold, fold.x))
@@ -112,8 +139,14 @@ class _Descent:
             ahead = list(margins.search_range(model, axis).items())[self._way > 0]
             behind = list(bounds(model.case, axis, today, today, FAR).items())[self._way < 0]
             options = replace(model.branch_options(dict([ahead, behind])), stability=None)
-            for last in branch(self._curve, inland, options):
-                yield last
+            for point in branch(self._curve, inland, options):
+                if model.extent(point.x) > model.extent(start.x) + model.nudge:
+                    raise SolverError("the branch doubles back at a corner")
+                if (points := next(self._counter)) > _MOST_POINTS:
+                    raise SolverError(
+                        f"{points - 1} points did not get past the ripples of the mesh"
+                    )
+                yield (last := point)
         except SolverError as error:
             yield replace(last, kind="step", ending=f"{GAVE_UP}: {error}")
 
@@ -125,6 +158,24 @@ class _Descent:
             if self._model.extent(after.x) <= self._model.extent(x) <= self._model.extent(before.x):
                 return Point(x, value)
         return Point(after.x, after.value)
+
+    def _leap(self, stuck: Point, *, is_fold: bool) -> Point | None:
+        """Past a corner that the branch cannot round, by implicit steps in time to a stable state."""
+        model, axis = self._model, self._axis
+        values = {self._key: axis.value(axis.coordinate(stuck.value) + self._way * _LEAP)}
+        known, limits = self._steps[: len(self._steps) - is_fold], model.limits().values()
+        with suppress(SolverError):
+            for x in relax(model.problem, stuck.x, values, _TIME_STEPS):
+                if any(margin(x, values) < 0 for margin in limits):
+                    return None
+                if (step := self._step(stuck, x)).lost > self._large:
+                    self._steps = [*known, step]
+                    if not self._to_rest:
+                        return None
+            if is_fold or step.lost > self._large:
+                self._steps = [*known, self._step(stuck, x, rests=True)]
+            return Point(x, values[self._key])
+        return None
 
     def _across_a_gap(self, fold: Point) -> Point | None:
         """The branch met a limit of the model on its way, so the rest is sought afresh."""

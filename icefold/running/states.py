@@ -8,7 +8,6 @@ from continuation.dynamics.timestepping import Instant
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.stability import spectrum
 from icefold.running.model import Gap, Model
-from marine_ice import scales
 
 HINT = "continue --param A --whole-bed shows all that the bed can hold"
 
@@ -46,4 +45,4 @@ def initial_condition(model: Model, values: Values, kick: float) -> Instant:
 def kicked(model: Model, x: Vector, values: Values, distance: float) -> Vector:
     """The steady state `x`, moved along its leading mode by so many metres of extent."""
     _, mode = model.moving_mode(spectrum(model.problem, x, values))
-    return x + distance / scales.LENGTH * (mode / mode[model.extent_index]).real
+    return x + distance * model.per_metre(x, mode)

@@ -17,6 +17,8 @@ from icefold.install.build import forget_other_petsc
 from icefold.running.parallel import world
 from marine_ice.errors import InputError
 
+INSTALL_HINT = "run `icefold install-firedrake` to get it"
+
 
 def petsc_options(case: Case) -> dict[str, str | None]:
     options: dict[str, str | None] = {}

@@ -11,10 +11,9 @@ import numpy as np
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import Solution, SteadyStates
 from continuation.steady.pieces import Diagram
-from continuation.steady.stability import StabilityOptions
 from icefold.case.case import Case
 from icefold.running.axes import FAR, axis_for, bounds
-from icefold.running.model import Gap, Model, Search
+from icefold.running.model import Gap, Model, Search, Visit
 from icefold.running.states import HINT, NoSteadyStateError, steady_state
 from marine_ice.errors import InputError
 
@@ -33,6 +32,12 @@ def parameter_range(case: Case) -> tuple[str, float, float | None]:
     return name, start, stop
 
 
+def itinerary(case: Case) -> list[Visit]:
+    """The ends of its branch."""
+    name, *ends = parameter_range(case)
+    return [Visit({name: end}) for end in ends if end is not None]
+
+
 class Tracer:
     """One branch through the case's range, every piece within it, or all that the bed can hold."""
 
@@ -48,7 +53,8 @@ class Tracer:
         self.notes: list[str] = []
         self.gaps: list[Gap] = []
         self.unsearched: list[Gap] = []
-        self._at, self._stability = at, StabilityOptions() if stability else None
+        self._at = at
+        self._stability = model.branch_options({}).stability if stability else None
         self.name, self._start, self._stop = parameter_range(model.case)
         self.axis = axis_for(self.name, self._start, self._stop or 0.0)
         self.curve = SteadyStates(model.problem, [self.axis])
@@ -126,7 +132,7 @@ class Tracer:
         try:
             x = steady_state(model, {self.name: self._start}, settings.state)
         except NoSteadyStateError as error:
-            is_table = np.isfinite(model.glacier.profiles["bed"].end)
+            is_table = not model.glacier.in_plan and np.isfinite(model.glacier.profiles["bed"].end)
             if settings.from_ is not None or settings.state != "smallest" or not is_table:
                 raise NoSteadyStateError(f"{error}; {HINT}") from None
             self.notes.append(f"{error}, so the branch covers the whole usable bed instead")

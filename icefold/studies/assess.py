@@ -13,6 +13,7 @@ from continuation import interrupts
 from continuation.problem import SolverError
 from icefold.case import choices, uncertainties
 from icefold.case.case import Case
+from icefold.case.checks import OCEAN_KEYS
 from icefold.case.keys import Several
 from icefold.report import provenance
 from icefold.report.assessment import Assessment
@@ -20,19 +21,22 @@ from icefold.results import folder
 from icefold.results.kinds import Branch, Fit
 from icefold.running import margins, parallel
 from icefold.running.kicks import kick
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from icefold.running.run import GaveUpError, RunOptions
 from icefold.studies import branch
 from icefold.studies.assess_members import fitted_state, run_members, staircases, together
 from icefold.studies.fit import begin
 from icefold.studies.runs import (
     CaseLike,
+    family_of,
     prepare,
     split_options,
 )
 from marine_ice.errors import InputError
+from marine_ice.glacier import arguments
 
 _USUAL_ERROR = {"bed": "20 m over 50 km"}
+_ERRBED = {"bed": f"{choices.ERRBED} over 50 km"}
 _SPAN = 2.5  # the diagram's range, as a factor either way
 _KICK = 100.0  # m: small enough for the mode to describe it
 _USUAL_MEMBERS, _MOST_MEMBERS = 20, 10_000  # the fewest that have a 5th percentile are 19
@@ -53,7 +57,10 @@ def assess(
     `options` are keys of the case and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
-    stated = uncertainties.as_mapping(uncertain) or _USUAL_ERROR
+    family_of(case).check(case, Fit.study, {})
+    stated = uncertainties.as_mapping(uncertain)
+    has_errbed = not stated and "errbed" in case.observed
+    stated = stated or _USUAL_ERROR
     uncertainties.parse(case.set(param="buttressing"), stated)
     members = _USUAL_MEMBERS if members is None else members
     if not (0 <= members <= _MOST_MEMBERS and members != 1 and seed >= 0 and case.large_retreat):
@@ -63,8 +70,9 @@ def assess(
         "members": members,
         "seed": seed,
         "choices": choices.open_in(case),
-        "drawn": choices.drawn_in(case, stated),
+        "drawn": choices.drawn_in(case, _ERRBED if has_errbed else stated),
         "provenance": provenance.record(case),
+        "keys": list(case.keys),
         "has_width": "width" in case.keys,
     }
     return finish(begin(case, run_options, {"assess": request}), request, run_options)
@@ -74,13 +82,19 @@ def finish(result: Fit, request: dict[str, Any], options: RunOptions) -> Assessm
     """All that follows the fit. Members that its folder holds are not run again."""
     comm = options.comm or parallel.world()
     options = RunOptions(progress=options.progress, comm=comm)
+    # The ranks share the members. One flowline is far quicker on one of them than on all.
+    alone = RunOptions(progress=options.progress if comm.rank == 0 else None, comm=parallel.Alone())
     found, fitted = result.summary() | request, result.fitted
+    del found["keys"]
     errors = uncertainties.parse(fitted, request["uncertain"])
     with interrupts.watched(), _holding(result.folder, comm):
-        model, x = fitted_state(result, uncertainties.with_fields(fitted, errors), comm)
+        model, x = fitted_state(result, uncertainties.with_fields(fitted, errors), parallel.Alone())
         # With balance=discharge the accumulation is made up, and is nobody's forcing.
-        keys = [found["scalar"], *["a_scale"] * (found["balance"] == "snowfall")]
-        keys += _melt_parameter(fitted)
+        snow = ["a_scale"] * (found["balance"] == "snowfall")
+        has_ocean = fitted.glacier.shelf_buttresses and fitted.glacier.warms
+        keys = ["warming" if has_ocean else found["scalar"], *snow]
+        found["forcings"] = keys
+        found["choices"] = [k for k in request["choices"] if has_ocean or k not in OCEAN_KEYS]
         try:
             found |= _distance(model, x, found, errors)
             found["staircases"] = (
@@ -89,14 +103,27 @@ def finish(result: Fit, request: dict[str, Any], options: RunOptions) -> Assessm
             found["kicks"] = _kicks(model, x, found) if found["unstable"] else []
         except SolverError as error:
             raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
-        diagram = _diagram(fitted, request["uncertain"], options)
-        members = run_members(result.case, request, keys, options, result.folder)
+        diagram = _diagram(fitted, request["uncertain"], alone)
+        plan = request | {"choices": found["choices"]}
+        members = run_members(_for_members(result), plan, keys, options, result.folder)
         found |= together(found, members, keys, fitted)
         assessment = Assessment(
             result, diagram, found, result.folder and result.folder / folder.PAGE
         )
         parallel.on_leader(comm, lambda: _save(assessment))
     return assessment
+
+
+def _for_members(result: Fit) -> Case:
+    """The case as it was asked for. Its members have a resolved shelf if its own fit has."""
+    case, asked = result.case, json.loads(result.to_xarray().attrs["arguments"])
+    # A stored case spells out its defaults, which would then pass for the user's.
+    case = case.set(**{key: None for key in case.keys if key not in asked["assess"]["keys"]})
+    if "shelf" not in asked:
+        return case
+    if result.fitted.settings.shelf:
+        return case.set(shelf=True)
+    return case.set(**dict.fromkeys(OCEAN_KEYS), shelf=False, lateral_drag=False)
 
 
 @contextmanager
@@ -120,7 +147,7 @@ def _save(assessment: Assessment) -> None:
 
 
 def _distance(
-    model: Model, x: Any, found: dict[str, Any], errors: list[uncertainties.Uncertainty]
+    model: ExplicitExtent, x: Any, found: dict[str, Any], errors: list[uncertainties.Uncertainty]
 ) -> dict[str, Any]:
     length, today = model.extent, found["x_g_m"]
     distances, inland, seaward = [], margins.Side(None, []), margins.Side(None, [])
@@ -149,7 +176,7 @@ def _distance(
     }
 
 
-def _kicks(model: Model, x: Any, found: dict[str, Any]) -> list[dict[str, Any]]:
+def _kicks(model: ExplicitExtent, x: Any, found: dict[str, Any]) -> list[dict[str, Any]]:
     inland = kick(model, x, -_KICK, found["sea_level_equivalent_m"])
     return [asdict(inland), asdict(kick(model, x, _KICK, None))]
 
@@ -157,16 +184,17 @@ def _kicks(model: Model, x: Any, found: dict[str, Any]) -> list[dict[str, Any]]:
 def _melt_parameter(case: Case) -> list[str]:
     """None without side drag, for then the shelf does not act on the sheet."""
     names = ("thermal_forcing", "melt", "melt_scale") if case.glacier.shelf_buttresses else ()
-    return [n for n in names if case.glacier.uses(n) and n not in case.glacier.profiles][:1]
+    used = {*arguments(case.glacier.melting), "melt_scale"} - set(case.glacier.profiles)
+    return [name for name in names if name in used][:1]
 
 
 def _diagram(fitted: Case, stated: dict[str, str], options: RunOptions) -> Branch:
     today = fitted.values[name := fitted.settings.param]
     case = fitted.set(from_=today / _SPAN, to=today * _SPAN, all=True)
     case = uncertainties.with_fields(case, uncertainties.parse(case, stated))
-    arguments = {"at": [], "quickly": True, "uncertain": stated}
+    request = {"at": [], "quickly": True, "uncertain": stated}
     try:
-        return prepare(Branch, case, arguments, options, [name]).execute(branch.compute)
+        return prepare(Branch, case, request, options, [name]).execute(branch.compute)
     except GaveUpError as error:
         if not isinstance(error.result, Branch) or not error.result.pieces:
             raise

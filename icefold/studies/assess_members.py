@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from continuation.problem import SolverError, Vector
-from icefold.case import choices, uncertainties
+from icefold.case import choices
 from icefold.case.case import Case
 from icefold.datasets import outcome
 from icefold.datasets.outcome import Member
@@ -21,7 +21,7 @@ from icefold.results import folder
 from icefold.results.kinds import Fit
 from icefold.running import parallel, pool
 from icefold.running.axes import axis_for
-from icefold.running.model import Model
+from icefold.running.model import ExplicitExtent
 from icefold.running.run import RunOptions
 from icefold.running.staircase import staircase
 from icefold.studies.fit import fit
@@ -31,7 +31,7 @@ from marine_ice.errors import InputError
 _POOREST_FIT = 50.0  # m RMS
 
 
-def fitted_state(result: Fit, case: Case, comm: Any) -> tuple[Model, Vector]:
+def fitted_state(result: Fit, case: Case, comm: Any) -> tuple[ExplicitExtent, Vector]:
     """On the fit's mesh, for its fitted `case`. Raises `InputError` if it supports no verdict."""
     dataset, family = result.to_xarray(), family_of(case)
     if result.summary()["surface_rms_m"] > _POOREST_FIT:
@@ -39,11 +39,13 @@ def fitted_state(result: Fit, case: Case, comm: Any) -> tuple[Model, Vector]:
     if flaw := dataset.attrs.get("beyond_limit"):
         cure = dataset.attrs["cure"]
         raise InputError(f"these data support no verdict: in the fitted state {flaw}; try {cure}")
-    model = family.build(case, comm, family.stored_mesh(dataset))
+    model = family.build(case, comm, family.stored_mesh(dataset, case, comm))
     return model, model.state_of(to_rows(dataset)[0])
 
 
-def staircases(model: Model, x: Vector, keys: Sequence[str], *, to_rest: bool) -> dict[str, Any]:
+def staircases(
+    model: ExplicitExtent, x: Vector, keys: Sequence[str], *, to_rest: bool
+) -> dict[str, Any]:
     large = model.case.large_retreat
     return {key: asdict(staircase(model, x, key, large, to_rest=to_rest)) for key in keys}
 
@@ -75,16 +77,20 @@ def run_members(
 def _member(case: Case, request: Mapping[str, Any], keys: Sequence[str], number: int) -> Member:
     ranks = choices.ranks(request["choices"], request["members"], request["seed"])[number]
     chosen = {key: choices.CHOICES[key][1](rank) for key, rank in ranks.items()}
-    errors = uncertainties.parse(case.set(param="buttressing"), request["drawn"])
     about, alone = {"member": number, "chosen": chosen}, parallel.Alone()
     try:
-        result = fit(choices.member(case, chosen, errors, [request["seed"], number]), comm=alone)
-        found, (model, x) = result.summary(), fitted_state(result, result.fitted, alone)
+        result = fit(
+            choices.member(case, chosen, request["drawn"], [request["seed"], number]), comm=alone
+        )
+        fitted, found = choices.after_the_fit(result.fitted, chosen), result.summary()
+        model, x = fitted_state(result, fitted, alone)
+        if "warming" in keys and found["no_ocean"] and not found["shelf_is_slack"]:
+            raise SolverError(found["no_ocean"])
         stairs = {} if found["unstable"] else staircases(model, x, keys, to_rest=False)
     except (InputError, SolverError) as error:
         return about | {"failure": str(error)}
-    kept = ("unstable", "growth_per_yr", "surface_rms_m", found["scalar"])
-    return about | {key: found[key] for key in kept} | {"staircases": stairs}
+    kept = ("unstable", "growth_per_yr", "surface_rms_m", "shelf_rms_m", "no_ocean", "x_g_m")
+    return about | {key: found[key] for key in (*kept, found["scalar"])} | {"staircases": stairs}
 
 
 def together(
@@ -94,7 +100,7 @@ def together(
     failed = sum("failure" in member for member in members)
     voters = members or [own]
     rows = [_tipping(own, voters, key, case) for key in keys] if failed < len(voters) else []
-    margins = outcome.changes(voters, keys[0], True)[0]
+    margins = outcome.changes(voters, keys[0], axis_for(keys[0]).logarithmic)[0]
     return outcome.outcome(voters) | {
         "members": len(members),
         "members_failed": failed,

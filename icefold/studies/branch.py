@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from continuation.problem import SolverError
 from continuation.steady.branch import EVENTS, Point
 from continuation.steady.pieces import GAVE_UP, Piece
 from icefold.case import uncertainties
@@ -18,20 +17,20 @@ from icefold.datasets.variables import Row, to_rows
 from icefold.results.kinds import Branch
 from icefold.running import accuracy, early_warnings
 from icefold.running.members import add_members
-from icefold.running.model import Model
+from icefold.running.model import Estimator, Model
 from icefold.running.run import Run
 from icefold.running.sensitivity import ErrorModes
-from icefold.running.tracing import Tracer, parameter_range
+from icefold.running.tracing import Tracer, itinerary, parameter_range
 from icefold.studies.runs import (
     CaseLike,
+    family_of,
     prepare,
     split_options,
 )
-from marine_ice import laws, scales
+from marine_ice import scales
 from marine_ice.errors import InputError
 
 _MOST_MEMBERS = 10_000
-_MOST_REFINED = {"fem": 4096, "fd": 250_000}
 
 
 def continue_branch(
@@ -56,8 +55,9 @@ def continue_branch(
     case, run_options = split_options(case, options)
     name, *_ = parameter_range(case)
     if schoof and case.glacier.shelf_buttresses:
-        raise InputError("--schoof does not cover a shelf that drags at its sides")
+        raise InputError("--schoof covers neither a plan view nor a shelf that drags at its sides")
     uncertain = uncertainties.as_mapping(uncertain)
+    family_of(case).check(case, Branch.study, {"uncertain": uncertain, "noise": noise})
     if members and not (uncertain and 2 <= members <= _MOST_MEMBERS and seed >= 0):
         raise InputError(
             f"members needs --uncertain, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
@@ -77,28 +77,18 @@ def continue_branch(
 
 
 def compute(run: Run[Branch]) -> Iterator[str]:
-    settings = run.case.settings
     is_partitioned = run.comm.size > 1 and run.family.can_partition(run.case)
-    model = run.model(alone=is_partitioned)
+    mesh = None
     while True:
+        model: Any = run.model(mesh, visits=itinerary(run.case), alone=is_partitioned)
         tracer = Tracer(model, run.arguments["at"], quickly=run.arguments.get("quickly", False))
-        run.describe(tracer.name, "parameter", "parameter_error", "parameter_std", "members_std")
-        yield from _trace(run, tracer, is_partitioned)
-        if model.glacier.sliding is not laws.weertman:
-            run.rows = accuracy.without_ripples(run.rows, tracer.axis, model.detail)
-        error = accuracy.worst_error(run.rows, tracer.axis)
-        if settings.tol is None or error <= settings.tol:
+        alike = "parameter_error", "parameter_std", "members_std", "parameter_on_mesh"
+        run.describe(tracer.name, "parameter", *alike)
+        estimator = model.estimator(tracer.axis)
+        yield from _trace(run, tracer, estimator, is_partitioned)
+        if (mesh := (yield from estimator.review(run))) is None:
             break
-        if 2 * model.cells > _MOST_REFINED[settings.method or ""]:
-            raise SolverError(f"the error is still {error:.1e} on {model.cells} cells, above tol")
         run.rows, run.stored = [], None
-        model = run.model(model.finer_mesh(), alone=is_partitioned)
-    special = [row for row in run.rows if row["kind"] in accuracy.SPECIAL and model.may_adapt]
-    if error <= max(accuracy.WARN_ABOVE, settings.tol or 0):
-        error = accuracy.worst_error(special, tracer.axis)
-    if error > max(accuracy.GOAL, settings.tol or 0):
-        size = f"about {error:.1e}" if math.isfinite(error) else "too large to estimate"
-        run.note(f"under-resolved: the relative error is {size}; raise --cells, or give --tol")
     if others := tracer.other_states():
         run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
     run.note_missed("the branch does not pass", "parameter")
@@ -114,11 +104,12 @@ def compute(run: Run[Branch]) -> Iterator[str]:
     _sort_pieces(run, tracer)
 
 
-def _trace(run: Run[Branch], tracer: Tracer, is_partitioned: bool) -> Iterator[str]:
-    model, settings, pieces = tracer.model, run.case.settings, tracer.diagram.pieces
+def _trace(
+    run: Run[Branch], tracer: Tracer, estimator: Estimator, is_partitioned: bool
+) -> Iterator[str]:
+    model: Any = tracer.model  # its family has refused the options that it lacks
+    pieces = tracer.diagram.pieces
     _resume(run, tracer)
-    is_estimated = settings.method == "fem" or settings.tol is not None
-    estimator = model.estimator(tracer.axis)
 
     stated = uncertainties.parse(run.case, run.arguments.get("uncertain", {}))
     uncertain = ErrorModes(model, stated) if stated else None
@@ -126,9 +117,7 @@ def _trace(run: Run[Branch], tracer: Tracer, is_partitioned: bool) -> Iterator[s
     noise = run.case.noise(*run.arguments["noise"]) if "noise" in run.arguments else None
 
     def row_of(point: Point) -> Row:
-        # The first point shows whether a branch without special points is resolved.
         is_first = not (run.rows or tracer.is_whole_bed or is_partitioned)
-        errors = accuracy.NO_ESTIMATE
         spread = {"members_std": math.nan} if run.arguments.get("members") else {}
         if uncertain:
             is_special = point.kind in accuracy.SPECIAL
@@ -136,9 +125,8 @@ def _trace(run: Run[Branch], tracer: Tracer, is_partitioned: bool) -> Iterator[s
             spread["parameter_std"] = float(np.linalg.norm(shifts))
         if noise:
             spread |= early_warnings.noise_row(model, tracer.name, point, noise)
-        if is_estimated and (point.kind != "step" or is_first):
-            point, errors = estimator.checked(point)
-        return point_row(model, tracer.name, point, errors | spread)
+        point, errors = estimator.checked(point, is_first=is_first)
+        return estimator.unestimated(point_row(model, tracer.name, point, errors | spread))
 
     try:
         if is_partitioned and not pieces:
@@ -168,7 +156,7 @@ def _describe_pieces(run: Run[Branch], tracer: Tracer) -> None:
 def _sort_pieces(run: Run[Branch], tracer: Tracer) -> None:
     """Number and turn them from the divide to the sea, in whatever order they were found."""
     pieces, x_g = tracer.diagram.pieces, tracer.model.extent
-    order = sorted(range(len(pieces)), key=lambda k: min(map(x_g, pieces[k].states)))
+    order = sorted(range(len(pieces)), key=lambda k: min(x_g(y[:-1]) for y in pieces[k].states))
     pieces[:] = [pieces[k] for k in order]
     found, run.rows = run.rows, []
     for number, (k, piece) in enumerate(zip(order, pieces, strict=True), 1):
@@ -199,7 +187,11 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
             if len(rows) < 2:
                 break
         run.rows += rows
-        ys = [tracer.curve.pack(model.state_of(row), row["parameter"]) for row in rows]
+        ys = [
+            tracer.curve.pack(model.state_of(row), row["parameter"])
+            for row in rows
+            if row.get("has_fields", 1)
+        ]
         tracer.diagram.pieces.append(Piece(ys, **ends))
         if not ends["ending"]:
             break
@@ -215,7 +207,7 @@ def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
     return {
         "kind": point.kind,
         "parameter": point.value,
-        "x_g": state["x_g"],
+        **{key: state[key] for key in ("x_g", "vaf") if key in state},
         "unstable": point.unstable,
         "growth": rate.real,
         "frequency": rate.imag,

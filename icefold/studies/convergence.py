@@ -6,22 +6,21 @@ import math
 import re
 import time
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from continuation.problem import SolverError
-from icefold.case.case import Case
 from icefold.case.keys import Several, several
-from icefold.case.settings import MAX_CELLS
 from icefold.datasets.variables import Row
 from icefold.results.kinds import Convergence
-from icefold.running.model import Model
+from icefold.running.model import Located, Model
 from icefold.running.run import Run
 from icefold.running.tracing import Tracer, parameter_range
 from icefold.studies.runs import (
     CaseLike,
+    family_of,
     prepare,
-    settled,
     split_options,
 )
 from marine_ice import laws
@@ -49,18 +48,8 @@ def converge(
         raise InputError(f"the event must be a number, fold, hopf, or like fold:2, not {event!r}")
     if levels is not None and not 1 <= levels <= 20:
         raise InputError(f"levels must be from 1 to 20, not {levels}")
-    chosen_method = settled(case, [name])[0].settings.method
-    series = []
-    if chosen_method == "fem":
-        given = several(() if degrees is None else degrees) or (
-            [case.settings.degree] if "degree" in case.keys else (1, 2)
-        )
-        series = [["fem", case.set(degree=degree).settings.degree] for degree in given]
-    if chosen_method == "fd" or (case.settings.method is None and _suits_fd(case, name)):
-        series.append(["fd", -1])
-    if (finest := (case.settings.cells or 1) * 2 ** ((levels or 6) - 1)) > MAX_CELLS:
-        raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
-    settled(case.set(cells=finest), [name])
+    given = several(() if degrees is None else degrees)
+    series = family_of(case).series(case, name, given, levels)
     arguments = {
         "type": chosen[1],
         "number": int(chosen[2] or 1),
@@ -70,25 +59,23 @@ def converge(
     return prepare(Convergence, case, arguments, run_options, [name]).execute(compute)
 
 
-def _suits_fd(case: Case, name: str) -> bool:
-    try:
-        settled(case.set(method="fd"), [name])
-    except InputError:
-        return False
-    return "degree" not in case.keys
-
-
 def compute(run: Run[Convergence]) -> Iterator[str]:
-    settings = run.case.settings
     run.describe(parameter_range(run.case)[0], "parameter", "difference", "extrapolated")
     closures = set()
     for method, degree in run.arguments["series"]:
-        case = run.case.set(method=method, degree=max(degree, 0))
-        first, count = run.family.ladder(case, run.comm)
-        for level in range(run.arguments["levels"] or count):
-            model = run.family.build(case, run.comm, (settings.cells or first) << level)
-            closures.add(model.surroundings().attrs["closure"])
-            row = {"method": method, "degree": degree} | _locate(run, model)
+        case, count = run.case.set(method=method), run.arguments["levels"]
+        ladder = run.family.ladder(case, run.comm, degree, count, partial(_locate, run))
+        for level, (model, point, seconds) in enumerate(ladder):
+            closures.add(None if model.glacier.in_plan else model.surroundings().attrs["closure"])
+            row = {
+                "method": method,
+                "degree": degree,
+                "cells": model.cells,
+                "unknowns": model.unknowns,
+                "parameter": point.value if point else math.nan,
+                "x_g": model.extent(point.x) if point else math.nan,
+                "seconds": seconds,
+            }
             before = run.rows[-1] if level else {}
             run.rows.append(row | _against(row["parameter"], before))
             yield f"{method}, {row['cells']} cells: {row['parameter']:.8g}"
@@ -103,12 +90,12 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
     run.ending = f"{run.arguments['type'] or 'special point'} number {run.arguments['number']}"
 
 
-def _locate(run: Run[Convergence], model: Model) -> Row:
+def _locate(run: Run[Convergence], model: Model) -> Located:
     """The point, and the time from no knowledge at all to it."""
     kind, number, glacier = run.arguments["type"], run.arguments["number"], model.glacier
     can_oscillate = glacier.moving_bed or glacier.accumulation is not laws.prescribed
-    tracer = Tracer(model, stability=kind == "hopf" or (kind is None and can_oscillate))
-    model.problem.jacobian(1 + model.problem.weights, {})  # compiling is no part of solving
+    needs_modes = kind == "hopf" or (kind is None and can_oscillate) or glacier.in_plan
+    tracer = Tracer(model, stability=needs_modes)
     began, kinds = time.perf_counter(), (kind,) if kind else ("fold", "hopf")
     try:
         found = list(islice((p for p in tracer.points() if p.kind in kinds), number - 1, number))
@@ -117,13 +104,7 @@ def _locate(run: Run[Convergence], model: Model) -> Row:
         found, cause = [], str(error)
     if not found:
         run.note(f"no result for {model.case.settings.method} on {model.cells} cells: {cause}")
-    return {
-        "cells": model.cells,
-        "unknowns": len(model.problem.weights),
-        "parameter": found[0].value if found else math.nan,
-        "x_g": model.extent(found[0].x) if found else math.nan,
-        "seconds": time.perf_counter() - began,
-    }
+    return Located(model, found[0] if found else None, time.perf_counter() - began)
 
 
 def _against(value: float, before: Row) -> Row:

@@ -17,9 +17,10 @@ from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row
 from icefold.results.kinds import Curves
 from icefold.running.axes import FAR, axis_for, bounds
+from icefold.running.model import Visit
 from icefold.running.run import Run
-from icefold.running.special import special_points
-from icefold.running.tracing import Tracer, parameter_range
+from icefold.running.special import side_of_fold, special_points
+from icefold.running.tracing import Tracer, itinerary, parameter_range
 from icefold.studies.runs import (
     CaseLike,
     prepare,
@@ -60,10 +61,15 @@ def curve(
 
 
 def compute(run: Run[Curves]) -> Iterator[str]:
-    tracer = Tracer(run.model())
-    run.describe(tracer.name, "parameter")
-    run.describe(run.arguments["second"], "second")
+    second, ends = run.arguments["second"], itinerary(run.case)
+    corners = [Visit({**end.values, second: v}) for v in run.arguments["span"] for end in ends]
+    tracer = Tracer(run.model(visits=[*ends, *corners]))
+    run.describe(tracer.name, "parameter", "parameter_error", "parameter_on_mesh")
+    run.describe(second, "second", "second_error", "second_on_mesh")
     events = yield from special_points(run, tracer, ("fold", "hopf"))
+    if run.case.glacier.in_plan and any(event.kind == "hopf" for event in events):
+        run.note("in plan view Hopf points are not followed")
+        events = [event for event in events if event.kind == "fold"]
     if not events:
         raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
     follower = _Follower(run, tracer)
@@ -75,6 +81,7 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     run.ending = "; ".join(f"curve {k} {ending}" for k, ending in enumerate(endings, 1))
     if follower.failures:
         raise SolverError("; ".join(follower.failures))
+    yield from follower.estimator.review(run)
     if not run.rows:
         run.note(f"no curve enters the range of {run.arguments['second']}")
     run.note_missed("no curve reaches", "second")
@@ -88,13 +95,14 @@ class _Follower:
         self._home = run.case.values[name]
         self._axes = tracer.axis, axis_for(name, *self._span)
         self._states = SteadyStates(tracer.model.problem, self._axes)
+        self.estimator = tracer.model.estimator(*self._axes)
         self._returns: list[tuple[str, LocusPoint]] = []
 
     def has_passed(self, event: Point) -> bool:
-        pack = self._states.pack
+        pack, same = self._states.pack, max(1e-5, 30 * self._states.sharpness)
         y = pack(event.x, event.value, self._home)
         return any(
-            kind == event.kind and self._states.norm(pack(p.x, p.first, p.second) - y) < 1e-5
+            kind == event.kind and self._states.norm(pack(p.x, p.first, p.second) - y) < same
             for kind, p in self._returns
         )
 
@@ -109,7 +117,9 @@ class _Follower:
                         self._returns.append((event.kind, point))
                     if low <= point.second <= high and (k or direction < 0):
                         row = self._row(point, event.kind, number, side * direction)
-                        rows.insert(offset if direction < 0 else len(rows), row)
+                        rows.insert(
+                            offset if direction < 0 else len(rows), self.estimator.unestimated(row)
+                        )
                     values = {first.name: point.first, second.name: point.second}
                     yield self._model.describe(point.x, values)
             except SolverError as error:
@@ -153,13 +163,10 @@ class _Follower:
 
     def _side(self, event: Point) -> int:
         """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""
+        if event.kind == "fold":
+            return side_of_fold(self._model, self._axes[0], event)
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
-        if event.kind == "fold":
-            along = (event.mode / event.mode[self._model.extent_index]).real
-            y[:-1] += 1e-3 * min(1.0, self._model.detail / scales.LENGTH) * along
-            moved = curve.correct_holding(y, self._model.extent_index).y[-1]
-            return 1 if moved > self._axes[0].coordinate(event.value) else -1
         y[-1] += 1e-4
         after = spectrum(curve.problem, *curve.unpack(curve.correct_holding(y, -1).y))
         return 1 if after.unstable > event.unstable else -1
@@ -174,8 +181,9 @@ class _Follower:
             "kind": point.kind,
             "second": point.second,
             "parameter": point.first,
-            "x_g": state["x_g"],
+            **{key: state[key] for key in ("x_g", "vaf") if key in state},
             "period": 2 * math.pi * scales.TIME / point.frequency if point.frequency else math.nan,
             "side": side if point.rising else -side,
             **state,
+            **(model.mode_row(point.x, {}, 0, point.mode) if model.glacier.in_plan else {}),
         }

@@ -14,7 +14,7 @@ from icefold.case.keys import Several, canonical, several
 from icefold.datasets.variables import to_dataset, to_rows
 from icefold.results.kinds import Ensemble, Evolution
 from icefold.running.backdrop import steady_states_along
-from icefold.running.model import Model
+from icefold.running.model import Model, Visit
 from icefold.running.run import Run
 from icefold.running.schedule import Schedule
 from icefold.running.states import initial_condition
@@ -62,6 +62,8 @@ def evolve(
         "kick": case.measure("kick", kick or 0, "m"),
         "at": asked,
     }
+    if case.settings.settled_below is not None and case.glacier.in_plan:
+        raise InputError("settled_below does not apply in plan view, which has no one x_g")
     varied, arguments["seed"] = [*start, *case.forcings], seed
     has_noise = any(forcing.noise for forcing in case.forcings.values())
     if seed < 0 or (members and not (has_noise and 2 <= members <= _MOST_MEMBERS)):
@@ -94,13 +96,14 @@ def _duration(case: Case) -> float:
 
 
 def compute(run: Run[Evolution]) -> Iterator[str]:
-    case, arguments, model = run.case, run.arguments, run.model()
+    case, arguments = run.case, run.arguments
     names = list(dict.fromkeys([*case.forcings, *arguments["start"]]))
     for name in names:
         run.describe(name, f"forcing_{name}")
     at_first = {name: forcing(0.0, -1.0) for name, forcing in case.forcings.items()}
     before = at_first | arguments["start"]
     schedule = Schedule(case, names, arguments["years"], arguments["at"], arguments.get("seed", 0))
+    model = run.model(visits=[Visit(before), *schedule.visits()])
     now = _resumed(run, model, names, schedule) or initial_condition(
         model, before, arguments["kick"]
     )
@@ -113,9 +116,10 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         kind = "at" if instant.time in asked and not is_repeat else "step"
         forced = {f"forcing_{name}": instant.values[name] for name in names}
         state = model.state_row(instant.x, instant.values)
+        size: dict[str, float] = {key: state[key] for key in ("x_g", "vaf") if key in state}
         when = {"year": year}
         when |= {} if case.start_year is None else {"calendar_year": case.start_year + year}
-        run.rows.append({"kind": kind, **when, "x_g": state["x_g"], **forced, **state})
+        run.rows.append({"kind": kind, **when, **size, **forced, **state})
         asked.pop(instant.time, None)
 
     legs = schedule.legs(now.time)
@@ -133,7 +137,7 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         run.note(f"the run ended before year {missed[0]:g}")
     if case.settings.settled_below is not None:
         _note_unsettled(run, schedule)
-    if names:
+    if names and not case.glacier.in_plan:
         yield "tracing the steady states to plot the path over"
         _add_diagram(run, model, names)
 

@@ -27,9 +27,9 @@ def fit(case: CaseLike, **options: Any) -> Fit:
 
 def begin(case: Case, run_options: RunOptions, arguments: dict[str, Any]) -> Fit:
     """`arguments` are stored with the request."""
-    family_of(case).check_observed(case)
+    arguments = family_of(case).observing(case) | arguments
     if out := run_options.out:
-        names = [*export.as_files(case), "case-C.csv", "case-a.csv"]
+        names = [*export.as_files(case), "case-C.csv", "case-a.csv", "case-melt.csv"]
         taken = [name for name in names if not isinstance(out, bool) and Path(out, name).exists()]
         if taken and not run_options.overwrite:
             raise InputError(

@@ -11,6 +11,7 @@ from typing import Any
 from icefold.case.case import Case
 from icefold.case.record import from_record
 from icefold.flowline import family as flowline
+from icefold.plan import family as plan
 from icefold.results import folder
 from icefold.running.run import Family, Kind, Run, RunOptions
 
@@ -19,7 +20,7 @@ CaseLike = Case | str | os.PathLike[str]
 
 def family_of(case: Case) -> Family:
     """The one place in which a study meets a particular model."""
-    return flowline
+    return plan if case.glacier.in_plan else flowline
 
 
 def split_options(case: CaseLike, keywords: Mapping[str, Any]) -> tuple[Case, RunOptions]:
@@ -42,6 +43,7 @@ def prepare(
 ) -> Run[Kind]:
     """Settle the method and take the folder, before anything slow begins."""
     case, notes = settled(case, varied)
+    family_of(case).check(case, kind.study, arguments)
     run = Run(kind, family_of(case), case, arguments, options, [*notes, *case.notes])
     if options.out:
         run.take(options.out)

@@ -32,7 +32,7 @@ from icefold.studies.runs import (
 from marine_ice.errors import InputError
 
 _MOST_CASES = 10_000
-_KEPT = ("kind", "piece", "parameter", "x_g", "unstable")
+_KEPT = ("kind", "piece", "parameter", "x_g", "unstable", "vaf", "parameter_on_mesh", "vaf_on_mesh")
 
 
 def sweep(
@@ -112,7 +112,8 @@ def _one_case(run: Run[Sweep], k: int, comm: Any) -> tuple[dict[str, Any], list[
         ending = str(error) if isinstance(error, InputError) else describe(error)
         return about | {"status": "failed", "ending": ending, "events": [], "at": []}, []
     rows = [
-        {"case": k + 1, **{key: row[key] for key in _KEPT}} for row in to_rows(result.to_xarray())
+        {"case": k + 1, **{key: row[key] for key in _KEPT if key in row}}
+        for row in to_rows(result.to_xarray())
     ]
     return about | result.summary(), rows
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from continuation.backends.whole_vectors import WholeVectors
+from continuation.backends.scipy_backend import ScipyBackend
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.krylov import RecyclingSolver
 from continuation.numerics.roots import zero_on_unit_interval
-from continuation.problem import Matrix, SolverError
+from continuation.problem import SolverError
+from continuation.sparse import Matrix
 
 
 @pytest.mark.parametrize("size", [5, 128, 400])
@@ -40,7 +41,7 @@ def test_a_second_right_side_reuses_the_directions_of_the_first():
         calls.append(x)
         return matrix @ x, 2 * x
 
-    solver, counts = RecyclingSolver(WholeVectors()), []
+    solver, counts = RecyclingSolver(ScipyBackend()), []
     for wanted in random.normal(size=(2, 60)):
         assert solver.solve(operator, wanted, 1e-10) == approx(2 * np.linalg.solve(matrix, wanted))
         counts.append(len(calls))
@@ -49,10 +50,10 @@ def test_a_second_right_side_reuses_the_directions_of_the_first():
 
 def test_gmres_passes_a_stall_and_names_a_singular_system():
     wanted = np.eye(6)[0]
-    shifted = RecyclingSolver(WholeVectors()).solve(lambda x: (np.roll(x, 1), x), wanted, 1e-10)
+    shifted = RecyclingSolver(ScipyBackend()).solve(lambda x: (np.roll(x, 1), x), wanted, 1e-10)
     assert shifted == approx(np.roll(wanted, -1))
     with pytest.raises(SolverError, match="singular"):
-        RecyclingSolver(WholeVectors()).solve(lambda x: (x * np.arange(6), x), wanted, 1e-10)
+        RecyclingSolver(ScipyBackend()).solve(lambda x: (x * np.arange(6), x), wanted, 1e-10)
 
 
 @pytest.mark.parametrize(

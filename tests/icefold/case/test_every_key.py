@@ -31,9 +31,12 @@ RUNS = {
     "continue mismip-1b": f"{SHORT}; shelf=true; shelf_length=50 km; melting=depth-linear; "
     "melt=0.5; melt_onset=100 m; melt_depth=0.9 km",
     "continue mismip-2a": f"{SHORT}; shelf=true; calving=thickness; front_thickness=300 m; "
-    "melting=quadratic; thermal_forcing=0.1 K; melt_gamma=9000",
+    "melting=quadratic; thermal_forcing=0.1 K; warming=0.01 K; melt_gamma=9000",
     "fit glacier.csv": "balance=discharge; smoothing=3 km; line=line.csv; crs=EPSG:3031; "
-    "large_retreat=10 %",
+    "large_retreat=10 %; line_offset=1 m; shelf=false",
+    "continue mismip-plus-2d": "domain=640 km by 42 km; resolution=16 km; grounding_zone=150 m; "
+    "channel_width=50 km; to=0.001",
+    "evolve mismip3d": "resolution=25 km; years=0.01; slippery_patch=0.1",
 }
 
 

@@ -137,10 +137,10 @@ def test_a_diagram_in_pieces():
 
 
 def test_fit_and_assess():
-    data = ROOT / "docs" / "glacier.csv"
-    serial = icefold.assess(data, members=2).summary()
+    data, keys = ROOT / "docs" / "glacier.csv", "--set shelf=false --set sliding=weertman"
+    serial = icefold.assess(data, members=2, shelf=False, sliding="weertman").summary()
     fitted, assessed = (
-        json.loads(on_ranks(2, f"{c} {data} --out {c.split()[0]}").stdout)
+        json.loads(on_ranks(2, f"{c} {data} {keys} --out {c.split()[0]}").stdout)
         for c in ("fit", "assess --members 2")
     )
     for key in ("x_g_m", "buttressing", "growth_per_yr"):

@@ -1,5 +1,6 @@
 """From data to a verdict, on twins: glaciers made by the model from a known friction."""
 
+import runpy
 import shutil
 from pathlib import Path
 
@@ -151,7 +152,7 @@ def test_the_sea_level_equivalent_of_a_wedge():
 
 
 def test_a_collapse_comes_to_rest_where_the_assessment_says():
-    report = icefold.assess(ROOT / "docs" / "glacier.csv", members=0)
+    report = icefold.assess(ROOT / "docs" / "glacier.csv", members=0, shelf=False)
     found = report.summary()
     past = {"start": {"buttressing": found["buttressing"]}, "years": "150 kyr"}
     collapse = icefold.evolve(
@@ -160,3 +161,21 @@ def test_a_collapse_comes_to_rest_where_the_assessment_says():
     x_g, volume = (collapse.to_xarray()[name].values for name in ("x_g", "volume"))
     assert x_g[-1] == approx(found["rest_x_g_m"], abs=10) and x_g[-1] < x_g[0] / 2
     assert volume[0] - volume[-1] == relative(found["ice_lost_m3"], 1e-3)
+
+
+def test_a_twin_gives_back_its_shelf_and_its_margin_in_kelvin():
+    truth = runpy.run_path(ROOT / "docs" / "glacier.py")["truth"]().set(thermal_forcing=0.8)
+    fold = icefold.continue_branch(truth, param="warming", to=3).events[0]
+    fitted = icefold.fit(ROOT / "docs" / "glacier.csv", thermal_forcing=0.8, lateral_drag=True)
+    found, state = fitted.summary(), fitted.to_xarray()
+    assert found["shelf_rms_m"] < 15 and found["no_ocean"] is None
+    assert float(state["x_front"][0]) == approx(305e3, abs=1e3)
+    x, melt = state["x_shelf"].values[0], state["melt"].values[0]
+    assert np.trapezoid(melt, x) / (x[-1] - x[0]) == approx(2, rel=0.15)
+    ours = icefold.continue_branch(fitted.fitted, param="warming", to=3).events[0]
+    assert (ours.tips, ours.parameter) == ("retreat", relative(fold.parameter, 0.2))
+
+
+def test_the_regularised_coulomb_law_fits_as_well_as_weertmans():
+    keys = {"sliding": "smooth-coulomb", "shelf": False}
+    assert icefold.fit(ROOT / "docs" / "glacier.csv", **keys).summary()["surface_rms_m"] < 3

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from glaciers import save
+from glaciers import X, save
 from helpers import ROOT, model_of, relative
 from pytest import approx
 
 import icefold
-from icefold.case import choices, uncertainties
+from icefold.case import choices
 from icefold.datasets import outcome
 from icefold.running.staircase import staircase
 from icefold.running.states import steady_state
 
 GLACIER = ROOT / "docs" / "glacier.csv"
+QUICK = {"members": 3, "shelf": False, "sliding": "weertman"}
 
 
 @pytest.mark.fem
@@ -62,17 +63,27 @@ def test_the_choice_that_moves_the_margin_is_named():
 
 
 def test_members_vary_only_what_the_user_left_open():
-    assert choices.open_in(icefold.Case.load(save())) == ["smoothing", "m", "A"]
-    assert choices.open_in(icefold.Case.load(save(), A=3e-25).set(smoothing="4 km")) == ["m"]
+    ocean = ["melt_gamma", "thermal_forcing"]
+    assert choices.open_in(icefold.Case.load(save())) == ["smoothing", "sliding", "m", "A", *ocean]
+    fixed = icefold.Case.load(save(), A=3e-25, sliding="weertman", melt_gamma=1e4)
+    assert choices.open_in(fixed.set(smoothing="4 km")) == ["m", "thermal_forcing"]
 
 
 def test_a_members_bed_has_the_stated_error():
     case = icefold.Case.load(save())
-    errors = uncertainties.parse(case, {"bed": "20 m over 10 km"})
+    errors = {"bed": "20 m over 10 km"}
     drawn = [choices.member(case, {}, errors, [0, k]).tables["bed"][1] for k in range(40)]
     change = np.array(drawn) - case.tables["bed"][1]
     assert change.std() == approx(20, rel=0.1)
     assert np.mean(change[:, 10:] * change[:, :-10]) / change.var() == approx(0.607, abs=0.08)
+
+
+def test_the_files_own_error_of_the_bed_is_drawn():
+    case = icefold.Case.load(save({"errbed (m)": np.where(X < 150e3, 10.0, 60.0)}), smoothing=0)
+    errors = {"bed": f"{choices.ERRBED} over 10 km"}
+    drawn = [choices.member(case, {}, errors, [0, k]).tables["bed"][1] for k in range(40)]
+    change = np.array(drawn) - case.tables["bed"][1]
+    assert (change[:, :140].std(), change[:, 160:].std()) == approx((10, 60), rel=0.15)
 
 
 @pytest.mark.fem
@@ -83,14 +94,14 @@ def test_an_ensemble_resumes_and_is_the_same_on_any_number_of_cores(monkeypatch)
 
     monkeypatch.setenv("ICEFOLD_PROCESSES", "1")
     with pytest.raises(KeyboardInterrupt):
-        icefold.assess(GLACIER, members=3, out="run", progress=interrupt)
+        icefold.assess(GLACIER, **QUICK, out="run", progress=interrupt)
     assert len(json.loads(Path("run/members.json").read_text())) == 2
     resumed = icefold.resume("run").summary()
     assert json.loads(Path("run/report.json").read_text())["tipping"] == resumed["tipping"]
     assert resumed["provenance"]["sha256"]["glacier.csv"] in Path("run/report.html").read_text()
 
     monkeypatch.setenv("ICEFOLD_PROCESSES", "2")
-    found = icefold.assess(GLACIER, members=3).summary()
+    found = icefold.assess(GLACIER, **QUICK).summary()
     assert (found["outcome"], found["members"], found["members_failed"]) == ("stable", 3, 0)
     for ours, theirs in zip(found["tipping"], resumed["tipping"], strict=True):
         assert ours["low"] < ours["value"] < ours["high"]

@@ -1,0 +1,50 @@
+"""The plan view at its usual resolution, against values that are known from elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from benchmarks.timing import Measurement, once
+
+_YEAR = 31556926
+# From an independent Firedrake prototype, extrapolated to no grounding zone.
+_WIDE_FOLDS = 9.04e-19 / _YEAR, 1.179e-18 / _YEAR
+_MISMIP_PLUS = {"weertman": 457.5, "smooth-coulomb": 444.0}  # km
+
+
+def wide() -> Iterator[Measurement]:
+    run = once("continue mismip-wide")
+    yield Measurement("continue mismip-wide", run.seconds, "s", at_most=180)
+    for fold, known in zip(run.result["events"], _WIDE_FOLDS, strict=True):
+        miss, error = abs(fold["parameter"] / known - 1), fold["parameter_error"] / known
+        yield Measurement(f"its fold of {fold['tips']} is off by", 100 * miss, "%", at_most=2)
+        yield Measurement("with an error bar of", 100 * error, "%")
+
+
+def flat() -> Iterator[Measurement]:
+    line = "continue mulder-folds --from 3e-25 --to 4e-26 --at 1e-25"
+    plan, exact = once(f"{line} --set 'domain=1800 km by 5 km'").result, once(line).result
+    for ours, known in zip(plan["events"], exact["events"], strict=True):
+        miss = abs(ours["parameter"] / known["parameter"] - 1)
+        most = min(0.005, ours["parameter_error"] / known["parameter"])
+        yield Measurement("a flat channel's fold is off by", 100 * miss, "%", at_most=100 * most)
+    for ours, known in zip(plan["at"], exact["at"], strict=True):
+        miss = abs(ours["growth_per_yr"] / known["growth_per_yr"] - 1)
+        yield Measurement("and a growth rate by", 100 * miss, "%", at_most=5)
+
+
+def mismip_plus() -> Iterator[Measurement]:
+    for law, known in _MISMIP_PLUS.items():
+        (point,) = once(f"continue mismip-plus-2d --at 0 --to 1e-4 --set sliding={law}").result["at"]
+        miss = abs(point["x_g_m"] / 1e3 - known)
+        yield Measurement(f"MISMIP+ with {law}: x_g is off by", miss, "km", at_most=2)
+        yield Measurement("with an error bar of", point["x_g_error_m"] / 1e3, "km")
+        yield Measurement("growing modes", point["unstable"], "", at_most=0)
+    (end,) = once("evolve mismip-plus-2d --at 100 --set resolution=1km").result["at"]
+    yield Measurement("x_g after Ice1r", end["x_g_m"] / 1e3, "km", at_most=435)
+
+
+def mismip3d() -> Iterator[Measurement]:
+    x_g = [row["x_g_m"] for row in once("evolve mismip3d --at 0 --at 100 --at 3e4").result["at"]]
+    yield Measurement("MISMIP3d's patch moves x_g by", (x_g[1] - x_g[0]) / 1e3, "km", at_least=5)
+    yield Measurement("and it returns to within", abs(x_g[2] - x_g[0]), "m", at_most=100)

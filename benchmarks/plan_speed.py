@@ -1,0 +1,113 @@
+"""What the plan view costs. As a command, it times one point on a uniform mesh of MISMIP+."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import icefold
+from benchmarks.timing import AS_ROOT, RUN, Measurement
+from continuation.dynamics.relaxation import relax, steady_state_near
+from continuation.problem import Vector
+from continuation.steady.stability import spectrum
+from icefold.plan import family, first_state
+from icefold.plan.discretised import STABILITY
+from icefold.plan.meshing import level_of
+from icefold.plan.model import PlanView
+from icefold.running import parallel
+from icefold.running.model import Visit
+from icefold.running.tracing import Tracer, itinerary, parameter_range
+
+_STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longest
+_MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
+
+
+def _wide(resolution: str) -> PlanView:
+    case = family.settle(icefold.Case.load("mismip-wide", resolution=resolution))[0]
+    comm = parallel.Alone()
+    return PlanView(case, comm, family.mesh_for(case, comm, itinerary(case), lambda _: None))
+
+
+def factorisations() -> Iterator[Measurement]:
+    model = _wide("4 km")
+    counts = [model.problem.backend.factorisations for _ in Tracer(model).points()]
+    each = (counts[-1] - counts[0]) / (len(counts) - 2)  # the tracer is always one point ahead
+    yield Measurement("factorisations for a point with its stability", each, "", at_most=4)
+
+
+def stepping() -> Iterator[Measurement]:
+    """Bisection to 1 %, from the last stable state, and stopping a run once it has tipped."""
+    model, (_, start, stop) = (wide := _wide("8 km")), parameter_range(wide.case)
+    x, began = next(model.steady_states({"A": start})), time.perf_counter()
+    points = list(Tracer(model, stability=False).points())
+    by_continuation = time.perf_counter() - began
+    folds, began = [point.value for point in points if point.kind == "fold"], time.perf_counter()
+    assert stop
+    brackets = [_bracket(model, x, start, stop), _bracket(model, points[-1].x, stop, start)]
+    ratio = (time.perf_counter() - began) / by_continuation
+    yield Measurement("both folds by continuation", by_continuation, "s")
+    yield Measurement("bracketing them in time, over that", ratio, "×", at_least=20)
+    held = sum(min(ends) <= fold <= max(ends) for ends, fold in zip(brackets, folds, strict=True))
+    yield Measurement("brackets that hold their fold", held, "", at_least=2)
+
+
+def _bracket(model: PlanView, x: Vector, stays: float, tips: float) -> tuple[float, float]:
+    side = model.extent(x) > _MIDDLE
+    while abs(np.log(stays / tips)) > 0.01:
+        value = float(np.sqrt(stays * tips))
+        for state in relax(model.problem, x, {"A": value}, _STEPS):
+            if (model.extent(state) > _MIDDLE) != side:
+                tips = value
+                break
+        else:
+            x, stays = state, value
+    return stays, tips
+
+
+def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
+    command = ["mpiexec", "-n", str(ranks), str(RUN), "python", "-m", __name__, str(resolution)]
+    done = subprocess.run(command, env=os.environ | AS_ROOT, capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def ranks() -> Iterator[Measurement]:
+    one, two = _point(1080), _point(1080, 2)
+    yield Measurement(f"a point with {one['unknowns']:,} unknowns", one["seconds"], "s")
+    yield Measurement("its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5)
+    yield Measurement("their x_g differ by", abs(one["x_g"] - two["x_g"]), "m", at_most=1)
+
+
+def scaling() -> Iterator[Measurement]:
+    small, large = _point(1550), _point(490)
+    what = f"{large['unknowns']:,} unknowns over {small['unknowns']:,}"
+    yield Measurement(what, large["seconds"] / small["seconds"], "×", at_most=25)
+
+
+def main(resolution: float) -> None:
+    from meshes.refinement import rectangle
+
+    case = family.settle(icefold.Case.load("mismip-plus-2d", resolution="4 km"))[0]
+    comm = parallel.world()
+    coarse: Any = first_state.meshed(case, comm, [Visit({})], lambda _: None)
+    mesh = rectangle(640e3, 40e3, resolution) if comm.rank == 0 else None
+    level = replace(level_of(case, {}), resolution=resolution)
+    model = PlanView(case, comm, replace(coarse, level=level, triangles=mesh))
+    guess, began = model.restored(coarse.start, {}), time.perf_counter()
+    x = steady_state_near(model.problem, guess, {})
+    spectrum(model.problem, x, {}, STABILITY, expected=0.1)
+    found = {"seconds": time.perf_counter() - began, "unknowns": model.unknowns}
+    found["x_g"] = model.extent(x)
+    if comm.rank == 0:
+        print(json.dumps(found))
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]))

@@ -1,0 +1,135 @@
+"""PETSc's SNES on a distributed bordered system, with damped steps and reused factors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from continuation import interrupts
+from continuation.backends.bordered import Bordered
+from continuation.backends.petsc_algebra import calling_back, reason_name
+from continuation.backends.reused_factors import ROUGHLY
+from continuation.numerics.matrices import norm
+from continuation.problem import Root, SolverError, Vector
+
+TOLERANCE = 1e-4
+"""Of the last step. What is left after it is far less, and its Jacobian is fit for a tangent."""
+_MAX_ITERATIONS = 20
+_NEAR = 0.02  # a shorter step is never cut
+_ROUGH = 3e-3  # the last step of a solve that may be rough
+_LENIENCE = 1.5  # by which the next step may grow
+_LEAST_DAMPING = 0.1
+_Reason = PETSc.SNES.ConvergedReason
+
+
+class _Iteration:
+    """What the SNES calls. An exception must not cross PETSc, so a `failure` is kept."""
+
+    def __init__(
+        self,
+        backend: Any,
+        residual: Callable[[Vector], Vector],
+        jacobian: Callable[[Vector], Bordered],
+        tolerance: float,
+    ) -> None:
+        self._tolerance = tolerance
+        self._backend, self._residual, self._jacobian = backend, residual, jacobian
+        self._evaluated: tuple[Vector, Vector] | None = None
+        self._stride = math.inf
+        self.failure: BaseException | None = None
+        self.factors: Any = None
+
+    def residual(self, _: Any, x: Any, result: Any) -> None:
+        result.array_w[:] = self._guarded(self._defect, x.array_r.copy())
+
+    def linearise(self, _: Any, x: Any, *__: Any) -> None:
+        self._x = x.array_r.copy()
+
+    def apply(self, _: Any, defect: Any, step: Any) -> None:
+        step.array_w[:] = self._guarded(self._step, defect.array_r.copy())
+
+    def judge(self, snes: Any, iteration: int, _: Any) -> int:
+        if self.failure or (self._backend.comm.size == 1 and interrupts.is_pending()):
+            return int(_Reason.DIVERGED_DTOL)
+        is_done = self._stride < self._tolerance
+        return int(_Reason.CONVERGED_SNORM_RELATIVE if is_done else _Reason.ITERATING)
+
+    def _guarded(self, function: Callable[[Vector], Vector], argument: Vector) -> Vector:
+        try:
+            return 0 * argument if self.failure else function(argument)
+        except KeyboardInterrupt:
+            interrupts.postpone()
+            self.failure = SolverError("interrupted")
+        except SolverError as error:
+            self.failure = SolverError(str(error))  # its traceback would hold locked vectors
+        except Exception as error:
+            if self._backend.comm.size > 1:
+                raise  # the other ranks may not have it, and must not be waited for
+            self.failure = error
+        return 0 * argument
+
+    def _defect(self, x: Vector) -> Vector:
+        if self._evaluated is None or self._backend.max_norm(x - self._evaluated[0]) > 0:
+            defect = self._residual(x)
+            if not math.isfinite(self._backend.max_norm(defect)):
+                raise SolverError("the equations gave values that are not finite")
+            self._evaluated = x, defect
+        return self._evaluated[1]
+
+    def _step(self, defect: Vector) -> Vector:
+        """Newton's, cut until the one after it would be hardly longer."""
+        backend, x = self._backend, self._x
+        self.factors = backend.factorise(self._jacobian(x))
+        step = self.factors.solve(defect, tolerance=ROUGHLY)
+        self._stride, damping = backend.max_norm(step / (1 + np.abs(x))), 1.0
+        inverse = self.factors.nearly_inverse()
+        before = norm(backend, inverse(defect)) if self._stride > _NEAR else 0.0
+        while before:
+            if norm(backend, inverse(self._defect(x - damping * step))) < _LENIENCE * before:
+                break
+            if (damping := damping / 2) < _LEAST_DAMPING:
+                raise SolverError("Newton's method diverged")
+        return damping * step
+
+
+class NewtonSolver:
+    """For systems of one `size` on this rank, which includes the unknowns of the border."""
+
+    def __init__(self, snes: Any, size: int) -> None:
+        sizes = (size, PETSc.DECIDE)
+        self._snes = snes
+        self._shell = PETSc.Mat().createPython((sizes, sizes), SimpleNamespace(), snes.comm)
+        self._x, self._defect = self._shell.createVecs()
+        snes.getLineSearch().setType("none")
+        snes.setTolerances(rtol=0.0, atol=0.0, stol=TOLERANCE, max_it=_MAX_ITERATIONS)
+        snes.getKSP().setOptionsPrefix("bordered_")  # the user's options are for the sparse core
+        snes.getKSP().setType("preonly")
+        snes.getKSP().getPC().setType("python")
+        snes.setFromOptions()
+
+    def solve(
+        self,
+        backend: Any,
+        residual: Callable[[Vector], Vector],
+        jacobian: Callable[[Vector], Bordered],
+        guess: Vector,
+        roughly: bool,
+    ) -> Root:
+        snes, tolerance = self._snes, _ROUGH if roughly else self._snes.getTolerances()[2]
+        iteration = _Iteration(backend, residual, jacobian, tolerance)
+        snes.setFunction(iteration.residual, self._defect)
+        snes.setJacobian(iteration.linearise, self._shell)
+        snes.setConvergenceTest(iteration.judge)
+        snes.getKSP().getPC().setPythonContext(iteration)
+        self._x.array_w[:] = guess
+        with calling_back():
+            snes.solve(None, self._x)
+        if (code := snes.getConvergedReason()) <= 0 or iteration.failure:
+            name = reason_name(_Reason, code)
+            raise iteration.failure or SolverError(f"SNES stopped with {name}")
+        return Root(self._x.array_r.copy(), snes.getIterationNumber(), iteration.factors)

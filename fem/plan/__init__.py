@@ -1,0 +1,1 @@
+"""The shallow-shelf equations in plan view, on triangles that PETSc distributes."""

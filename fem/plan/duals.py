@@ -1,0 +1,46 @@
+"""The primal-dual Newton method (Isaac, Stadler and Ghattas 2015), for power laws.
+
+Newton's method overshoots a cube root wherever the strain or the speed nears zero. It is steadier
+if the direction of the stress is an unknown of its own, which follows each step to first order and
+stays within the unit ball. That leaves the equations alone, and their Jacobian too at a solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+
+from fem.assembler import Assembler
+from marine_ice.laws import Field
+
+
+class Dual:
+    """Of a quantity that is `now` and was `before` a step. Its `lag` is added to it in the flux.
+
+    `product` and `least` give its regularised size, √(product(now, now) + least²).
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        now: Field,
+        before: Field,
+        product: Callable[[Field, Field], Field],
+        least: float,
+    ) -> None:
+        self.lag = fd.Function(space)
+        size, size_before = (fd.sqrt(product(one, one) + least**2) for one in (now, before))
+        direction = (before + self.lag) / size_before
+        direction = (now - direction * product(before, now - before) / size_before) / size_before
+        bounded = direction / fd.sqrt(fd.max_value(product(direction, direction), 1))
+        # Quadrature points have a diagonal mass matrix, and assembling is quick.
+        test, dx = fd.TestFunction(space), fd.dx(degree=space.ufl_element().degree())
+        self._weighted = Assembler(fd.inner(size * bounded - now, test) * dx, space.comm)
+        self._weights = Assembler(fd.inner(fd.Function(space).assign(1), test) * dx, space.comm)()
+
+    def follow(self) -> None:
+        """The step that was just taken."""
+        lag = self._weighted() / self._weights
+        self.lag.dat.data_wo[:] = lag.reshape(self.lag.dat.data_ro.shape)

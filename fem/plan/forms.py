@@ -1,0 +1,112 @@
+"""The weak form in plan view, in m, yr and Pa. docs/plan-view.md has the same in symbols."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from ufl import Identity, div, dot, grad, inner, max_value, sqrt, sym, tr, zero
+from ufl.geometry import FacetNormal, JacobianInverse
+
+from fem.symbolic import in_ufl
+from marine_ice.glacier import Glacier, Site
+from marine_ice.laws import Field
+
+LEAST_STRAIN, LEAST_SPEED = 1e-6, 0.1  # 1/yr, m/yr: below these the ice is Newtonian
+_LEAST_PRESSURE = 1e-3  # Pa
+_WALL_STIFFNESS = 1e15  # Pa yr: far above any ice's, so that none crosses a wall
+_NO_LAGS = zero(2, 2), zero(2)
+
+
+def grounded_share(t: Field) -> Field:
+    """G: a smooth step from 0 to 1, as the height above flotation goes from −1 to 1 zones."""
+    t = np.clip(t, -1.0, 1.0)
+    return 1 / 2 + 3 / 4 * t - t**3 / 4
+
+
+def smooth_ramp(t: Field) -> Field:
+    """∫ G dt, which is max(t, 0) outside the zone."""
+    inside = np.clip(t, -1.0, 1.0)
+    return 3 / 16 + inside / 2 + 3 / 8 * inside**2 - inside**4 / 16 + np.maximum(t - 1, 0.0)
+
+
+@dataclass(frozen=True)
+class Flotation:
+    """Of ice `h` thick, with a grounding zone that reaches `zone` m of ice to either side."""
+
+    bed: Field
+    grounded: Field
+    melting: Field
+    borne: Field
+    """The thickness that the bed bears, which is the smoothed height above flotation."""
+    draft: Field
+
+    @classmethod
+    def of(cls, site: Site, h: Field, zone: Field) -> Flotation:
+        ratio, bed = site.rho_i / site.rho_w, site.bed - site.sea_level
+        t = (h + bed / ratio) / zone
+        borne = zone * in_ufl(smooth_ramp, t) - max_value(bed, 0) / ratio
+        melting = 1 - in_ufl(grounded_share, 2 * t + 1)  # no ice melts that is above flotation
+        return cls(bed, in_ufl(grounded_share, t), melting, borne, ratio * (h - borne))
+
+
+def strain_rate(u: Field) -> Field:
+    return sym(grad(u))
+
+
+def strain_product(a: Field, b: Field) -> Field:
+    """Of a strain rate with itself, the square of the effective one."""
+    return (inner(a, b) + tr(a) * tr(b)) / 2
+
+
+def momentum(
+    glacier: Glacier,
+    site: Site,
+    ice: Flotation,
+    u: Field,
+    h: Field,
+    v: Field,
+    lags: tuple[Field, Field] = _NO_LAGS,
+) -> Field:
+    """To be integrated over the domain. The calving front is its natural boundary.
+
+    The `lags` of the strain rate and of the velocity are zero, but see `fem.plan.duals`.
+    """
+    effective = strain_product(strain_rate(u), strain_rate(u)) + LEAST_STRAIN**2
+    hardness = (site.A * site.year) ** (-1 / site.n)
+    viscosity = hardness * effective ** ((1 - site.n) / (2 * site.n))
+    strain = strain_rate(u) + lags[0]
+    membrane = h * viscosity * (strain + tr(strain) * Identity(2))
+
+    speed = sqrt(dot(u, u) + LEAST_SPEED**2)
+    pressure = site.rho_i * site.g * ice.borne
+    drag = in_ufl(glacier.drag, site, h, speed, -site.bed, pressure + _LEAST_PRESSURE)
+
+    return (
+        inner(membrane, grad(v))
+        + ice.grounded * drag / speed * dot(u + lags[1], v)
+        - site.g / 2 * (site.rho_i * h**2 - site.rho_w * ice.draft**2) * div(v)
+        + pressure * dot(grad(ice.bed), v)
+    )
+
+
+def free_slip(mesh: Field, u: Field, v: Field) -> Field:
+    """To be integrated over the walls: u·n = 0, by a penalty."""
+    normal = FacetNormal(mesh)
+    return _WALL_STIFFNESS * dot(u, normal) * dot(v, normal)
+
+
+def snowfall(glacier: Glacier, site: Site, ice: Flotation, h: Field) -> Field:
+    base = ice.draft - max_value(ice.bed, 0) - site.sea_level
+    return in_ufl(glacier.mass_balance, site, h, base)
+
+
+def melt(glacier: Glacier, site: Site, ice: Flotation, h: Field) -> Field:
+    return ice.melting * in_ufl(glacier.melt, site, h)
+
+
+def mass(mesh: Field, u: Field, h: Field, thickening: Field, gain: Field, test: Field) -> Field:
+    """To be integrated over the domain, with streamline upwinding (SUPG)."""
+    a, b = JacobianInverse(mesh) * u  # u·∇ of two barycentric coordinates
+    time_to_cross = (2 * (a**2 + b**2 + (a + b) ** 2) + 1e-6) ** (-1 / 2)
+    return (thickening + div(h * u) - gain) * (test + time_to_cross * dot(u, grad(test)))

@@ -1,0 +1,196 @@
+"""The plan view's equations as a problem for `continuation`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from continuation.backends.bordered import Bordered
+from continuation.backends.distributed_backend import DistributedBackend
+from continuation.problem import Values, Vector
+from fem.assembler import Assembler
+from fem.plan import forms
+from fem.plan.duals import Dual
+from fem.plan.space import Space
+from marine_ice import parameters, scales
+from marine_ice.glacier import Glacier
+
+THINNEST = 10.0  # m: a shelf that has melted through keeps this much
+_BOUND_TIME, _BOUND_ROUNDING = 0.1, 2.0  # yr and m, of the smoothed minimum that holds it there
+_STRESS = 1e5  # Pa: the scale of the momentum balance
+_UNIT_CHANGE = 100.0  # m RMS of thickness: what counts as one in the arclength
+_QUADRATURE_DEGREE = 6
+_DIFFERENCE_STEP = 1e-4
+
+
+class PlanProblem:
+    """See `continuation.problem.Problem`. `is_wall` is false at the nodes of the front."""
+
+    def __init__(
+        self,
+        glacier: Glacier,
+        space: Space,
+        zone: float,
+        is_wall: Vector,
+        petsc_options: Mapping[str, str | None],
+    ) -> None:
+        self.glacier, self.space, self.zone = glacier, space, zone
+        self.backend = DistributedBackend(space.comm, space.size, petsc_options)
+        share = space.areas / space.integral(np.ones_like(space.areas))
+        self.weights = np.append(0 * space.nodes, share * (scales.THICKNESS / _UNIT_CHANGE) ** 2)
+        self._state, self._rate = fd.Function(space.mixed), fd.Function(space.mixed)
+        self._constants = {name: fd.Constant(value) for name, value in glacier.values.items()}
+        self._zone, self._shift = fd.Constant(zone), fd.Constant(0.0)
+        self._last_iterate, self._is_lagged = fd.Function(space.mixed), fd.Constant(0.0)
+        self._fields = {name: fd.Function(space.linear) for name in glacier.varying}
+        self._values: dict[str, float] = {}
+        wall = fd.Function(space.quadratic)
+        wall.dat.data_wo[:] = is_wall
+        self._build(wall)
+        area, mean_area = space.areas, space.integral(space.areas) / space.integral(1 + 0 * share)
+        per_node = np.full(space.nodes.size, 1 / (_STRESS * mean_area))
+        self._row_scale = np.append(per_node, scales.TIME / scales.THICKNESS / area)
+
+    def _build(self, wall: Any) -> None:
+        glacier, mesh, state, rate = self.glacier, self.space.mesh, self._state, self._rate
+        x = fd.SpatialCoordinate(mesh)[0]
+        site = glacier.site(x, self._constants, self._fields.__getitem__)
+        u, h = scales.SPEED * fd.split(state)[0], scales.THICKNESS * fd.split(state)[1]
+        thickening = scales.THICKNESS / scales.TIME * fd.split(rate)[1]
+        ice, (v, test) = (
+            forms.Flotation.of(site, h, self._zone),
+            fd.TestFunctions(state.ufl_function_space()),
+        )
+        snow, melt = forms.snowfall(glacier, site, ice, h), forms.melt(glacier, site, ice, h)
+        dx, ds = (kind(domain=mesh, degree=_QUADRATURE_DEGREE) for kind in (fd.dx, fd.ds))
+        others = wall * forms.free_slip(mesh, u, v) * ds
+        others += forms.mass(mesh, u, h, thickening, snow - melt, test) * dx
+        form = forms.momentum(glacier, site, ice, u, h, v) * dx + others
+        self._duals = self._duals_of(u, scales.SPEED * fd.split(self._last_iterate)[0])
+        lags = self._is_lagged * self._duals[0].lag, self._is_lagged * self._duals[1].lag
+        lagged = forms.momentum(glacier, site, ice, u, h, v, lags) * dx + others
+        by_state, by_rate = fd.derivative(lagged, state), fd.derivative(form, rate)
+        comm, outflow = self.space.comm, h * fd.dot(u, fd.FacetNormal(mesh)) * ds
+        self._residual = Assembler(form, comm)
+        self._jacobian = Assembler(by_state + self._shift * by_rate, comm, mat_type="aij")
+        self._mass = Assembler(by_rate, comm, mat_type="aij")
+        in_zone = ice.grounded * (1 - ice.grounded) + 1e-30
+        totals = {
+            "grounded_area": ice.grounded * dx,
+            "volume": ice.grounded * h * dx,
+            "shelf_volume": (1 - ice.grounded) * h * dx,
+            "vaf": ice.borne * dx,
+            "accumulation": ice.grounded * snow * dx,
+            "shelf_accumulation": (1 - ice.grounded) * snow * dx,
+            "melt_flux": melt * dx,
+            "calving_flux": outflow,
+            "zone_area": in_zone * dx,
+            "cell_size": in_zone * fd.CellDiameter(mesh) / 2**0.5 * dx,
+        }
+        self._totals = {name: Assembler(total, comm) for name, total in totals.items()}
+
+    def _duals_of(self, u: Any, before: Any) -> tuple[Dual, Dual]:
+        points = self.space.mesh, "Quadrature", _QUADRATURE_DEGREE
+        strains = forms.strain_rate(u), forms.strain_rate(before)
+        return (
+            Dual(
+                fd.TensorFunctionSpace(*points), *strains, forms.strain_product, forms.LEAST_STRAIN
+            ),
+            Dual(fd.VectorFunctionSpace(*points), u, before, fd.dot, forms.LEAST_SPEED),
+        )
+
+    def _follow_newton(self, x: Vector) -> None:
+        """A Jacobian is exact, unless it is for a later step of Newton's method."""
+        iteration = self.backend.claim_iteration()
+        self._is_lagged.assign(float(bool(iteration)))
+        if iteration is not None:
+            for dual in self._duals:
+                dual.follow() if iteration else dual.lag.zero()
+            self.space.put(x, self._last_iterate)
+
+    def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
+        return self._bounded(x, values, rate)[0]
+
+    def jacobian(
+        self,
+        x: Vector,
+        values: Values,
+        rate: Vector | None = None,
+        *,
+        shift: float = 0.0,
+        parameters: Sequence[str] = (),
+    ) -> Bordered:
+        columns = [self._by_parameter(name, x, values, rate) for name in parameters]
+        free = self._bounded(x, values, rate)[1]
+        self._shift.assign(shift)
+        self._follow_newton(x)
+        matrix = self._scaled(self._jacobian(), -free)
+        diagonal = matrix.createVecLeft()
+        diagonal.array_w[:] = -(1 - free) * scales.TIME / _BOUND_TIME
+        matrix.setDiagonal(diagonal, addv=True)
+        return Bordered.of(matrix, columns)
+
+    def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Bordered:
+        free = self._bounded(x, values, rate)[1]
+        return Bordered.of(self._scaled(self._mass(), free))
+
+    def totals(self, x: Vector, values: Values) -> dict[str, float]:
+        """Areas, volumes and fluxes. The melt is what there is ice for.
+
+        The `cell_size` is the mean of those in the grounding zone.
+        """
+        held = self.residual(x, values) + self._row_scale * self._residual()
+        found = {name: float(total()) for name, total in self._totals.items()}
+        spared = self.space.integral(held[self.space.h]) * scales.THICKNESS / scales.TIME
+        found["cell_size"] /= found.pop("zone_area")
+        return found | {"melt_flux": found["melt_flux"] - spared}
+
+    def above_flotation(self, x: Vector, values: Values) -> Vector:
+        """The height at each vertex, in m of ice."""
+        local = {**self.glacier.values, **values}
+        bed = self.glacier.bed_in_plan(self.space.vertices, values)
+        return self.space.thickness(x) + bed * local["rho_w"] / local["rho_i"]
+
+    def _bounded(self, x: Vector, values: Values, rate: Vector | None) -> tuple[Vector, Vector]:
+        """The residual, and how far each row is free of the bound on the thickness.
+
+        A row of the mass balance becomes a smoothed min(h − THINNEST, time × the loss it asks for).
+        """
+        self._load(x, values, rate)
+        rows, h = self._row_scale * self._residual(), self.space.h
+        to_metres = scales.THICKNESS * _BOUND_TIME / scales.TIME
+        excess = (to_metres * rows[h] - (self.space.thickness(x) - THINNEST)) / _BOUND_ROUNDING
+        free = np.ones_like(rows)
+        free[h] = 1 - forms.grounded_share(excess)
+        rows[h] -= _BOUND_ROUNDING * forms.smooth_ramp(excess) * (excess > -1) / to_metres
+        return -rows, free
+
+    def _scaled(self, assembled: Any, factors: Vector) -> Any:
+        matrix, scale = assembled.copy(), assembled.createVecLeft()
+        scale.array_w[:] = factors * self._row_scale
+        matrix.diagonalScale(scale)
+        return matrix
+
+    def _by_parameter(self, name: str, x: Vector, values: Values, rate: Vector | None) -> Vector:
+        """By a difference, since a parameter may act through a function that UFL cannot see."""
+        value, is_positive = values[name], parameters.describe(name).positive
+        step = _DIFFERENCE_STEP * (value if is_positive else max(abs(value), 1e-2))
+        ahead, behind = (self.residual(x, {**values, name: value + s}, rate) for s in (step, -step))
+        return (ahead - behind) / (2 * step)
+
+    def _load(self, x: Vector, values: Values, rate: Vector | None) -> None:
+        self.space.put(x, self._state)
+        self.space.put(0 * x if rate is None else rate, self._rate)
+        self._zone.assign(self.zone)
+        values = {**self.glacier.values, **values}
+        changed = {name for name, value in values.items() if value != self._values.get(name)}
+        for name in changed:
+            self._constants[name].assign(values[name])
+        for name, field in self._fields.items():
+            depends_on = self.glacier.maps[name].parameters if name in self.glacier.maps else ()
+            if not self._values or changed & set(depends_on):
+                field.dat.data_wo[:] = self.glacier.sampled(name, self.space.vertices, values)
+        self._values = values

@@ -1,0 +1,66 @@
+"""The function spaces on a distributed mesh, and fields on their way to and from the first rank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from continuation.problem import Vector
+from marine_ice import scales
+from meshes.refinement import as_plex
+from meshes.triangles import Triangles
+
+
+class Space:
+    """A quadratic velocity and a linear thickness. Only the first rank has the `triangles`.
+
+    A vector has this rank's velocities, node by node, and then its thicknesses, both scaled.
+    """
+
+    def __init__(self, triangles: Triangles | None, comm: Any) -> None:
+        self.comm, self.mesh = comm, fd.Mesh(as_plex(triangles, comm), comm=comm)
+        self.linear, self.quadratic = (fd.FunctionSpace(self.mesh, "CG", k) for k in (1, 2))
+        velocities, corners = (fd.VectorFunctionSpace(self.mesh, "CG", k) for k in (2, 1))
+        self.mixed = velocities * self.linear
+        self.nodes, self.vertices = (
+            fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro.copy()
+            for space in (velocities, corners)
+        )
+        self.u, self.h = slice(0, self.nodes.size), slice(self.nodes.size, None)
+        self.size = self.nodes.size + len(self.vertices)
+        self.areas = fd.assemble(fd.TestFunction(self.linear) * fd.dx).dat.data_ro.copy()
+        """That belong to each vertex."""
+
+    def velocity(self, x: Vector) -> Vector:
+        return scales.SPEED * x[self.u].reshape(-1, 2)
+
+    def thickness(self, x: Vector) -> Vector:
+        return scales.THICKNESS * x[self.h]
+
+    def pack(self, velocity: Vector, thickness: Vector) -> Vector:
+        return np.append(velocity / scales.SPEED, thickness / scales.THICKNESS)
+
+    def put(self, x: Vector, function: Any) -> None:
+        u, h = function.subfunctions
+        u.dat.data_wo[:], h.dat.data_wo[:] = x[self.u].reshape(-1, 2), x[self.h]
+
+    def integral(self, values: Vector) -> float:
+        """Of a linear field."""
+        return float(self.comm.allreduce(self.areas @ values))
+
+    def from_leader(self, field: Callable[[Vector], Vector], points: Vector) -> Vector:
+        """At this rank's `points`, of a `field` that only the first rank can evaluate."""
+        asked = self.comm.gather(points)
+        return self.comm.scatter(asked and [field(each) for each in asked])
+
+    def to_leader(self, values: Vector, points: Vector, order: Vector | None) -> Any:
+        """For the first rank: all the `values` at `points`, in its `order` of those points."""
+        from scipy.spatial import KDTree
+
+        if (parts := self.comm.gather((values, points))) is None:
+            return None
+        values, points = map(np.concatenate, zip(*parts, strict=True))
+        return values[KDTree(points).query(order)[1]]

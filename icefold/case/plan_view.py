@@ -1,0 +1,105 @@
+"""Building and checking the glacier of a case that has a `domain`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from icefold.case import checks
+from icefold.case.domain import Domain, domain_of
+from icefold.case.functions import describe
+from icefold.case.request import Request
+from icefold.case.settings import Settings
+from marine_ice.errors import InputError
+from marine_ice.glacier import Glacier
+from marine_ice.maps import Map
+from marine_ice.parameters import PARAMETERS
+from marine_ice.profiles import ROUNDING, Profile
+
+_SIDES, _FRONT = "its sides are resolved", "its shelf reaches the edge of the domain"
+_MESH, _FIXED = "set resolution instead", "its bed is fixed"
+_ONE_BRANCH = "it follows one branch, from --from to --to"
+_FOR_FLOWLINES = {
+    **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),
+    **dict.fromkeys(("buttressing", "calving", "front", "shelf_length", "front_thickness"), _FRONT),
+    **dict.fromkeys(("cells", "degree", "grading", "upwind"), _MESH),
+    **dict.fromkeys(("moving_bed", "closure", "rigidity"), _FIXED),
+    **dict.fromkeys(("whole_bed", "all"), _ONE_BRANCH),
+    **dict.fromkeys(("inflow", "length", "min_depth", "line"), "the domain bounds the ice"),
+}
+
+
+def refuse_on_a_flowline(request: Request, maps: Mapping[str, Map]) -> None:
+    """What only a plan view has."""
+    keys = [k for k in ("resolution", "grounding_zone") if getattr(request.settings, k) is not None]
+    if needs := [*(f"{name} as a function of x and y" for name in maps), *keys]:
+        raise InputError(f"{needs[0]} needs a domain, as in domain='640 km by 40 km'")
+
+
+def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str, Map]) -> Glacier:
+    _refuse_flowline_keys(request, profiles)
+    domain, (sliding, accumulation, melting) = (
+        domain_of(request.settings.domain or ""),
+        request.laws,
+    )
+    built = Glacier(
+        request.values,
+        profiles,
+        domain.length,
+        sliding,
+        accumulation,
+        calving="position",
+        melting=melting,
+        in_plan=True,
+        maps=maps,
+    )
+    _check_fields(built, domain)
+    checks.try_laws(built)
+    varied = {request.settings.param, *request.keys.get("forcing", ())}
+    for key in (*checks.SHELF_KEYS, "channel_width", "slippery_patch"):
+        is_given = key in built.varying or request.values[key] != PARAMETERS[key].default
+        if is_given and not (built.uses(key) or (key in checks.OCEAN_KEYS and "warming" in varied)):
+            raise InputError(f"{key} has no part in the laws and fields of this case")
+    return built
+
+
+def _refuse_flowline_keys(request: Request, profiles: Mapping[str, Profile]) -> None:
+    settings = request.settings
+    if settings.method == "fd":
+        raise InputError("the reference scheme (fd) has no plan view; a domain needs method=fem")
+    for key, why in _FOR_FLOWLINES.items():
+        if key in PARAMETERS:
+            is_given = key in profiles or request.values[key] != PARAMETERS[key].default
+        else:
+            is_given = getattr(settings, key) != Settings.model_fields[key].default
+        if is_given and key not in request.own:
+            raise InputError(f"{key} does not apply in plan view: {why}")
+
+
+def _check_fields(glacier: Glacier, domain: Domain) -> None:
+    x, y = (points := domain.samples()).T
+    for name in glacier.varying:
+        if name in glacier.profiles and x.max() * (1 - ROUNDING) > glacier.profiles[name].end:
+            end = glacier.profiles[name].end
+            raise InputError(f"the {name} table ends at {end / 1e3:g} km, within the domain")
+        try:
+            with np.errstate(all="ignore"):
+                values = glacier.sampled(name, points, {})
+        except Exception as error:
+            raise InputError(f"the function for {name} fails: {describe(error)}") from error
+        if (bad := ~np.isfinite(values) | ((values <= 0) & (name in "AC"))).any():
+            k = bad.argmax()
+            where = f"({x[k] / 1e3:g}, {y[k] / 1e3:g}) km"
+            raise InputError(f"{name} cannot be {values[k]:g}, as it is at {where}")
+    at_front, all_over = (glacier.bed_in_plan(at, {}) for at in (domain.front[:, 0], points))
+    if not (all_over < 0).any():
+        raise InputError(
+            "the bed never goes below sea level, so there is no grounding line "
+            "(elevation is positive up; for depths set bed.depth=true)"
+        )
+    if domain.mesh and at_front.min() > min(0, np.quantile(all_over, 0.5)):
+        raise InputError(
+            f"the mesh's front lies on a bed at {at_front.min():.0f} m, above most of the domain, "
+            "where no shelf can end; are its boundary tags swapped?"
+        )

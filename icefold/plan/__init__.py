@@ -1,0 +1,1 @@
+"""The plan view as the model that studies ask for."""

@@ -1,0 +1,165 @@
+"""A case in plan view on one mesh: its problem, what can be observed of a state, and its limits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from continuation.problem import Limits, Values, Vector
+from continuation.steady.arclength import StepOptions
+from continuation.steady.branch import BranchOptions
+from continuation.steady.stability import Spectrum, StabilityOptions
+from icefold.case.case import Case
+from icefold.case.domain import domain_of
+from icefold.plan.meshing import Level
+from icefold.plan.snapshot import Snapshot
+from icefold.running.parallel import Alone
+from icefold.running.toolkit import load_firedrake, petsc_options
+from marine_ice.errors import InputError
+from meshes.triangles import Triangles
+
+# In units of 1/(100 yr). The first shift's factors also give the determinant that checks the count.
+STABILITY = StabilityOptions(
+    (0.003, 1.0, 30.0), fastest=300, dimension=16, cluster_dimension=32, checked_from=0.003
+)
+_FEWEST_CELLS = 100  # for each rank
+_LEAST_GROUNDED, _LEAST_AFLOAT = 0.01, 0.005  # of the domain
+_FRONT = "the grounding line reaches the calving front"
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Only the first rank has the `triangles`, and any steady state to `start` from."""
+
+    level: Level
+    triangles: Triangles | None
+    start: Snapshot | None = None
+
+
+class Discretised:
+    """Its *extent* is x_g along y = 0 on a rectangle, and otherwise the sheet's mean length."""
+
+    def __init__(self, case: Case, comm: Any, mesh: Mesh) -> None:
+        load_firedrake(comm)
+        from mpi4py import MPI
+
+        from fem.plan.problem import PlanProblem
+        from fem.plan.space import Space
+
+        self.case, self.glacier, self.mesh, self.level = case, case.glacier, mesh, mesh.level
+        self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
+        self.domain = domain_of(case.settings.domain or "")
+        self.cells: int = self.comm.bcast(mesh.triangles and len(mesh.triangles.cells))
+        if self.comm.size > 1 and self.cells < _FEWEST_CELLS * self.comm.size:
+            raise InputError(f"{self.cells} cells are too few for {self.comm.size} ranks")
+        self.space = Space(mesh.triangles, self.comm)
+        is_wall = self.domain.from_front(self.space.nodes) > 1e-6 * self.level.resolution
+        self.problem = PlanProblem(
+            self.glacier, self.space, self.level.zone, is_wall, petsc_options(case)
+        )
+        self.unknowns: int = self.comm.allreduce(self.space.size)
+        self.nudge = 2 * self.level.resolution
+
+    def snapshot(self, x: Vector, values: Values) -> Snapshot | None:
+        """On the first rank."""
+        space, mesh = self.space, self.mesh.triangles
+        velocity = space.to_leader(space.velocity(x), space.nodes, mesh.nodes if mesh else None)
+        bed = self.glacier.bed_in_plan(space.vertices, values)
+        local = np.column_stack([space.thickness(x), bed, self.problem.above_flotation(x, values)])
+        linear = self.at_vertices(local)
+        return Snapshot(mesh, velocity, *linear.T) if mesh else None
+
+    def at_vertices(self, values: Vector) -> Any:
+        """Each rank's `values`, together on the first."""
+        mesh = self.mesh.triangles
+        return self.space.to_leader(values, self.space.vertices, mesh.vertices if mesh else None)
+
+    def restored(self, snapshot: Any, values: Values | None) -> Vector:
+        """From the first rank's snapshot. With `values`, grounded ice keeps its surface."""
+        space = self.space
+
+        def linear(points: Vector) -> Vector:
+            fields = snapshot.thickness, snapshot.bed, snapshot.above_flotation
+            return snapshot.triangles.evaluate(np.column_stack(fields), points)
+
+        velocity = space.from_leader(
+            lambda points: snapshot.triangles.evaluate(snapshot.velocity, points), space.nodes
+        )
+        h, bed, height = space.from_leader(linear, space.vertices).T
+        if values is None:
+            return space.pack(velocity, h)
+        lowered = bed - self.glacier.bed_in_plan(space.vertices, values)
+        grounded = np.clip(0.5 + height / (2 * self.level.zone), 0, 1)
+        return space.pack(velocity, np.maximum(h + grounded * lowered, h / 2))
+
+    def extent(self, x: Vector, values: Values | None = None) -> float:
+        height = self.problem.above_flotation(x, values or {})
+        if self.domain.mesh:
+            return self._grounded_area(height) / self.domain.width
+        on_axis = self.space.vertices[:, 1] == 0
+        parts = self.comm.allgather(np.column_stack([self.space.vertices[:, 0], height])[on_axis])
+        along, height = np.array(sorted(map(tuple, np.vstack(parts)))).T
+        if (height > 0).all() or (k := int(np.argmax(height <= 0))) == 0:
+            return self.domain.length * bool(height[0] > 0)
+        return float(np.interp(0, height[[k, k - 1]], along[[k, k - 1]]))
+
+    def _grounded_area(self, height: Vector) -> float:
+        return self.space.integral(np.clip(0.5 + height / (2 * self.level.zone), 0, 1))
+
+    def volumes(self, x: Vector) -> tuple[float, float]:
+        totals = self.problem.totals(x, {})
+        return totals["volume"], totals["vaf"]
+
+    def is_resolved(self, x: Vector, values: Values) -> bool:
+        """Whether its grounding zone lies in the fine part of the mesh."""
+        return self.problem.totals(x, values)["cell_size"] < 1.35 * self.level.resolution
+
+    def limits(self) -> Limits:
+        def grounded(x: Vector, values: Values) -> float:
+            area = self._grounded_area(self.problem.above_flotation(x, values))
+            return area / (self.domain.length * self.domain.width)
+
+        return {
+            "hardly any ice is left grounded": lambda *at: grounded(*at) - _LEAST_GROUNDED,
+            _FRONT: lambda *at: 1 - grounded(*at) - _LEAST_AFLOAT,
+        }
+
+    def steps(self) -> StepOptions:
+        settings = self.case.settings
+        return StepOptions(
+            first=0.1 * settings.step,
+            longest=0.6 * settings.step,
+            shortest=1e-4 * settings.step,
+            max_turn=0.7,
+            max_steps=settings.max_steps,
+        )
+
+    def branch_options(
+        self, ends: Mapping[float, str], at: Sequence[float] = (), *, whole_bed: bool = False
+    ) -> BranchOptions:
+        return BranchOptions(ends, at, self.limits(), self.steps(), STABILITY)
+
+    def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
+        return spectrum.eigenvalues[0], spectrum.modes[0]
+
+    def thickening(self, mode: Vector) -> Vector:
+        """The real part of `mode` at the phase where the ice gains most, 1 m at its largest."""
+        backend, space = self.problem.backend, self.space
+        real = (mode * np.exp(-1j * np.angle(backend.dot(self.problem.weights, mode)))).real
+        return real / backend.max_norm(space.thickness(real))
+
+    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+        change = self.thickening(mode)
+        if not (moved := self.extent(x + change / 2) - self.extent(x - change / 2)):
+            raise InputError(
+                "the leading mode does not move the grounding line, so it gives no kick"
+            )
+        return change / moved
+
+    def describe(self, x: Vector, values: Values) -> str:
+        named = [f"{name} = {v:.6g} {self.case.unit(name)}".strip() for name, v in values.items()]
+        measure = "mean grounded length" if self.domain.mesh else "x_g"
+        return ", ".join([*named, f"{measure} = {self.extent(x, values) / 1e3:.5g} km"])

@@ -1,0 +1,153 @@
+"""The best estimates of special and requested points, and their errors, from finer meshes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Sequence
+from typing import Any
+
+import numpy as np
+
+from continuation.problem import SolverError, Vector
+from continuation.steady.axis import Axis
+from continuation.steady.branch import Point
+from continuation.steady.stability import spectrum
+from icefold.datasets.variables import Row
+from icefold.plan.discretised import STABILITY
+from icefold.plan.extrapolation import limit_of
+from icefold.plan.finer import Finer
+from icefold.running.accuracy import relative_error
+from icefold.running.run import Run
+from marine_ice import scales
+from marine_ice.errors import InputError
+
+_GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
+_MOST_UNKNOWNS = 35_000  # of a mesh that is refined unasked, once there are three
+_RIPPLE = 2.0  # cells: the grounding line moves farther than this between two true folds
+_ESTIMATED = ("parameter", "second", "x_g", "vaf")
+
+
+class Estimator:
+    """See `icefold.running.model.Estimator`. Points are estimated once the ripples are known."""
+
+    def __init__(self, model: Any, axes: Sequence[Axis]) -> None:
+        self._model, self._axes = model, axes
+        self._names = _ESTIMATED[: len(axes)]
+
+    def checked(self, point: Point, *, is_first: bool = False) -> tuple[Point, Row]:
+        return point, {}
+
+    def unestimated(self, row: Row) -> Row:
+        named = [name for name in _ESTIMATED if name in row]
+        errors = {f"{name}_error": math.nan for name in named}
+        return row | errors | {f"{name}_on_mesh": row[name] for name in named}
+
+    def review(self, run: Run[Any]) -> Generator[str, None, None]:
+        run.rows = self._without_ripples(run)
+        for k, row in enumerate(run.rows):
+            if row["kind"] != "step" and math.isnan(row["vaf_error"]):
+                yield from self._estimate(run, k)
+                run.save_now()
+
+    def _without_ripples(self, run: Run[Any]) -> list[Row]:
+        """Without each pair of special points that lie too near for the mesh to tell them apart."""
+        model, kept, turns = self._model, list[Row](), list[int]()
+        for row in run.rows:
+            is_turn = row["kind"] in ("fold", "cusp")
+            if is_turn and turns and kept[turns[-1]].get("curve") == row.get("curve"):
+                apart = abs(kept[turns[-1]]["grounded_area"] - row["grounded_area"])
+                if apart / model.domain.width < _RIPPLE * model.level.resolution:
+                    between, kept = kept[turns[-1] :], kept[: turns.pop()]
+                    kept += [one for one in between if one["kind"] == "at"]
+                    run.note(
+                        f"pairs of {row['kind']}s within {_RIPPLE:g} cells of each other are left "
+                        "out as ripples of the mesh; a finer resolution would tell if one is real"
+                    )
+                    continue
+            turns += [len(kept)] * is_turn
+            kept.append(row)
+        return kept
+
+    def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
+        row, tolerance = run.rows[k], run.case.settings.tol
+        what = f"the {'point' if row['kind'] == 'at' else row['kind']} at {self._place(row)}"
+        seen: dict[str, list[float]] = {name: [row[name]] for name in _ESTIMATED if name in row}
+        row |= {f"{name}_error": math.inf for name in seen}
+        if row["kind"] not in ("fold", "cusp", "at"):
+            run.note(f"{what} has no estimate of its error, and may be an artefact of the mesh")
+            return
+        finer, best, error = self._finer(run.rows, k), dict[str, float](), math.inf
+        try:
+            while len(seen["vaf"]) < 3 or (
+                error > (tolerance or _GOAL)
+                and (tolerance or finer.model.unknowns < _MOST_UNKNOWNS)
+            ):
+                row["vaf_error"] = math.nan  # so that a resumed run comes back to it
+                yield f"{what}, on cells of {finer.model.level.resolution / 2e3:g} km"
+                finer.advance()
+                for name, value in self._observed(finer).items():
+                    seen[name].append(value)
+                    best[name], best[f"{name}_error"] = self._limit(name, seen[name])
+                error = self._relative_error(row["kind"], best)
+                last = finer.model, finer.x, finer.values
+        except (SolverError, InputError) as reason:
+            cells = self._model.level.resolution / 2 ** len(seen["vaf"])
+            if tolerance and math.isfinite(error):
+                run.note(f"{what} misses tol, as on cells of {cells:g} m: {reason}")
+            elif not math.isfinite(error):
+                run.note(f"{what} is not confirmed, as on cells of {cells:g} m: {reason}")
+        row["vaf_error"] = math.inf
+        if math.isfinite(error):
+            row |= best | (
+                self._stability(*last) if "unstable" in row and row["kind"] == "at" else {}
+            )
+            if error > _WARN_ABOVE:
+                run.note(f"under-resolved: {what} is unsure by {error:.0%}; set a finer resolution")
+
+    def _finer(self, rows: Sequence[Row], k: int) -> Finer:
+        row, model, name = rows[k], self._model, f"{self._names[-1]}_on_mesh"
+        beside = [rows[j][name] - row[name] for j in (k - 1, k + 1) if 0 <= j < len(rows)]
+        side = 0 if row["kind"] == "at" else int(np.sign(sum(beside)))
+        values, is_stable = [row[name] for name in self._names], row.get("unstable") == 0
+        return Finer(
+            model, self._axes, model.state_of(row), values, model.mode_of(row), side, is_stable
+        )
+
+    def _observed(self, finer: Finer) -> dict[str, float]:
+        model, x, values = finer.model, finer.x, finer.values
+        found = dict(zip(self._names, values.values(), strict=True))
+        found |= {} if model.domain.mesh else {"x_g": model.extent(x, values)}
+        return found | {"vaf": model.problem.totals(x, values)["vaf"]}
+
+    def _limit(self, name: str, values: Sequence[float]) -> tuple[float, float]:
+        """A positive parameter converges more evenly in its logarithm."""
+        is_positive = name in self._names and self._axes[self._names.index(name)].logarithmic
+        if not is_positive or len(set(values)) == 1:
+            return limit_of(values)
+        logarithm, error = limit_of(np.log(values).tolist())
+        return math.exp(logarithm), math.exp(logarithm) * math.expm1(error)
+
+    def _relative_error(self, kind: str, best: Row) -> float:
+        """Of the parameter that was free, or if none was, of the volume."""
+        free = len(self._axes) - 1 - (kind == "at")
+        if free < 0:
+            return float(best["vaf_error"] / best["vaf"])
+        name = self._names[free]
+        errors = {"parameter_error": best[f"{name}_error"]}
+        return relative_error(best[name], errors, self._axes[free])
+
+    def _stability(self, model: Any, x: Vector, values: dict[str, float]) -> Row:
+        """On the finest mesh."""
+        found = spectrum(model.problem, x, values, STABILITY)
+        rate = found.eigenvalues[0] / scales.TIME
+        period = 2 * math.pi / abs(rate.imag) if rate.imag else math.nan
+        return {
+            "unstable": found.unstable,
+            "growth": rate.real,
+            "frequency": rate.imag,
+            "period": period,
+        }
+
+    def _place(self, row: Row) -> str:
+        pairs = zip(self._axes, self._names, strict=True)
+        return ", ".join(f"{axis.name} = {row[name]:.4g}" for axis, name in pairs)

@@ -1,0 +1,87 @@
+"""See `icefold.running.run.Family`: this module is the plan view's."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from icefold.case.case import Case
+from icefold.datasets import ugrid
+from icefold.install.build import has_firedrake
+from icefold.plan import first_state, meshing
+from icefold.plan.discretised import Mesh
+from icefold.plan.finer import Finer
+from icefold.plan.model import PlanView
+from icefold.running.model import Located
+from icefold.running.special import side_of_fold
+from icefold.running.toolkit import INSTALL_HINT, petsc_options
+from icefold.running.tracing import Tracer, itinerary
+from marine_ice.errors import InputError
+
+_IN_TIME = {"time_tol": 1e-4, "time_order": 2}  # far below the error of the mesh
+_STUDIES = {"orbits": "orbits", "ensemble": "evolve --members", "fit": "fit or assess"}
+_OPTIONS = ("uncertain", "noise")
+_USUAL_LEVELS = 3
+
+mesh_for, build = first_state.meshed, PlanView
+
+
+def settle(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+    if not has_firedrake():
+        raise InputError(f"the plan view needs Firedrake with SLEPc; {INSTALL_HINT}")
+    meshing.level_of(case, {}), petsc_options(case)
+    return case.set(method="fem", **{k: v for k, v in _IN_TIME.items() if k not in case.keys}), []
+
+
+def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
+    asked = [_STUDIES.get(study), *(f"--{key}" for key in _OPTIONS if arguments.get(key))]
+    if refused := next(filter(None, asked), None):
+        raise InputError(f"there is no {refused} in plan view; it is for a case without a domain")
+    if study != "evolution" and case.settings.to is None:
+        raise InputError(f"in plan view, say with --to where {case.settings.param} should end")
+
+
+def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Mesh:
+    level = replace(meshing.level_of(case, {}), zone=float(dataset.attrs["grounding_zone_m"]))
+    return Mesh(level, ugrid.triangles_of(dataset) if comm.rank == 0 else None)
+
+
+def series(case: Case, name: str, degrees: Sequence[Any], levels: int | None) -> list[list[Any]]:
+    if degrees:
+        raise InputError("--degrees does not apply in plan view, whose thickness is linear")
+    finest = meshing.level_of(case, {}).resolution / 2 ** ((levels or _USUAL_LEVELS) - 1)
+    meshing.level_of(case.set(resolution=finest, grounding_zone=None), {})
+    return [["fem", 1]]
+
+
+def ladder(
+    case: Case, comm: Any, degree: int, count: int | None, locate: Callable[[Any], Located]
+) -> Iterator[Located]:
+    """The branch is traced once, and its point is then carried to each finer mesh."""
+    model = PlanView(case, comm, mesh_for(case, comm, itinerary(case), lambda _: None))
+    yield (found := locate(model))
+    if not (point := found.point):
+        return
+    axis = Tracer(model).axis
+    if point.kind != "fold":
+        raise InputError(f"in plan view only a fold can be refined, and that is a {point.kind}")
+    side = side_of_fold(model, axis, point)
+    finer = Finer(model, [axis], point.x, [point.value], point.mode, side)
+    for _ in range((count or _USUAL_LEVELS) - 1):
+        began = time.perf_counter()
+        finer.advance()
+        point = replace(point, x=finer.x, value=finer.values[axis.name])
+        yield Located(finer.model, point, time.perf_counter() - began)
+
+
+def observing(case: Case) -> dict[str, Any]:
+    check(case, "fit", {})
+    return {}
+
+
+def can_partition(case: Case) -> bool:
+    return False

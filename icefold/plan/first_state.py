@@ -1,0 +1,95 @@
+"""From nothing to a stable state, and to a mesh for a study: by time steps on ever finer meshes."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from continuation.dynamics.relaxation import relax, steady_state_near
+from continuation.numerics.matrices import norm
+from continuation.problem import SolverError, Values, Vector
+from icefold.case.case import Case
+from icefold.case.domain import domain_of
+from icefold.plan import meshing
+from icefold.plan.discretised import Discretised, Mesh
+from icefold.plan.dome import Dome
+from icefold.plan.meshing import Level
+from icefold.running.model import Visit
+from icefold.running.parallel import on_leader
+from marine_ice import scales
+
+_STEPS = 20 / scales.TIME, 2e4 / scales.TIME  # the first, and the longest
+_CLOSE = 0.2  # 20 m RMS of thickness
+_MOST_REMESHINGS = 3
+
+
+def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]) -> Mesh:
+    """Fine wherever the grounding line goes on those `visits`, with the state at the first."""
+    levels = meshing.ladder(
+        domain_of(case.settings.domain or ""), meshing.level_of(case, visits[0].values)
+    )
+    states: list[Any] = []
+    for level in levels:
+        for _ in range(_MOST_REMESHINGS):
+            model = on_level(case, comm, level, states)
+            say(f"a first state on cells of {level.resolution / 1e3:g} km")
+            x = stable_state(model, visits[0].values, states[:1])
+            first = model.snapshot(x, visits[0].values)
+            if not states or model.is_resolved(x, visits[0].values):
+                break
+            states = [first, *states[1:]]
+        if level is levels[-1]:
+            break
+        states = [first, *_visited(model, x, visits[1:], states[1:])]
+    return Mesh(level, model.mesh.triangles, first)
+
+
+def on_level(case: Case, comm: Any, level: Level, states: Sequence[Any]) -> Discretised:
+    """On a mesh that suits the first rank's snapshots of some `states`."""
+    made = []
+    on_leader(comm, lambda: made.append(meshing.triangles(case, level, states)))
+    return Discretised(case, comm, Mesh(level, made[0] if made else None))
+
+
+def stable_state(model: Discretised, values: Values, near: Sequence[Any]) -> Vector:
+    """That the ice comes to from the snapshot in `near`, or without one from a dome."""
+    if near:
+        return at_rest(model, model.restored(near[0], values), values)
+    space = model.space
+    dome = space.pack(0 * space.nodes, Dome(model.case, values).thickness(space.vertices))
+    return after(model, dome, values)
+
+
+def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:
+    """From `near` a stable state. Newton's method alone will do if it leads to one close by."""
+    problem = model.problem
+    with suppress(SolverError):
+        x = steady_state_near(problem, near, values)
+        if norm(problem.backend, x - near, problem.weights) < _CLOSE:
+            return x
+    return after(model, near, values)
+
+
+def after(model: Discretised, x: Vector, values: Values, years: float = np.inf) -> Vector:
+    """Roughly what `x` has become by then, or exactly where it comes to rest."""
+    return deque(relax(model.problem, x, values, _STEPS, years / scales.TIME), maxlen=1)[0]
+
+
+def _visited(
+    model: Discretised, x: Vector, visits: Sequence[Visit], before: Sequence[Any]
+) -> list[Any]:
+    """A steady state is sought from the one found `before`, on a coarser mesh."""
+    found = []
+    for k, (values, years) in enumerate(visits):
+        is_known = before and np.isinf(years)
+        x = (
+            stable_state(model, values, [before[k]])
+            if is_known
+            else after(model, x, values, years)
+        )
+        found.append(model.snapshot(x, values))
+    return found

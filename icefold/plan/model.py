@@ -1,0 +1,110 @@
+"""The plan view as the model that studies ask for: its first state, its rows and its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from continuation.problem import Values, Vector
+from continuation.steady.axis import Axis
+from continuation.steady.curves import Solution
+from continuation.steady.pieces import Diagram
+from icefold.datasets import ugrid
+from icefold.datasets.variables import Row
+from icefold.plan import first_state
+from icefold.plan.discretised import Discretised, Mesh
+from icefold.plan.estimator import Estimator
+from icefold.plan.snapshot import Snapshot
+from icefold.running.model import Gap
+from marine_ice import scales
+
+_STRAYED = 1.7  # the cells' size in the grounding zone, over the resolution
+
+
+class PlanView(Discretised):
+    """See `icefold.running.model.Model`."""
+
+    def __init__(self, case: Any, comm: Any, mesh: Mesh) -> None:
+        super().__init__(case, comm, mesh)
+        self.notes: list[str] = []
+
+    def steady_states(self, values: Values, unknown: list[Gap] | None = None) -> Iterator[Vector]:
+        """Just one, which is stable: where the ice comes to rest from the case's `state`."""
+        has_start = self.comm.bcast(self.mesh.start is not None)
+        yield first_state.stable_state(self, values, [self.mesh.start] * has_start)
+
+    def search(self, diagram: Diagram, start: float, *, whole_bed: bool = False) -> OneBranch:
+        return OneBranch(diagram)
+
+    def estimator(self, *axes: Axis) -> Estimator:
+        return Estimator(self, axes)
+
+    def caveats(self, rows: Sequence[Row]) -> list[str]:
+        resolution, zone = self.level.resolution, self.level.zone
+        said = [
+            f"states are those of {resolution:g} m cells and a grounding zone of {zone:g} m; only "
+            "values that have an error are extrapolated to none"
+        ]
+        if strays := [row["cell_size"] for row in rows if row["cell_size"] > _STRAYED * resolution]:
+            said.append(
+                f"under-resolved: at {len(strays)} points the grounding line has left the fine "
+                f"part of the mesh, for cells of up to {max(strays):.0f} m"
+            )
+        return said
+
+    def state_row(self, x: Vector, values: Values) -> Row:
+        snapshot = self.snapshot(x, values)
+        fields = snapshot.as_row() if snapshot else {}
+        x_g = {} if self.domain.mesh else {"x_g": self.extent(x, values)}
+        return x_g | self.problem.totals(x, values) | {"has_fields": 1} | fields
+
+    def mode_row(self, x: Vector, values: Values, eigenvalue: complex, mode: Vector) -> Row:
+        thickness = self.at_vertices(self.space.thickness(self.thickening(mode)))
+        return {"mode_growth": np.real(eigenvalue) / scales.TIME, "mode_thickness": thickness}
+
+    def state_of(self, row: Row) -> Vector:
+        mesh = self.mesh.triangles
+        return self.restored(mesh and Snapshot.from_row(mesh, row), None)
+
+    def mode_of(self, row: Row) -> Vector:
+        """Its thickness alone."""
+        mesh, space = self.mesh.triangles, self.space
+        field = partial(mesh.evaluate, row["mode_thickness"]) if mesh else np.asarray
+        return space.pack(0 * space.nodes, space.from_leader(field, space.vertices))
+
+    def surroundings(self) -> xr.Dataset:
+        mesh = self.mesh.triangles
+        dataset = ugrid.topology(mesh) if mesh else xr.Dataset()
+        return dataset.assign_attrs(
+            cells=self.cells,
+            unknowns=self.unknowns,
+            resolution_m=self.level.resolution,
+            grounding_zone_m=self.level.zone,
+        )
+
+
+class OneBranch:
+    """See `icefold.running.model.Search`. No other pieces are sought in plan view."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._curve = diagram.curve
+
+    def heading_seaward(self, y: Vector) -> Solution:
+        solution = self._curve.correct_holding(y, -1)
+        growth = self._curve.dot(np.append(np.ones(len(y) - 1), 0), solution.tangent)
+        return solution if growth > 0 else solution.reversed()
+
+    def points(self, *, quickly: bool = False) -> Iterator[Any]:
+        return iter(())
+
+    def other_states(self, start: float, stop: float) -> Iterator[Vector]:
+        return iter(())
+
+    def gaps(self) -> list[Gap]:
+        return []
+
+    unsearched = gaps

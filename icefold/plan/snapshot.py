@@ -1,0 +1,44 @@
+"""A state with its mesh, on one rank: what is stored, and what is carried to another mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from continuation.problem import Vector
+from icefold.datasets.variables import Row
+from meshes.triangles import Triangles
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The `velocity` is at all the nodes of the mesh, and the others are at its vertices."""
+
+    triangles: Triangles
+    velocity: Vector
+    thickness: Vector
+    bed: Vector
+    above_flotation: Vector
+
+    def as_row(self) -> Row:
+        at_vertices, at_edges = np.split(self.velocity, [len(self.thickness)])
+        return {
+            "thickness": self.thickness,
+            "bed_elevation": self.bed,
+            "above_flotation": self.above_flotation,
+            **dict(zip(("velocity_x", "velocity_y"), at_vertices.T, strict=True)),
+            **dict(zip(("edge_velocity_x", "edge_velocity_y"), at_edges.T, strict=True)),
+        }
+
+    @classmethod
+    def from_row(cls, triangles: Triangles, row: Row) -> Snapshot:
+        parts = [np.append(row[f"velocity_{k}"], row[f"edge_velocity_{k}"]) for k in "xy"]
+        fields = (row[name] for name in ("thickness", "bed_elevation", "above_flotation"))
+        return cls(triangles, np.column_stack(parts), *fields)
+
+    def grounding_zone(self, zone: float) -> Vector:
+        """Points all over it."""
+        height, mesh = self.above_flotation, self.triangles
+        lines = [mesh.zeros_of(height - level) for level in (-zone / 2, 0, zone / 2)]
+        return np.vstack([*lines, mesh.vertices[np.abs(height) < zone / 2]])

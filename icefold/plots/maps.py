@@ -1,0 +1,75 @@
+"""Maps of the stored states of a result in plan view."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from icefold.plots import style
+
+_SLOWEST = 10.0  # m/yr
+_MOST_ELONGATED = 4.0  # a longer channel is drawn wider than it is
+
+
+def speed(axes: Axes, result: xr.Dataset, point: int) -> None:
+    state = _state(result, point)
+    fast = np.maximum(np.hypot(state["velocity_x"], state["velocity_y"]), _SLOWEST)
+    _paint(axes, result, fast, "speed (m/yr)", cmap="cividis", norm=LogNorm())
+
+
+def thickness(axes: Axes, result: xr.Dataset, point: int) -> None:
+    _paint(axes, result, _state(result, point)["thickness"], "thickness (m)", cmap="Greys", vmin=0)
+
+
+def mode(axes: Axes, result: xr.Dataset, point: int) -> None:
+    """As the ice thins."""
+    change = -_state(result, point)["mode_thickness"]
+    _paint(axes, result, change, "change of thickness", cmap="RdBu", vmin=-1, vmax=1)
+    grounding_line(axes, result, point, colors="black", linewidths=0.7)
+
+
+def grounding_line(axes: Axes, result: xr.Dataset, point: int, **line: Any) -> None:
+    height = _state(result, point)["above_flotation"].values
+    if height.min() < 0 < height.max():
+        axes.tricontour(_mesh(result), height, [0], **line)
+
+
+def modes(branch: xr.Dataset, points: Sequence[int]) -> Figure:
+    size = 7.5, 0.6 + 2.6 * len(points)
+    figure, panels = style.panels(style.title_of(branch), len(points), 1, size, squeeze=False)
+    for (axes,), point in zip(panels, points, strict=True):
+        mode(axes, branch, point)
+        axes.set_title(f"the mode at {name_of(branch, point)}", fontsize="medium", parse_math=False)
+    return figure
+
+
+def name_of(result: xr.Dataset, point: int) -> str:
+    if "year" in result:
+        return f"year {float(result['year'][point]):.6g}"
+    kind, parameter = str(result["kind"].values[point]), result["parameter"]
+    value = f"{parameter.attrs['symbol']} = {float(parameter[point]):.3g}"
+    return value if kind in ("step", "at") else f"the {style.NAMES.get(kind, kind)}, {value}"
+
+
+def _state(result: xr.Dataset, point: int) -> xr.Dataset:
+    return result.isel(state=result["state_point"].values.tolist().index(point))
+
+
+def _mesh(result: xr.Dataset) -> Triangulation:
+    return Triangulation(result["node_x"] / 1e3, result["node_y"] / 1e3, result["face_nodes"])
+
+
+def _paint(axes: Axes, result: xr.Dataset, values: Any, label: str, **colours: Any) -> None:
+    mesh = _mesh(result)
+    painted = axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
+    axes.figure.colorbar(painted, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    stretch = max(1.0, np.ptp(mesh.x) / np.ptp(mesh.y) / _MOST_ELONGATED)
+    axes.set(aspect=stretch, xlabel="x (km)", ylabel="y (km)")
+    axes.margins(0)

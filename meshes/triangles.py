@@ -1,0 +1,112 @@
+"""A mesh of triangles as arrays, and fields that are linear or quadratic on each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_OPPOSITE = [[1, 2], [0, 2], [0, 1]]  # the ends of the edge that faces each corner
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """`cells` has the numbers of three `vertices` in each row.
+
+    Its *nodes* are the vertices, followed by the middles of the edges.
+    """
+
+    vertices: Array
+    cells: Array
+
+    @cached_property
+    def _edges(self) -> tuple[Array, Array, Array]:
+        ends = np.sort(self.cells[:, _OPPOSITE], axis=2).astype(np.int64)
+        keys = ends[..., 0] * len(self.vertices) + ends[..., 1]
+        unique, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        return np.column_stack(np.divmod(unique, len(self.vertices))), numbers, counts
+
+    @property
+    def edges(self) -> Array:
+        return self._edges[0]
+
+    @property
+    def sides(self) -> Array:
+        """For each cell, the numbers of the edges that face its corners."""
+        return self._edges[1].reshape(-1, 3)
+
+    @property
+    def boundary(self) -> Array:
+        """The edges that have a cell on one side only."""
+        return self.edges[self._edges[2] == 1]
+
+    @cached_property
+    def nodes(self) -> Array:
+        return np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)])
+
+    @property
+    def centres(self) -> Array:
+        return self.vertices[self.cells].mean(axis=1)
+
+    @property
+    def signed_areas(self) -> Array:
+        """Positive where the corners run anticlockwise."""
+        a, b, c = self.vertices[self.cells].transpose(1, 2, 0)
+        return ((b - a)[0] * (c - a)[1] - (b - a)[1] * (c - a)[0]) / 2
+
+    @property
+    def areas(self) -> Array:
+        return np.abs(self.signed_areas)
+
+    @property
+    def sizes(self) -> Array:
+        """Of each cell: the side of the square whose diagonal is its longest edge."""
+        sides = np.diff(self.vertices[self.cells[:, _OPPOSITE]], axis=2)[:, :, 0]
+        return np.linalg.norm(sides, axis=2).max(axis=1) / 2**0.5
+
+    @property
+    def parts(self) -> int:
+        """Into how many it falls."""
+        from scipy.sparse import coo_array, csgraph
+
+        links = coo_array((np.ones(len(self.edges)), self.edges.T), (len(self.vertices),) * 2)
+        return int(csgraph.connected_components(links, directed=False)[0])
+
+    def zeros_of(self, values: Array) -> Array:
+        """The points on the edges at which a linear field changes sign."""
+        a, b = self.edges[(values[self.edges] > 0).sum(axis=1) == 1].T
+        fraction = (values[a] / (values[a] - values[b]))[:, None]
+        return (1 - fraction) * self.vertices[a] + fraction * self.vertices[b]
+
+    def cells_at(self, points: Array) -> Array:
+        """For a point outside the mesh, a cell nearby."""
+        from scipy.spatial import KDTree
+
+        found = self._finder(*points.T)
+        if (outside := found < 0).any():
+            found[outside] = KDTree(self.centres).query(points[outside])[1]
+        return found
+
+    def evaluate(self, values: Array, points: Array) -> Array:
+        """A field that has `values` at the vertices, or at all the nodes."""
+        found = self.cells_at(points)
+        corners = self.cells[found]
+        a, b, c = self.vertices[corners].transpose(1, 0, 2)
+        local = np.linalg.solve(np.stack([b - a, c - a], axis=2), (points - a)[..., None])[..., 0]
+        linear = np.column_stack([1 - local.sum(axis=1), local])
+        if len(values) == len(self.vertices):
+            return np.einsum("pk,pk...->p...", linear, values[corners])
+        shapes = np.hstack([linear * (2 * linear - 1), 4 * linear[:, _OPPOSITE].prod(axis=2)])
+        nodes = np.hstack([corners, len(self.vertices) + self.sides[found]])
+        return np.einsum("pk,pk...->p...", shapes, values[nodes])
+
+    @cached_property
+    def _finder(self) -> Any:
+        from matplotlib.tri import Triangulation
+
+        x, y = self.vertices.T
+        return Triangulation(x, y, self.cells).get_trifinder()

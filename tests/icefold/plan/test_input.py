@@ -1,0 +1,97 @@
+"""What does not apply in plan view, and meshes as people make them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from channels import write_gmsh
+from pytest import approx
+
+import icefold
+from icefold.case.domain import domain_of
+from icefold.cli.exits import run
+from icefold.plan.extrapolation import limit_of
+
+
+@pytest.mark.fem
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("continue --method fd", "(fd) has no plan view"),
+        ("continue --cells 100", "cells does not apply in plan view"),
+        ("continue --whole-bed", "whole_bed does not apply"),
+        ("continue --set buttressing=0.5", "buttressing does not apply"),
+        ("continue --set moving_bed=true", "moving_bed does not apply"),
+        ("continue --param width --to 2e5", "does not use width"),
+        ("continue --param a", "say with --to"),
+        ("continue --uncertain a=5%", "no --uncertain in plan view"),
+        ("continue --schoof", "plan view"),
+        ("continue --state 2", "state is smallest, largest"),
+        ("continue --set resolution=2m", "GB of memory"),
+        ("continue --set resolution=-1", "resolution must be positive"),
+        ("continue --set grounding_zone=1", "would ripple"),
+        ("continue --set domain=640x40", "must be a rectangle"),
+        ("continue --set domain=none.msh", "cannot read"),
+        ("continue --set melt_depth=500", "melt_depth has no part"),
+        ("converge --degrees 1,2", "--degrees does not apply"),
+        ("orbits", "no orbits in plan view"),
+        ("fit", "no fit or assess in plan view"),
+        ("assess", "no fit or assess in plan view"),
+    ],
+)
+def test_what_does_not_apply_is_refused_by_name(line, cause, capfd):
+    assert run([*line.split(), "mismip-wide"]) == 2
+    assert cause in capfd.readouterr().err and not Path("results").exists()
+
+
+def test_a_flowline_refuses_what_needs_a_domain():
+    for keys in ({"resolution": 1e3}, {"bed": lambda x, y: -x / 1e3}):
+        with pytest.raises(icefold.InputError, match="needs a domain"):
+            icefold.Case.load("mulder-folds", **keys)
+
+
+@pytest.mark.parametrize(
+    "text", ["640 km by 40 km", "640km x 40km", "640e3 m × 40000", "640 km BY 40 km"]
+)
+def test_a_rectangle_as_people_write_it(text):
+    assert (domain_of(text).length, domain_of(text).width) == (640e3, 40e3)
+
+
+def test_a_stray_line_in_a_mesh_is_harmless():
+    name = write_gmsh("a.msh", 640e3, 40e3, 20e3, front="Calving Front", extra=["1 2 1 1 1 70"])
+    domain = domain_of(name)
+    assert (domain.length, domain.width, len(domain.front)) == approx((640e3, 40e3, 2))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"at": 0}, "tags swapped"),
+        ({"front": "wall"}, "no physical curve named 'front'.*'wall'"),
+        ({"extra": ["3 2 2 1 1 2 35 34"]}, "triangles alone"),
+        ({"extra": ["2 2 2 1 1 2 3"]}, "without area"),
+        ({"extra": ["2 2 2 1 1"]}, "cannot be read as a Gmsh mesh|without area|triangles"),
+    ],
+)
+def test_a_faulty_mesh_is_named(options, cause):
+    with pytest.raises(icefold.InputError, match=cause):
+        icefold.Case.load(
+            "mismip-plus-2d", domain=write_gmsh("a.msh", 640e3, 40e3, 20e3, **options)
+        )
+
+
+def test_a_mesh_in_kilometres_is_refused():
+    with pytest.raises(icefold.InputError, match="must be in metres"):
+        icefold.Case.load("mismip-plus-2d", domain=write_gmsh("a.msh", 640, 40, 20))
+
+
+@pytest.mark.parametrize("order", [0.4, 0.7, 1, 2, 3])
+def test_the_error_of_an_extrapolation_holds_the_limit(order):
+    zones = 0.5 ** np.arange(3)
+    for second in (-0.1, 0, 0.2):
+        best, error = limit_of(list(5 + zones**order + second * zones ** (order + 1)))
+        assert abs(best - 5) <= error + 1e-12
+
+
+def test_values_that_do_not_converge_are_not_extrapolated():
+    assert limit_of([1, 2, 3]) == (3, 4) and limit_of([1, 2]) == (2, np.inf)
