@@ -35,7 +35,9 @@ def flat() -> Iterator[Measurement]:
 
 def mismip_plus() -> Iterator[Measurement]:
     for law, known in _MISMIP_PLUS.items():
-        (point,) = once(f"continue mismip-plus-2d --at 0 --to 1e-4 --set sliding={law}").result["at"]
+        (point,) = once(f"continue mismip-plus-2d --at 0 --to 1e-4 --set sliding={law}").result[
+            "at"
+        ]
         miss = abs(point["x_g_m"] / 1e3 - known)
         yield Measurement(f"MISMIP+ with {law}: x_g is off by", miss, "km", at_most=2)
         yield Measurement("with an error bar of", point["x_g_error_m"] / 1e3, "km")

@@ -81,7 +81,9 @@ def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
 def ranks() -> Iterator[Measurement]:
     one, two = _point(1080), _point(1080, 2)
     yield Measurement(f"a point with {one['unknowns']:,} unknowns", one["seconds"], "s")
-    yield Measurement("its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5)
+    yield Measurement(
+        "its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5
+    )
     yield Measurement("their x_g differ by", abs(one["x_g"] - two["x_g"]), "m", at_most=1)
 
 

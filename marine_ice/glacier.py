@@ -12,7 +12,7 @@ import numpy as np
 
 from marine_ice import laws
 from marine_ice.laws import Field, Law
-from marine_ice.maps import Map
+from marine_ice.maps import WALL, Map
 from marine_ice.profiles import Profile, detail_length
 
 VARYING = ("bed", "width", "a", "C", "A", "melt")
@@ -22,7 +22,6 @@ MELTING_NAMES = ("draft", "cavity")
 CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "front_thickness"}
 HOMOTOPY = "homotopy"
 """Among the values: from 0 to 1, as a first guess grows its shelf and stiffens its plate."""
-MELTED_THROUGH = 0.01  # m: the thickness at which a shelf ends
 LONGEST_SHELF = 2e6  # m
 _SHELF_IS_SHORTER = 5  # times, as a rule, than the sheet, on as many cells
 Site = SimpleNamespace
@@ -48,7 +47,8 @@ class Glacier:
     `calving`, one of `CALVING_KEYS`, the floating shelf is resolved. A moving bed that `flexes` is
     an elastic plate, deflected by v from the given one, and needs no closure. A `lateral_drag` of
     "shelf" acts on floating ice alone. A glacier `in_plan` view has a shelf up to the edge of its
-    domain, and `maps` for what varies in y too.
+    domain, and `maps` for what varies in y too. If it `follows_channel`, that domain widens with
+    `channel_width`, and points are named by where they lie at its own value of that.
     """
 
     values: Mapping[str, float]
@@ -64,6 +64,7 @@ class Glacier:
     has_inflow: bool = False
     flexes: bool = False
     in_plan: bool = False
+    follows_channel: bool = False
     maps: Mapping[str, Map] = field(default_factory=dict)
 
     @property
@@ -134,14 +135,17 @@ class Glacier:
         used |= {"a_scale", "bed_scale", *(name for law in self.laws for name in arguments(law))}
         used |= {"tau_a", "rho_a", "bed_upwinding"} if self.moving_bed else set()
         used |= {"width", "lateral_drag_scale"} if self.lateral_drag else set()
-        used |= {CALVING_KEYS[self.calving], "melt_scale"} if self.calving else set()
+        used |= (
+            {CALVING_KEYS[self.calving], "melt_scale", "melted_through"} if self.calving else set()
+        )
         used |= {"warming"} if self.warms else set()
         used |= set(arguments(laws.quadratic)) if self.warms and self.values["warming"] else set()
         used |= {"rigidity", "far_field"} if self.flexes else set()
         used |= {"inflow"} if self.has_inflow else set()
         if self.in_plan:
             used |= {name for one in self.maps.values() for name in one.parameters}
-            used -= {"buttressing", "front"}
+            used |= {"channel_width"} if self.follows_channel else set()
+            used -= {"buttressing", "front", "melted_through"}
         if name == "melt_scale":
             return name in used
         return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)
@@ -161,10 +165,20 @@ class Glacier:
                 local[name] = local[name] * local[f"{name}_scale"]
         return Site(**local)
 
+    def across(self, points: Field, values: Mapping[str, float]) -> Field:
+        """The y of each point. With the channel, its wall moves whole and its floor stretches."""
+        y, own = points[:, 1], self.values["channel_width"] / 2
+        if not self.follows_channel:
+            return y
+        wider = values.get("channel_width", 2 * own) / 2 - own
+        return y + wider * np.minimum(y / (own - WALL), 1)
+
     def sampled(self, name: str, points: Field, values: Mapping[str, float]) -> Field:
         """One of `varying` in plan view, before its multiplier. A profile holds for all y."""
         if name in self.maps:
-            return self.maps[name](points[:, 0], points[:, 1], {**self.values, **values})
+            return self.maps[name](
+                points[:, 0], self.across(points, values), {**self.values, **values}
+            )
         return self.profiles[name](points[:, 0])
 
     def site_in_plan(self, points: Field, values: Mapping[str, float]) -> Site:
@@ -243,4 +257,4 @@ class Glacier:
         return site.shelf_length if self.calving == "length" else LONGEST_SHELF
 
     def thinnest_shelf(self, site: Site) -> Field:
-        return site.front_thickness if self.calving == "thickness" else MELTED_THROUGH
+        return site.front_thickness if self.calving == "thickness" else site.melted_through

@@ -11,6 +11,9 @@ import numpy as np
 from marine_ice.parameters import PARAMETERS
 from marine_ice.profiles import Array
 
+WALL = 16e3
+"""In m: how far the MISMIP+ domain reaches beyond the edge of its trough."""
+
 
 def mismip_plus_bed(x: Array, y: Array, channel_width: float) -> Array:
     """Of Asay-Davis and others (2016), with the centre line on y = 0."""

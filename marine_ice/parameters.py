@@ -47,6 +47,7 @@ PARAMETERS = {
     "shelf_length": Parameter("length of a shelf that calves at a fixed length", "m", 1e5),
     "front": Parameter("position of a fixed calving front", "m", 0.0, positive=False),
     "front_thickness": Parameter("thickness at which the shelf calves", "m", 200.0),
+    "melted_through": Parameter("thickness at which a shelf that melts through ends", "m", 0.01),
     "melt": Parameter("melt under the shelf", "m/yr", 0.0, positive=False),
     "melt_onset": Parameter("draft at which melt that is linear in depth begins", "m", 0.0, False),
     "melt_depth": Parameter("draft at which that melt equals melt", "m", 1000.0),

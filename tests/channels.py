@@ -15,7 +15,9 @@ FLAT = {
     "to": 1.2e-26,
 }
 """With mismip-wide: its centre line between free-slip walls, which is a flowline."""
-AS_FLOWLINE = FLAT | dict.fromkeys(["domain", "resolution", "grounding_zone", "melting", "melt_scale"])
+AS_FLOWLINE = FLAT | dict.fromkeys(
+    ["domain", "resolution", "grounding_zone", "melting", "melt_scale"]
+)
 
 
 def write_gmsh(name, length, width, size, *, turn=0.0, front="front", at=1.0, extra=()):

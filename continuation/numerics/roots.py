@@ -28,5 +28,7 @@ def zero_on_unit_interval(
 
     low, high = 0.0, 1.0
     if guess is not None:
-        low, high = (guess, high) if known[low] * settling(guess) > 0 else (low, guess)
+        if (there := settling(guess)) == 0:
+            return guess
+        low, high = (guess, high) if known[low] * there > 0 else (low, guess)
     return float(brentq(settling, low, high, xtol=tolerance, maxiter=200))

@@ -38,9 +38,9 @@ class Dual:
         # Quadrature points have a diagonal mass matrix, and assembling is quick.
         test, dx = fd.TestFunction(space), fd.dx(degree=space.ufl_element().degree())
         self._weighted = Assembler(fd.inner(size * bounded - now, test) * dx, space.comm)
-        self._weights = Assembler(fd.inner(fd.Function(space).assign(1), test) * dx, space.comm)()
+        self._weights = Assembler(fd.inner(fd.Function(space).assign(1), test) * dx, space.comm)
 
     def follow(self) -> None:
         """The step that was just taken."""
-        lag = self._weighted() / self._weights
+        lag = self._weighted() / self._weights()
         self.lag.dat.data_wo[:] = lag.reshape(self.lag.dat.data_ro.shape)

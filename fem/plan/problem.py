@@ -189,8 +189,10 @@ class PlanProblem:
         changed = {name for name, value in values.items() if value != self._values.get(name)}
         for name in changed:
             self._constants[name].assign(values[name])
+        if self.glacier.follows_channel and "channel_width" in changed:
+            self.space.move(lambda points: self.glacier.across(points, values))
         for name, field in self._fields.items():
-            depends_on = self.glacier.maps[name].parameters if name in self.glacier.maps else ()
-            if not self._values or changed & set(depends_on):
+            found = self.glacier.maps.get(name)
+            if not self._values or (found and changed & {*found.parameters, "channel_width"}):
                 field.dat.data_wo[:] = self.glacier.sampled(name, self.space.vertices, values)
         self._values = values

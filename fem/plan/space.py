@@ -33,6 +33,11 @@ class Space:
         self.size = self.nodes.size + len(self.vertices)
         self.areas = fd.assemble(fd.TestFunction(self.linear) * fd.dx).dat.data_ro.copy()
         """That belong to each vertex."""
+        self._unmoved = self.mesh.coordinates.dat.data_ro_with_halos.copy()
+
+    def move(self, across: Callable[[Vector], Vector]) -> None:
+        """Give each vertex the y that is `across` its place. `nodes` and `vertices` stay."""
+        self.mesh.coordinates.dat.data_with_halos[:, 1] = across(self._unmoved)
 
     def velocity(self, x: Vector) -> Vector:
         return scales.SPEED * x[self.u].reshape(-1, 2)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from icefold.case import building, case_files, checks, data_cases, forcing
+from icefold.case import building, case_files, checks, data_cases, forcing, plan_view
 from icefold.case.forcing import Forcing
 from icefold.case.keys import canonical, updated
 from icefold.case.loaded import Loaded, Rows
@@ -122,6 +122,8 @@ class Case(Request):
         number = self.measure(name, given, self.unit(name))
         if name == "rigidity" and self.glacier.flexes and number == 0:
             raise InputError("rigidity can vary only among values above 0")
+        if name == "channel_width":
+            plan_view.check_width(self.glacier, number)
         parameters.check({**self.values, name: number}, moving_bed=self.settings.moving_bed)
         return number
 

@@ -28,7 +28,7 @@ OCEAN_KEYS = ("warming", "thermal_forcing", "melt_gamma")
 SHELF_KEYS = (
     *CALVING_KEYS.values(),
     *OCEAN_KEYS,
-    *("melt", "melt_onset", "melt_depth", "melt_scale"),
+    *("melt", "melt_onset", "melt_depth", "melt_scale", "melted_through"),
 )
 _NEWER_KEYS = (
     *("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf"),

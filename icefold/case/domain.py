@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from icefold.case.settings import Settings
 from icefold.readers.gmsh import read_mesh
 from marine_ice import units
 from marine_ice.errors import InputError
+from marine_ice.maps import WALL
 from marine_ice.profiles import Array
 from meshes.triangles import Triangles
 
+_BY_THE_CHANNEL = " by the channel"
 _RECTANGLE = re.compile(r"\s*([-+.\d][^/\\]*?)\s*(?: by | x |×)\s*([-+.\d][^/\\]*?)\s*", re.I)
 
 
@@ -44,13 +48,21 @@ class Domain:
         return np.column_stack([coordinate.ravel() for coordinate in grid])
 
 
+def follows_channel(given: str) -> bool:
+    return given.strip().lower().endswith(_BY_THE_CHANNEL)
+
+
 def is_rectangle(given: object) -> bool:
-    return (
-        isinstance(given, str) and not given.endswith(".msh") and bool(_RECTANGLE.fullmatch(given))
-    )
+    if not isinstance(given, str) or given.endswith(".msh"):
+        return False
+    return follows_channel(given) or bool(_RECTANGLE.fullmatch(given))
 
 
-def domain_of(given: str) -> Domain:
+def domain_of(settings: Settings, values: Mapping[str, float]) -> Domain:
+    given = settings.domain or ""
+    if follows_channel(given):
+        width = values["channel_width"] / 2 + WALL
+        given = f"{given.strip()[: -len(_BY_THE_CHANNEL)]} by {width!r}"
     if is_rectangle(given) and (sides := _RECTANGLE.fullmatch(given)):
         length, width = (units.quantity("domain", side, "m", 1.0) for side in sides.groups())
         if not (min(length, width) >= 10 and length >= 1e3 and max(length, width) <= 1e7):

@@ -7,18 +7,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from icefold.case import checks
-from icefold.case.domain import Domain, domain_of
+from icefold.case.domain import Domain, domain_of, follows_channel
 from icefold.case.functions import describe
 from icefold.case.request import Request
 from icefold.case.settings import Settings
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
-from marine_ice.maps import Map
+from marine_ice.maps import WALL, Map
 from marine_ice.parameters import PARAMETERS
 from marine_ice.profiles import ROUNDING, Profile
 
 _SIDES, _FRONT = "its sides are resolved", "its shelf reaches the edge of the domain"
 _MESH, _FIXED = "set resolution instead", "its bed is fixed"
+_NARROWEST = 2.5 * WALL
 _ONE_BRANCH = "it follows one branch, from --from to --to"
 _FOR_FLOWLINES = {
     **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),
@@ -40,7 +41,7 @@ def refuse_on_a_flowline(request: Request, maps: Mapping[str, Map]) -> None:
 def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str, Map]) -> Glacier:
     _refuse_flowline_keys(request, profiles)
     domain, (sliding, accumulation, melting) = (
-        domain_of(request.settings.domain or ""),
+        domain_of(request.settings, request.values),
         request.laws,
     )
     built = Glacier(
@@ -52,8 +53,10 @@ def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str
         calving="position",
         melting=melting,
         in_plan=True,
+        follows_channel=follows_channel(request.settings.domain or ""),
         maps=maps,
     )
+    check_width(built, request.values["channel_width"])
     _check_fields(built, domain)
     checks.try_laws(built)
     varied = {request.settings.param, *request.keys.get("forcing", ())}
@@ -62,6 +65,14 @@ def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str
         if is_given and not (built.uses(key) or (key in checks.OCEAN_KEYS and "warming" in varied)):
             raise InputError(f"{key} has no part in the laws and fields of this case")
     return built
+
+
+def check_width(glacier: Glacier, width: float) -> None:
+    if glacier.follows_channel and width < _NARROWEST:
+        raise InputError(
+            f"channel_width must be {_NARROWEST:g} m or more for the domain to follow it, not "
+            f"{width:g} m; or else give both sides of the domain"
+        )
 
 
 def _refuse_flowline_keys(request: Request, profiles: Mapping[str, Profile]) -> None:

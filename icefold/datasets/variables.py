@@ -99,6 +99,7 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "thickness": ("node", "m", "ice thickness"),
     "bed_elevation": ("node", "m", "bed elevation above the sea"),
     "above_flotation": ("node", "m", "height above flotation, which is 0 on the grounding line"),
+    "moved_y": ("node", "m", "where the vertex is at this point's channel_width"),
     "mode_thickness": ("node", "1", "thickening in the leading (at an event, the critical) mode"),
 }
 for _axis in "xy":

@@ -29,11 +29,14 @@ CUT = "another rank takes over"
 _LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
 MOST_BENDS_IF_SMOOTH = 32
 _MOST_CELLS_UNASKED = 1024
+_TIP = 0.05  # of a shelf's length
 _BUMP = 2.0  # times the detail
 
 
 class Discretised:
     """On the case's own mesh, unless `mesh` gives a number of cells or, for fem, their edges."""
+
+    ripple_length = 0.0
 
     def __init__(self, case: Case, comm: Any, mesh: int | Vector | None = None) -> None:
         self.case, self.comm = case, comm
@@ -202,6 +205,16 @@ class Discretised:
         sizes = np.abs(spectrum.modes)
         moves = sizes[:, self.extent_index] > 0.05 * sizes[:, self.layout.slices["h"]].max(axis=1)
         return spectrum.eigenvalues[moves.argmax()], spectrum.modes[moves.argmax()]
+
+    def calved(self, x: Vector) -> Vector:
+        fields = self.layout.fields(x)
+        for name in (name for name in fields if name.endswith("_shelf")):
+            if name == "L_shelf":
+                fields[name] *= 1 - _TIP
+            else:  # its z runs from the front
+                z = _TIP + (1 - _TIP) * self.layout.nodes[name].z
+                fields[name] = self.layout.evaluate(x, name, z)
+        return self.layout.pack(fields, self.extent(x))
 
     def per_metre(self, x: Vector, mode: Vector) -> Vector:
         return (mode / mode[self.extent_index]).real / scales.LENGTH

@@ -40,6 +40,8 @@ _FINEST_KNOTS = 8e3  # m
 _ROWS_PER_KNOT, _CELLS_PER_KNOT = 8, 2  # of the fitted table, and of the mesh that fits it
 _FRONT_CELLS, _FRONT_GRADING = 40, 9  # that mesh's boundary layer at the grounding line
 _LEAST_HELD_BACK = {"unasked": 0.1, "asked": 0.01}  # of the ice's pull, for a shelf to be fitted
+_THINNEST_SHELF = 20.0  # m: a tip that tapers to nothing has no definite end
+_IN_TIME = {"time_order": 2, "time_tol": 1e-4}  # higher orders are unstable at such a tip
 _EASED = 30  # times the Coulomb coefficient, at which that limit hardly matters
 _WORSE, _HARMLESS = 1.5, 2.0  # by which factor, and by how many m more, a misfit may grow
 _SHORTEST_STEP = 0.2  # in the logarithm of a parameter
@@ -148,6 +150,8 @@ class _Fitter:
         keys: dict[str, Any] = {key: given.values[key] for key in OCEAN_KEYS}
         keys |= {"shelf": True, "calving": "position", "front": shelf.x[-1], "buttressing": None}
         keys["lateral_drag"] = inversion.model.glacier.lateral_drag or "shelf"
+        keys["melted_through"] = min(_THINNEST_SHELF, shelf.h.min() / 4)
+        keys |= {key: value for key, value in _IN_TIME.items() if key not in given.keys}
         keys["melt"] = shelf.melt_table(given.glacier, self._spacing)
         keys["thermal_forcing"] = keys["thermal_forcing"] or shelf.thermal_forcing(given.glacier)
         model = self._model(inversion.friction, **keys | {"warming": None})

@@ -51,7 +51,7 @@ class Discretised:
 
         self.case, self.glacier, self.mesh, self.level = case, case.glacier, mesh, mesh.level
         self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
-        self.domain = domain_of(case.settings.domain or "")
+        self.domain = domain_of(case.settings, case.values)
         self.cells: int = self.comm.bcast(mesh.triangles and len(mesh.triangles.cells))
         if self.comm.size > 1 and self.cells < _FEWEST_CELLS * self.comm.size:
             raise InputError(f"{self.cells} cells are too few for {self.comm.size} ranks")
@@ -61,6 +61,8 @@ class Discretised:
             self.glacier, self.space, self.level.zone, is_wall, petsc_options(case)
         )
         self.unknowns: int = self.comm.allreduce(self.space.size)
+        # A ripple's depth goes as the cell's size, and a fold's as the square of this length.
+        self.ripple_length = 0.08 * (self.level.resolution / 4e3) ** 0.5
         self.nudge = 2 * self.level.resolution
 
     def snapshot(self, x: Vector, values: Values) -> Snapshot | None:

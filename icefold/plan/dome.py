@@ -20,7 +20,7 @@ class Dome:
 
     def __init__(self, case: Case, values: Values) -> None:
         self._case, self._values = case, values
-        glacier, domain = case.glacier, domain_of(case.settings.domain or "")
+        glacier, domain = case.glacier, domain_of(case.settings, case.values)
         self._domain, points = domain, domain.samples()
         along, depth = self._along(points), -glacier.bed_in_plan(points, values)
         order = np.lexsort((-depth, strip := np.round(_STRIPS * along / domain.length)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from marine_ice.errors import InputError
 
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
 _MOST_UNKNOWNS = 35_000  # of a mesh that is refined unasked, once there are three
+_FOR_GROWTH = 5  # times the volume's relative error is about that of a growth rate
 _RIPPLE = 2.0  # cells: the grounding line moves farther than this between two true folds
 _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
@@ -50,17 +52,17 @@ class Estimator:
                 run.save_now()
 
     def _without_ripples(self, run: Run[Any]) -> list[Row]:
-        """Without each pair of special points that lie too near for the mesh to tell them apart."""
+        """Without each pair of folds that lie too near for the mesh to tell them apart."""
         model, kept, turns = self._model, list[Row](), list[int]()
         for row in run.rows:
-            is_turn = row["kind"] in ("fold", "cusp")
-            if is_turn and turns and kept[turns[-1]].get("curve") == row.get("curve"):
+            is_turn = row["kind"] == "fold"
+            if is_turn and turns:
                 apart = abs(kept[turns[-1]]["grounded_area"] - row["grounded_area"])
                 if apart / model.domain.width < _RIPPLE * model.level.resolution:
                     between, kept = kept[turns[-1] :], kept[: turns.pop()]
                     kept += [one for one in between if one["kind"] == "at"]
                     run.note(
-                        f"pairs of {row['kind']}s within {_RIPPLE:g} cells of each other are left "
+                        f"pairs of folds within {_RIPPLE:g} cells of each other are left "
                         "out as ripples of the mesh; a finer resolution would tell if one is real"
                     )
                     continue
@@ -85,39 +87,53 @@ class Estimator:
                 row["vaf_error"] = math.nan  # so that a resumed run comes back to it
                 yield f"{what}, on cells of {finer.model.level.resolution / 2e3:g} km"
                 finer.advance()
-                for name, value in self._observed(finer).items():
+                for name, value in self._observed(finer, finer.x).items():
                     seen[name].append(value)
                     best[name], best[f"{name}_error"] = self._limit(name, seen[name])
+                self._add_ripples(best, finer)
                 error = self._relative_error(row["kind"], best)
-                last = finer.model, finer.x, finer.values
+            if row["kind"] == "at" and "unstable" in row:
+                best |= self._stability(finer)
         except (SolverError, InputError) as reason:
             cells = self._model.level.resolution / 2 ** len(seen["vaf"])
-            if tolerance and math.isfinite(error):
-                run.note(f"{what} misses tol, as on cells of {cells:g} m: {reason}")
-            elif not math.isfinite(error):
-                run.note(f"{what} is not confirmed, as on cells of {cells:g} m: {reason}")
+            verdict = "is refined no further" if math.isfinite(error) else "is not confirmed"
+            run.note(f"{what} {verdict}, as on cells of {cells:g} m: {reason}")
         row["vaf_error"] = math.inf
         if math.isfinite(error):
-            row |= best | (
-                self._stability(*last) if "unstable" in row and row["kind"] == "at" else {}
-            )
-            if error > _WARN_ABOVE:
+            row |= best
+            if error > _WARN_ABOVE and finer.fitted:
                 run.note(f"under-resolved: {what} is unsure by {error:.0%}; set a finer resolution")
 
     def _finer(self, rows: Sequence[Row], k: int) -> Finer:
-        row, model, name = rows[k], self._model, f"{self._names[-1]}_on_mesh"
-        beside = [rows[j][name] - row[name] for j in (k - 1, k + 1) if 0 <= j < len(rows)]
-        side = 0 if row["kind"] == "at" else int(np.sign(sum(beside)))
-        values, is_stable = [row[name] for name in self._names], row.get("unstable") == 0
-        return Finer(
-            model, self._axes, model.state_of(row), values, model.mode_of(row), side, is_stable
-        )
+        row, model, axes, side = rows[k], self._model, self._axes[:1], 0
+        if row["kind"] == "cusp":
+            axes = self._axes
+        elif "side" in row:
+            side = row["side"]
+        elif row["kind"] == "fold":
+            beside = [rows[j]["parameter_on_mesh"] for j in (k - 1, k + 1) if 0 <= j < len(rows)]
+            side = int(np.sign(np.mean(beside) - row["parameter"]))
+        elif not row["unstable"]:
+            axes = ()
+        values = {axis.name: row[name] for axis, name in zip(self._axes, self._names, strict=True)}
+        return Finer(model, axes, model.state_of(row), values, model.mode_of(row), side)
 
-    def _observed(self, finer: Finer) -> dict[str, float]:
-        model, x, values = finer.model, finer.x, finer.values
-        found = dict(zip(self._names, values.values(), strict=True))
+    def _observed(self, finer: Finer, x: Vector) -> dict[str, float]:
+        model, values = finer.model, finer.values
+        found = {
+            name: values[axis.name] for axis, name in zip(self._axes, self._names, strict=True)
+        }
         found |= {} if model.domain.mesh else {"x_g": model.extent(x, values)}
         return found | {"vaf": model.problem.totals(x, values)["vaf"]}
+
+    def _add_ripples(self, best: Row, finer: Finer) -> None:
+        """They blur the value of an extremum, and far more where on the branch it lies."""
+        if fitted := finer.fitted:
+            free, axis = self._names[len(finer.axes) - 1], finer.axes[-1]
+            best[f"{free}_error"] += fitted.ripple * axis.slope(axis.coordinate(best[free]))
+            before, after = (self._observed(finer, x) for x in fitted.beside)
+            for name in set(before) - set(self._names):
+                best[f"{name}_error"] += abs(after[name] - before[name]) / 4
 
     def _limit(self, name: str, values: Sequence[float]) -> tuple[float, float]:
         """A positive parameter converges more evenly in its logarithm."""
@@ -128,17 +144,23 @@ class Estimator:
         return math.exp(logarithm), math.exp(logarithm) * math.expm1(error)
 
     def _relative_error(self, kind: str, best: Row) -> float:
-        """Of the parameter that was free, or if none was, of the volume."""
+        """Of the parameter that was free, or if none was, of the growth rate."""
         free = len(self._axes) - 1 - (kind == "at")
         if free < 0:
-            return float(best["vaf_error"] / best["vaf"])
+            return float(_FOR_GROWTH * best["vaf_error"] / best["vaf"])
         name = self._names[free]
         errors = {"parameter_error": best[f"{name}_error"]}
         return relative_error(best[name], errors, self._axes[free])
 
-    def _stability(self, model: Any, x: Vector, values: dict[str, float]) -> Row:
-        """On the finest mesh."""
-        found = spectrum(model.problem, x, values, STABILITY)
+    def _stability(self, finer: Finer) -> Row:
+        """With twice as many cells in the zone, since a growth rate feels the ripples most."""
+        level = (
+            finer.model.level.finer()
+            if finer.model.unknowns < _MOST_UNKNOWNS
+            else finer.model.level
+        )
+        finer.advance(replace(level, zone=2 * level.zone))
+        found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         rate = found.eigenvalues[0] / scales.TIME
         period = 2 * math.pi / abs(rate.imag) if rate.imag else math.nan
         return {

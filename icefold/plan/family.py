@@ -70,7 +70,7 @@ def ladder(
     if point.kind != "fold":
         raise InputError(f"in plan view only a fold can be refined, and that is a {point.kind}")
     side = side_of_fold(model, axis, point)
-    finer = Finer(model, [axis], point.x, [point.value], point.mode, side)
+    finer = Finer(model, [axis], point.x, {axis.name: point.value}, point.mode, side)
     for _ in range((count or _USUAL_LEVELS) - 1):
         began = time.perf_counter()
         finer.advance()

@@ -30,7 +30,7 @@ _MOST_REMESHINGS = 3
 def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]) -> Mesh:
     """Fine wherever the grounding line goes on those `visits`, with the state at the first."""
     levels = meshing.ladder(
-        domain_of(case.settings.domain or ""), meshing.level_of(case, visits[0].values)
+        domain_of(case.settings, case.values), meshing.level_of(case, visits[0].values)
     )
     states: list[Any] = []
     for level in levels:
@@ -86,10 +86,6 @@ def _visited(
     found = []
     for k, (values, years) in enumerate(visits):
         is_known = before and np.isinf(years)
-        x = (
-            stable_state(model, values, [before[k]])
-            if is_known
-            else after(model, x, values, years)
-        )
+        x = stable_state(model, values, [before[k]]) if is_known else after(model, x, values, years)
         found.append(model.snapshot(x, values))
     return found

@@ -51,7 +51,7 @@ class Level:
 
 def level_of(case: Case, values: Values) -> Level:
     """What the case asks for, to start at `values`. Raises `InputError` if that cannot work."""
-    settings, domain = case.settings, domain_of(case.settings.domain or "")
+    settings, domain = case.settings, domain_of(case.settings, case.values)
     if settings.resolution is not None:
         resolution = case.measure("resolution", settings.resolution, "m")
     elif domain.mesh:
@@ -72,9 +72,7 @@ def level_of(case: Case, values: Values) -> Level:
         resolution,
     )
     given = settings.grounding_zone
-    slope = float(
-        np.clip(round(_STEEPER * Dome(case, values).margin_slope, 2), _GENTLE, 10 * _GENTLE)
-    )
+    slope = _GENTLE * float(np.clip(_STEEPER * Dome(case, values).margin_slope // _GENTLE, 1, 10))
     zone = slope * resolution if given is None else case.measure("grounding_zone", given, "m")
     if zone < (least := _GENTLE * resolution / 2) * (1 - 1e-9):
         raise InputError(
@@ -100,7 +98,7 @@ def triangles(case: Case, level: Level, states: Sequence[Snapshot]) -> Triangles
     """Fine over all that lies between the grounding lines of `states`, or without any, all over."""
     from meshes.refinement import rectangle, refined
 
-    domain = domain_of(case.settings.domain or "")
+    domain = domain_of(case.settings, case.values)
     halvings = np.floor(np.log2(min(2 * level.coarsest, _largest_cell(domain)) / level.resolution))
     base = domain.mesh or rectangle(
         domain.length, domain.width, level.resolution * 2 ** max(halvings, 0)

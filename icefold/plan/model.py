@@ -59,6 +59,8 @@ class PlanView(Discretised):
     def state_row(self, x: Vector, values: Values) -> Row:
         snapshot = self.snapshot(x, values)
         fields = snapshot.as_row() if snapshot else {}
+        if snapshot and self.glacier.follows_channel:
+            fields["moved_y"] = self.glacier.across(snapshot.triangles.vertices, values)
         x_g = {} if self.domain.mesh else {"x_g": self.extent(x, values)}
         return x_g | self.problem.totals(x, values) | {"has_fields": 1} | fields
 

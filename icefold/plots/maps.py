@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
@@ -21,24 +22,32 @@ _MOST_ELONGATED = 4.0  # a longer channel is drawn wider than it is
 def speed(axes: Axes, result: xr.Dataset, point: int) -> None:
     state = _state(result, point)
     fast = np.maximum(np.hypot(state["velocity_x"], state["velocity_y"]), _SLOWEST)
-    _paint(axes, result, fast, "speed (m/yr)", cmap="cividis", norm=LogNorm())
+    _paint(axes, _mesh(result, point), fast, "speed (m/yr)", cmap="cividis", norm=LogNorm())
 
 
 def thickness(axes: Axes, result: xr.Dataset, point: int) -> None:
-    _paint(axes, result, _state(result, point)["thickness"], "thickness (m)", cmap="Greys", vmin=0)
+    pale = ListedColormap(colormaps["Greys"](np.linspace(0, 0.55)))  # so that lines show on it
+    _paint(
+        axes,
+        _mesh(result, point),
+        _state(result, point)["thickness"],
+        "thickness (m)",
+        cmap=pale,
+        vmin=0,
+    )
 
 
 def mode(axes: Axes, result: xr.Dataset, point: int) -> None:
     """As the ice thins."""
     change = -_state(result, point)["mode_thickness"]
-    _paint(axes, result, change, "change of thickness", cmap="RdBu", vmin=-1, vmax=1)
+    _paint(axes, _mesh(result, point), change, "change of thickness", cmap="RdBu", vmin=-1, vmax=1)
     grounding_line(axes, result, point, colors="black", linewidths=0.7)
 
 
 def grounding_line(axes: Axes, result: xr.Dataset, point: int, **line: Any) -> None:
     height = _state(result, point)["above_flotation"].values
     if height.min() < 0 < height.max():
-        axes.tricontour(_mesh(result), height, [0], **line)
+        axes.tricontour(_mesh(result, point), height, [0], **line)
 
 
 def modes(branch: xr.Dataset, points: Sequence[int]) -> Figure:
@@ -62,12 +71,12 @@ def _state(result: xr.Dataset, point: int) -> xr.Dataset:
     return result.isel(state=result["state_point"].values.tolist().index(point))
 
 
-def _mesh(result: xr.Dataset) -> Triangulation:
-    return Triangulation(result["node_x"] / 1e3, result["node_y"] / 1e3, result["face_nodes"])
+def _mesh(result: xr.Dataset, point: int) -> Triangulation:
+    y = _state(result, point).get("moved_y", result["node_y"])
+    return Triangulation(result["node_x"] / 1e3, y / 1e3, result["face_nodes"])
 
 
-def _paint(axes: Axes, result: xr.Dataset, values: Any, label: str, **colours: Any) -> None:
-    mesh = _mesh(result)
+def _paint(axes: Axes, mesh: Triangulation, values: Any, label: str, **colours: Any) -> None:
     painted = axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
     axes.figure.colorbar(painted, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
     stretch = max(1.0, np.ptp(mesh.x) / np.ptp(mesh.y) / _MOST_ELONGATED)

@@ -31,13 +31,14 @@ def draw(result: xr.Dataset) -> Figure:
     maps.grounding_line(panels[0], result, shown, colors="white", linewidths=1.0)
     panels[0].set_title(f"at {maps.name_of(result, shown)}", fontsize="medium", parse_math=False)
     maps.thickness(panels[1], result, shown)
-    for point in stored:
+    for point in [shown] if "second" in result else stored:
         grows = "unstable" in result and result["unstable"][point] > 0
         colour, dashes = (style.UNSTABLE, "--") if grows else (style.STABLE, "-")
         maps.grounding_line(
             panels[1], result, point, colors=colour, linestyles=dashes, linewidths=0.8
         )
-    panels[1].set_title("with the grounding lines on the way", fontsize="medium")
+    lines = "its grounding line" if "second" in result else "the grounding lines on the way"
+    panels[1].set_title(f"with {lines}", fontsize="medium")
     if has_mode:
         maps.mode(panels[2], result, shown)
         title = "its critical mode: where the change begins" if special else "its leading mode"

@@ -79,7 +79,7 @@ def extrapolated(axes: Axes, result: xr.Dataset, x: str, y: str, y_factor: float
     ties = [best[0], on_mesh(result, x)[known]], [best[1], y_factor * on_mesh(result, y)[known]]
     axes.plot(*ties, ":", color=FAINT, linewidth=0.8)
     bars: dict[str, Any] = {"xerr": errors[0], "yerr": errors[1], "capsize": 2, "markersize": 4}
-    axes.errorbar(*best, fmt="o", color="black", label="extrapolated to no mesh", **bars)
+    axes.errorbar(*best, fmt="o", color="black", label="extrapolated", **bars)
 
 
 def label_of(variable: xr.DataArray) -> str:

@@ -22,12 +22,14 @@ def write(dataset: xr.Dataset, path: Path) -> Path:
     if path.suffix.lower() != ".pvd":
         raise InputError(f"the name of a VTK collection must end in .pvd: {path}")
     flat = np.zeros(dataset.sizes["node"])
-    points = np.column_stack([dataset["node_x"], dataset["node_y"], flat])
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for k, point in enumerate(dataset["state_point"].values):
         fields = {n: v.values[k] for n, v in dataset.items() if v.dims == ("state", "node")}
         fields["velocity"] = np.column_stack([*(fields.pop(f"velocity_{k}") for k in "xy"), flat])
+        points = np.column_stack(
+            [dataset["node_x"], fields.pop("moved_y", dataset["node_y"]), flat]
+        )
         part = path.with_name(f"{path.stem}-{point}.vtu")
         mesh = meshio.Mesh(points, [("triangle", dataset["face_nodes"].values)], fields)
         with TemporaryDirectory() as scratch:

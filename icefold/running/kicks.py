@@ -13,7 +13,7 @@ from icefold.running.states import kicked
 from marine_ice import scales
 
 _YEARS = (100, 300, 10_000)
-_OPTIONS = TimeOptions(tolerance=1e-5)
+_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,10 @@ def kick(model: ExplicitExtent, x: Vector, distance: float, whole_loss: float | 
     stops = [years / scales.TIME for years in _YEARS[: 3 if whole_loss else 2]]
     risen: dict[float, float] = {}
     half, before, ends = None, (0.0, 0.0), None
+    options = TimeOptions(_TOLERANCE, model.case.settings.time_order)
     try:
         for now in integrate(
-            model.problem, start, [Leg(lambda _: {}, stops)], _OPTIONS, model.limits()
+            model.problem, start, [Leg(lambda _: {}, stops)], options, model.limits()
         ):
             risen[now.time] = rise = margins.loss(model, x, now.x)[1]
             if half is None and whole_loss and rise >= whole_loss / 2:

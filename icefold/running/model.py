@@ -95,13 +95,15 @@ class Model(Protocol):
     """A case on a mesh.
 
     The *extent* is one length that says how large the ice sheet is, and that passes straight
-    through a fold. A `nudge` is a change of it that is small, but that the mesh can follow.
+    through a fold. A `nudge` is a change of it that is small, but that the mesh can follow. If the
+    mesh makes a branch ripple, `ripple_length` is an arclength that spans a ripple, and else 0.
     """
 
     case: Case
     glacier: Glacier
     notes: list[str]
     nudge: float
+    ripple_length: float
     cells: int
     unknowns: int
 
@@ -176,6 +178,9 @@ class ExplicitExtent(Model, Protocol):
     extent_index: int
     detail: float
     mesh: Any
+
+    def calved(self, x: Vector) -> Vector:
+        """Without the tip of its shelf, which breaks off at once if it melts through behind."""
 
     def on(self, glacier: Glacier) -> Self:
         """The same mesh under a glacier that differs only in its values and profiles."""

@@ -12,7 +12,7 @@ from itertools import count
 
 import numpy as np
 
-from continuation.dynamics.relaxation import relax
+from continuation.dynamics.relaxation import relax, steady_state_near
 from continuation.problem import SolverError, Vector
 from continuation.steady.branch import CLOSED, Point, branch
 from continuation.steady.curves import SteadyStates
@@ -160,10 +160,14 @@ class _Descent:
         return Point(after.x, after.value)
 
     def _leap(self, stuck: Point, *, is_fold: bool) -> Point | None:
-        """Past a corner that the branch cannot round, by implicit steps in time to a stable state."""
+        """Past a corner that the branch cannot round: at once, or by steps in time."""
         model, axis = self._model, self._axis
         values = {self._key: axis.value(axis.coordinate(stuck.value) + self._way * _LEAP)}
         known, limits = self._steps[: len(self._steps) - is_fold], model.limits().values()
+        with suppress(SolverError):
+            x = steady_state_near(model.problem, model.calved(stuck.x), values)
+            if not is_fold and 0 < model.extent(stuck.x) - model.extent(x) < model.detail:
+                return Point(x, values[self._key])
         with suppress(SolverError):
             for x in relax(model.problem, stuck.x, values, _TIME_STEPS):
                 if any(margin(x, values) < 0 for margin in limits):

@@ -103,7 +103,7 @@ def finish(result: Fit, request: dict[str, Any], options: RunOptions) -> Assessm
             found["kicks"] = _kicks(model, x, found) if found["unstable"] else []
         except SolverError as error:
             raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
-        diagram = _diagram(fitted, request["uncertain"], alone)
+        diagram = _diagram(fitted, request["uncertain"], alone, found["melt_fitted"])
         plan = request | {"choices": found["choices"]}
         members = run_members(_for_members(result), plan, keys, options, result.folder)
         found |= together(found, members, keys, fitted)
@@ -188,9 +188,13 @@ def _melt_parameter(case: Case) -> list[str]:
     return [name for name in names if name in used][:1]
 
 
-def _diagram(fitted: Case, stated: dict[str, str], options: RunOptions) -> Branch:
+def _diagram(
+    fitted: Case, stated: dict[str, str], options: RunOptions, has_fitted_shelf: bool
+) -> Branch:
+    """With a fitted shelf only today's branch, since each of the others takes minutes."""
     today = fitted.values[name := fitted.settings.param]
     case = fitted.set(from_=today / _SPAN, to=today * _SPAN, all=True)
+    case = fitted.set(from_=today, to=today / _SPAN**2) if has_fitted_shelf else case
     case = uncertainties.with_fields(case, uncertainties.parse(case, stated))
     request = {"at": [], "quickly": True, "uncertain": stated}
     try:

@@ -89,7 +89,7 @@ def compute(run: Run[Branch]) -> Iterator[str]:
         if (mesh := (yield from estimator.review(run))) is None:
             break
         run.rows, run.stored = [], None
-    if others := tracer.other_states():
+    if not run.arguments.get("quickly") and (others := tracer.other_states()):
         run.note(f"other steady states exist, which --all traces: {'; '.join(others)}")
     run.note_missed("the branch does not pass", "parameter")
     if "noise" in run.arguments:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
-from continuation.problem import SolverError
+from continuation.problem import SolverError, Vector
+from continuation.singular import rippled
 from continuation.singular.equations import singular_states
 from continuation.singular.locus import CLOSED, LocusPoint, locus
 from continuation.steady.branch import BranchOptions, Point
@@ -28,6 +30,8 @@ from icefold.studies.runs import (
 )
 from marine_ice import scales
 from marine_ice.errors import InputError
+
+_SAME_CUSP = 0.5  # in arclength, on a branch that ripples
 
 
 def curve(
@@ -67,9 +71,10 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     run.describe(tracer.name, "parameter", "parameter_error", "parameter_on_mesh")
     run.describe(second, "second", "second_error", "second_on_mesh")
     events = yield from special_points(run, tracer, ("fold", "hopf"))
-    if run.case.glacier.in_plan and any(event.kind == "hopf" for event in events):
-        run.note("in plan view Hopf points are not followed")
-        events = [event for event in events if event.kind == "fold"]
+    if tracer.model.ripple_length:
+        if any(event.kind == "hopf" for event in events):
+            run.note("in plan view Hopf points are not followed")
+        events = _without_ripples(tracer, [event for event in events if event.kind == "fold"])
     if not events:
         raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
     follower = _Follower(run, tracer)
@@ -87,6 +92,19 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     run.note_missed("no curve reaches", "second")
 
 
+def _without_ripples(tracer: Tracer, folds: list[Point]) -> list[Point]:
+    kept, model = list[Point](), tracer.model
+    for fold in folds:
+        is_near = kept and abs(model.extent(fold.x) - model.extent(kept[-1].x)) < model.nudge
+        kept = kept[:-1] if is_near else [*kept, fold]
+    return kept
+
+
+class _Cusp(NamedTuple):
+    y: Vector
+    point: LocusPoint
+
+
 class _Follower:
     def __init__(self, run: Run[Curves], tracer: Tracer) -> None:
         self._run, self._model = run, tracer.model
@@ -96,13 +114,14 @@ class _Follower:
         self._axes = tracer.axis, axis_for(name, *self._span)
         self._states = SteadyStates(tracer.model.problem, self._axes)
         self.estimator = tracer.model.estimator(*self._axes)
+        self._cusps: list[_Cusp] = []
         self._returns: list[tuple[str, LocusPoint]] = []
 
     def has_passed(self, event: Point) -> bool:
-        pack, same = self._states.pack, max(1e-5, 30 * self._states.sharpness)
+        pack = self._states.pack
         y = pack(event.x, event.value, self._home)
         return any(
-            kind == event.kind and self._states.norm(pack(p.x, p.first, p.second) - y) < same
+            kind == event.kind and self._states.norm(pack(p.x, p.first, p.second) - y) < 1e-5
             for kind, p in self._returns
         )
 
@@ -112,7 +131,7 @@ class _Follower:
         side, offset, endings = self._side(event), len(rows), []
         for direction in (-1, 1):
             try:
-                for k, point in enumerate(self._half(event, direction)):
+                for k, point in enumerate(self._half(event, side, direction)):
                     if point.second == self._home:
                         self._returns.append((event.kind, point))
                     if low <= point.second <= high and (k or direction < 0):
@@ -130,17 +149,46 @@ class _Follower:
             endings.append(f"[{point.ending}]")
         return f"runs from {' to '.join(endings)}"
 
-    def _half(self, event: Point, direction: int) -> Iterator[LocusPoint]:
+    def _half(self, event: Point, side: int, direction: int) -> Iterator[LocusPoint]:
         """The curve from `event` on, setting out with the second parameter in `direction`."""
         y = self._states.pack(event.x, event.value, self._home)
-        system, guess = singular_states(self._states, y, event.mode, event.frequency)
-        start = system.correct_holding(guess, self._states.size + 1)
-        start = start if direction > 0 else start.reversed()
-        points = locus(system, start, self._options(event), (*self._span, self._home))
+        if self._model.ripple_length:
+            points = self._rippled_half(event, side, direction)
+        else:
+            system, guess = singular_states(self._states, y, event.mode, event.frequency)
+            start = system.correct_holding(guess, self._states.size + 1)
+            start = start if direction > 0 else start.reversed()
+            points = locus(system, start, self._options(event), (*self._span, self._home))
         leads_away = self._home <= self._span[0] if direction < 0 else self._home >= self._span[1]
         if leads_away:
             return iter([replace(next(points), ending=f"{self._axes[1].name} = {self._home:.10g}")])
         return points
+
+    def _rippled_half(self, event: Point, side: int, direction: int) -> Iterator[LocusPoint]:
+        """Two folds that meet are two curves, of which only the first has the cusp as an event."""
+        model, states, asked = self._model, self._states, self._run.arguments["at"]
+        along, y = (
+            model.per_metre(event.x, event.mode),
+            states.pack(event.x, event.value, self._home),
+        )
+        kind = "at" if self._home in asked else "step"
+        yield LocusPoint(event.x, event.value, self._home, 0.0, direction > 0, along, kind)
+        ahead = [value for value in (*asked, *self._span) if direction * (value - self._home) > 0]
+        stops, start = sorted(set(ahead), reverse=direction < 0), rippled.Fitted(y, along, (), 0.0)
+        points = rippled.folds(states, start, side, stops, model.ripple_length, model.limits())
+        for point, following in pairwise(chain(points, [None])):
+            assert point
+            if following and direction * (following.second - point.second) < 0:
+                continue  # a ripple passed for a fold, beyond the cusp
+            kind = "at" if point.second in asked else point.kind
+            if kind == "cusp":
+                y = states.pack(point.x, point.first, point.second)
+                known = [cusp for cusp in self._cusps if states.norm(cusp.y - y) < _SAME_CUSP]
+                if known:
+                    yield replace(known[0].point, kind="step", rising=point.rising)
+                    return
+                self._cusps.append(_Cusp(y, point))
+            yield replace(point, kind=kind)
 
     def _options(self, event: Point) -> BranchOptions:
         (first, second), (low, high) = self._axes, self._span

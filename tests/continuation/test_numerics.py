@@ -68,3 +68,7 @@ def test_a_zero_is_found_quickly_if_smooth_and_surely_if_not(function, zero, mos
     calls = []
     found = zero_on_unit_interval(lambda t: calls.append(t) or function(t), 1e-10)
     assert found == approx(zero, abs=2e-10) and len(calls) <= most_calls
+
+
+def test_a_guess_that_is_near_enough_is_the_zero():
+    assert zero_on_unit_interval(lambda t: t - 0.951, 0.1, guess=0.95) == 0.95

@@ -29,7 +29,7 @@ RUNS = {
     "continue mismip-plus": "to=0.001; width=100 km; width_scale=1.05; lateral_drag_scale=1.01; "
     "front=630 km; melt_scale=0.5; lateral_drag=true",
     "continue mismip-1b": f"{SHORT}; shelf=true; shelf_length=50 km; melting=depth-linear; "
-    "melt=0.5; melt_onset=100 m; melt_depth=0.9 km",
+    "melt=0.5; melted_through=1 m; melt_onset=100 m; melt_depth=0.9 km",
     "continue mismip-2a": f"{SHORT}; shelf=true; calving=thickness; front_thickness=300 m; "
     "melting=quadratic; thermal_forcing=0.1 K; warming=0.01 K; melt_gamma=9000",
     "fit glacier.csv": "balance=discharge; smoothing=3 km; line=line.csv; crs=EPSG:3031; "

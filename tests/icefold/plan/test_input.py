@@ -8,9 +8,14 @@ from channels import write_gmsh
 from pytest import approx
 
 import icefold
-from icefold.case.domain import domain_of
+from icefold.case import domain
+from icefold.case.settings import Settings
 from icefold.cli.exits import run
 from icefold.plan.extrapolation import limit_of
+
+
+def domain_of(text):
+    return domain.domain_of(Settings(domain=text), {"channel_width": 48e3})
 
 
 @pytest.mark.fem
@@ -51,7 +56,14 @@ def test_a_flowline_refuses_what_needs_a_domain():
 
 
 @pytest.mark.parametrize(
-    "text", ["640 km by 40 km", "640km x 40km", "640e3 m × 40000", "640 km BY 40 km"]
+    "text",
+    [
+        "640 km by 40 km",
+        "640km x 40km",
+        "640e3 m × 40000",
+        "640 km BY 40 km",
+        "640 km by the channel",
+    ],
 )
 def test_a_rectangle_as_people_write_it(text):
     assert (domain_of(text).length, domain_of(text).width) == (640e3, 40e3)
@@ -59,8 +71,8 @@ def test_a_rectangle_as_people_write_it(text):
 
 def test_a_stray_line_in_a_mesh_is_harmless():
     name = write_gmsh("a.msh", 640e3, 40e3, 20e3, front="Calving Front", extra=["1 2 1 1 1 70"])
-    domain = domain_of(name)
-    assert (domain.length, domain.width, len(domain.front)) == approx((640e3, 40e3, 2))
+    found = domain_of(name)
+    assert (found.length, found.width, len(found.front)) == approx((640e3, 40e3, 2))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
 """Each study in plan view, on coarse meshes, against the flowline and against published values."""
 
+import json
+
+import numpy as np
 import pytest
-from channels import AS_FLOWLINE, FLAT
-from helpers import relative
+from channels import AS_FLOWLINE, FLAT, write_gmsh
+from helpers import COMMAND, interrupt_at, launch, relative
 from pytest import approx
 
 import icefold
@@ -48,23 +51,19 @@ def test_a_flat_channel_is_the_flowline(flat):
     assert first == approx(flat.to_xarray()["thickness"][0].values)
 
 
-RETREAT = FLAT | {"from_": 1.6e-26, "to": 2.6e-26, "state": "largest", "tol": 0.5}
-"""Round both folds the other way, with the fewest finer meshes."""
-
-
 def test_two_ranks_resume_what_one_began(flat):
     with pytest.raises(KeyboardInterrupt):
-        icefold.continue_branch("mismip-wide", out="run", progress=interrupt_at(12), **RETREAT)
+        icefold.continue_branch("mismip-wide", out="run", progress=interrupt_at(8), tol=0.5, **FLAT)
     assert icefold.load("run").status == "interrupted"
     done = launch("mpiexec", "-n", 2, *COMMAND, "resume", "run", "--json")
     assert done.returncode == 0, done.stderr
-    events, serial = json.loads(done.stdout)["events"][::-1], flat.summary()["events"]
+    events, serial = json.loads(done.stdout)["events"], flat.summary()["events"]
     assert folds_on_mesh(events) == relative(folds_on_mesh(serial), 1e-3)
     assert [e["parameter"] for e in events] == relative([e["parameter"] for e in serial], 0.01)
 
 
 def test_in_time_the_ice_tips_just_past_the_fold_and_not_short_of_it(flat):
-    fold, keys = flat.events[1], FLAT | {"state": "largest", "years": "300 kyr", "time_tol": 1e-3}
+    fold, keys = flat.events[1], FLAT | {"state": "540 km", "years": "300 kyr", "time_tol": 1e-3}
     start = {"A": 0.97 * fold.parameter_on_mesh}
     short, past = (
         icefold.evolve("mismip-wide", start=start, A=factor * fold.parameter_on_mesh, **keys)
@@ -108,12 +107,12 @@ def tilted(x, y, channel_width):
 
 
 def test_two_folds_meet_in_a_cusp_where_the_flowlines_do():
-    keys = FLAT | {"bed": tilted, "channel_width": 35e3, "from_": 1.2e-26, "to": 4e-27, "tol": 0.5}
-    (cusp,) = icefold.curve("mismip-wide", "channel_width", (35e3, 70e3), out="run", **keys).events
+    keys = FLAT | {"bed": tilted, "channel_width": 75e3, "from_": 3e-27, "to": 1e-27, "tol": 0.5}
+    (cusp,) = icefold.curve("mismip-wide", "channel_width", (75e3, 130e3), out="run", **keys).events
     assert cusp.type == "cusp" and cusp.second_error < 0.1 * cusp.second
 
     def flowline_folds(width):
-        keys = AS_FLOWLINE | {"bed": lambda x: tilted(x, 0, width), "from_": 2e-26, "to": 2e-27}
+        keys = AS_FLOWLINE | {"bed": lambda x: tilted(x, 0, width), "from_": 5e-27, "to": 1e-28}
         return len(icefold.continue_branch("mismip-wide", **keys).events)
 
     margin = max(2 * cusp.second_error, 0.01 * cusp.second)
@@ -131,6 +130,18 @@ def test_a_fold_converges_at_second_order_in_a_flat_channel():
 def test_a_sweep_and_options_for_the_linear_solver():
     keys = FLAT | {"to": 2.5e-26, "petsc": "-pc_factor_mat_solver_type umfpack"}
     result = icefold.sweep("mismip-wide", {"a": [0.3, 0.32]}, out="run", **keys)
-    states = result.to_xarray().groupby("case").first()
-    assert states["vaf"][0] < states["vaf"][1] and not states["unstable"].any()
+    states = result.to_xarray()
+    less, more = (states["vaf"][states["case"] == k][0] for k in (1, 2))
+    assert less < more and not states["unstable"].any()
     assert not [note for note in result.notes if "no solver read" in note]
+
+
+def test_a_channel_that_is_narrowed_on_the_way_is_the_narrow_one():
+    keys = {"resolution": "16 km", "grounding_zone": 200, "param": "channel_width"}
+    narrowed, narrow = (
+        icefold.continue_branch("mismip-plus-2d", channel_width=width, to=to, **keys).to_xarray()
+        for width, to in ((96e3, 80e3), (80e3, 79e3))
+    )
+    for name in ("vaf", "accumulation"):
+        assert float(narrowed[name][-1]) == relative(float(narrow[name][0]), 0.02)
+    assert float(narrowed["moved_y"][-1].max()) == approx(56e3)

@@ -66,7 +66,7 @@ def test_the_page_says_that_a_retreat_was_not_followed(monkeypatch):
     from fem.problem import FiniteElementProblem
 
     fail_between(monkeypatch, 0, 230e3, FiniteElementProblem)
-    found = icefold.assess(GLACIER, out="run", members=0).summary()
+    found = icefold.assess(GLACIER, out="run", members=0, shelf=False).summary()
     page = Path("run/report.html").read_text()
     assert found["unknown_inland"] and found["ice_lost_m3"] is None
     assert "but there may be one" in page and "full collapse" not in page
