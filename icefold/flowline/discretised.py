@@ -208,11 +208,15 @@ class Discretised:
 
     def calved(self, x: Vector) -> Vector:
         fields = self.layout.fields(x)
+        if "h_shelf" not in fields:
+            return x
+        is_through = fields["h_shelf"] < self.glacier.values["melted_through"]
+        tip = _TIP + self.layout.nodes["h_shelf"].z[is_through].max(initial=0.0)
         for name in (name for name in fields if name.endswith("_shelf")):
             if name == "L_shelf":
-                fields[name] *= 1 - _TIP
+                fields[name] *= 1 - tip
             else:  # its z runs from the front
-                z = _TIP + (1 - _TIP) * self.layout.nodes[name].z
+                z = tip + (1 - tip) * self.layout.nodes[name].z
                 fields[name] = self.layout.evaluate(x, name, z)
         return self.layout.pack(fields, self.extent(x))
 

@@ -142,7 +142,8 @@ class _Swept:
 
     def __init__(self, states: Sequence[Snapshot], zone: float) -> None:
         self._states = states
-        self._zones = KDTree(np.vstack([state.grounding_zone(zone) for state in states]))
+        points = np.vstack([state.grounding_zone(zone) for state in states])
+        self._zones = KDTree(np.unique(points.round(), axis=0))  # near twins can crash it
 
     def distance(self, points: Vector) -> Vector:
         heights = [one.triangles.evaluate(one.above_flotation, points) for one in self._states]

@@ -51,7 +51,10 @@ def staircase(found: Mapping[str, Any], key: str) -> Figure:
             value, extent = np.transpose(path)
             axes.plot(value, extent / 1e3, **look)
             if run is not found and run["staircases"][key]["tips"]:
-                axes.plot(value[-1], extent[-1] / 1e3, "v", color=style.UNSTABLE, markersize=4)
+                fold = run["staircases"][key]["steps"][-1]
+                axes.plot(
+                    fold["value"], fold["x_g_m"] / 1e3, "v", color=style.UNSTABLE, markersize=4
+                )
     _band(axes, found, key)
     axes.set(xlabel="warming of the ocean (K)", ylabel="grounding line (km)")
     style.legend(axes, **_BELOW)

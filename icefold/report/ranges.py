@@ -29,6 +29,8 @@ def sentences(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         if found["stable_share"] and not found["tipping"]:
             yield _no_tipping(found["ensemble"])
         yield from ocean(found)
+        if failures := [member["failure"] for member in found["ensemble"] if "failure" in member]:
+            yield f"The first member that failed says: {failures[0]}."
         yield (
             f"The members vary {provenance.varied(found)}. They share the rest, and the "
             "assumptions of a flowline, so no range covers those."
@@ -64,7 +66,7 @@ def ocean(found: Mapping[str, Any]) -> Iterator[str]:
 def _outcome(found: Mapping[str, Any], count: int) -> str:
     failures = [member["failure"] for member in found["ensemble"] if "failure" in member]
     stable = sum(member.get("unstable") == 0 for member in found["ensemble"])
-    failed = f", and {len(failures)} failed (the first: {failures[0]})" if failures else ""
+    failed = f", and {len(failures)} failed" if failures else ""
     return (
         f"Outcome: {found['outcome']}. Of {count} members, today's grounding line is stable in "
         f"{stable} and unstable in {count - stable - len(failures)}{failed}."
@@ -121,7 +123,7 @@ def steps(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         last = stairs["steps"][-1]
         least = "at least " * (last["rest_x_g_m"] is None)
         back = (
-            " What would undo it is not known, as the branch ends at a limit of the model."
+            " What would undo it is not known, as the unstable states were not followed to their end."
             if last["back"] is None
             else f" To undo it, {key} must go back to {last['back']:.3g}{unit}."
         )
