@@ -82,7 +82,8 @@ def _observed(model: Flowline, x: Vector, random: np.random.Generator) -> xr.Dat
 def examine(seed: int) -> dict[str, Any]:
     data, truth = twin(seed)
     try:
-        found = icefold.assess(data, seed=seed, comm=parallel.Alone()).summary()  # type: ignore[arg-type]
+        keys = {"seed": seed, "sliding": "weertman", "comm": parallel.Alone()}
+        found = icefold.assess(data, **keys).summary()  # type: ignore[arg-type]
     except (icefold.InputError, icefold.SolverError) as error:
         return {"truth": truth, "holds": False, "failure": str(error)}
     row = next((row for row in found["tipping"] if row["key"] == "buttressing"), None)

@@ -71,8 +71,6 @@ def fold(curve: SteadyStates, guess: Vector, along: Vector, side: int, stride: f
             break
         section.extend(ahead=ahead < behind)
     distances, parabolas, misfit = section.polynomials(behind, 2, 2)
-    if side * parabolas[0, -1] * stride**2 < misfit / 2:
-        raise SolverError("the fold is no deeper than the ripples")
     vertex = np.clip(-parabolas[1, -1] / (2 * parabolas[0, -1]), distances[1], distances[-2])
     beside = [section.ys[behind + k][:-1] for k in (-1, 1)]
     return Fitted(np.polyval(parabolas, vertex), parabolas[1, :-1], beside, misfit)
@@ -152,9 +150,15 @@ def folds(
             try:
                 found = fold(_held(states, there), guess, here.along, side, stride)
             except SolverError:
-                if (step := min(step, left) / 3) > _SHORTEST:
+                step = min(step, left) / 3
+                if step > _SHORTEST:
                     continue
-                met = cusp(states, here.y, here.along, stride)
+                try:
+                    met = cusp(states, here.y, here.along, stride)
+                except SolverError:
+                    if step > _SETTLED:
+                        continue
+                    raise
                 is_within = way * (second.coordinate(stops[-1]) - met.y[-1]) >= 0
                 ending = "the two folds are too near to tell apart"
                 if is_within:

@@ -79,10 +79,10 @@ class Estimator:
             run.note(f"{what} has no estimate of its error, and may be an artefact of the mesh")
             return
         finer, best, error = self._finer(run.rows, k), dict[str, float](), math.inf
+        affordable = _MOST_UNKNOWNS
         try:
             while len(seen["vaf"]) < 3 or (
-                error > (tolerance or _GOAL)
-                and (tolerance or finer.model.unknowns < _MOST_UNKNOWNS)
+                error > (tolerance or _GOAL) and (tolerance or finer.model.unknowns < affordable)
             ):
                 row["vaf_error"] = math.nan  # so that a resumed run comes back to it
                 yield f"{what}, on cells of {finer.model.level.resolution / 2e3:g} km"
@@ -90,6 +90,10 @@ class Estimator:
                 for name, value in self._observed(finer, finer.x).items():
                     seen[name].append(value)
                     best[name], best[f"{name}_error"] = self._limit(name, seen[name])
+                # Below first order the extrapolation adds more than the last mesh did.
+                *_, before, last = seen["vaf"]
+                is_slow = not finer.fitted and abs(best["vaf"] - last) > abs(last - before)
+                affordable = _MOST_UNKNOWNS * (3 if is_slow else 1)
                 self._add_ripples(best, finer)
                 error = self._relative_error(row["kind"], best)
             if row["kind"] == "at" and "unstable" in row:

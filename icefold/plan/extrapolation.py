@@ -13,13 +13,13 @@ def limit_of(values: Sequence[float]) -> tuple[float, float]:
     """By Richardson's extrapolation, at the order that the last three values show.
 
     The error is at least half of what that adds. If the differences do not shrink steadily, nothing
-    is added, and the error is twice their sum.
+    is added, and the error is twice their sum, or if they alternate and shrink, half the first.
     """
     if len(values) < 3:
         return values[-1], math.inf
     earlier, last = values[-2] - values[-3], values[-1] - values[-2]
     if last == 0 or earlier / last < _SETTLED:
-        is_small = abs(earlier) > _FASTEST * abs(last)  # then its sign is that of a ripple
+        is_small = abs(earlier) > 2 * abs(last)  # then the values close in from both sides
         return values[-1], abs(earlier) / 2 if is_small else 2 * (abs(earlier) + abs(last))
     ratio = earlier / last
     added = last / (min(max(ratio, _SLOWEST), _FASTEST) - 1)

@@ -123,7 +123,7 @@ def steps(found: Mapping[str, Any], case: Case) -> Iterator[str]:
         last = stairs["steps"][-1]
         least = "at least " * (last["rest_x_g_m"] is None)
         back = (
-            " What would undo it is not known, as the unstable states were not followed to their end."
+            " What would undo it is not known: the unstable states were not followed to an end."
             if last["back"] is None
             else f" To undo it, {key} must go back to {last['back']:.3g}{unit}."
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 from continuation.problem import SolverError, Vector
@@ -31,7 +30,8 @@ from icefold.studies.runs import (
 from marine_ice import scales
 from marine_ice.errors import InputError
 
-_SAME_CUSP = 0.5  # in arclength, on a branch that ripples
+# On a branch that ripples: along the second axis, and in arclength.
+_NEAR_A_CUSP, _SAME_CUSP = 0.06, 0.8
 
 
 def curve(
@@ -144,6 +144,10 @@ class _Follower:
             except SolverError as error:
                 self.failures.append(f"curve {number}: {error}")
                 continue
+            if self._model.ripple_length:  # a ripple may pass for a fold, just beyond a cusp
+                rows[offset:] = [
+                    r for r in rows[offset:] if direction * (r["second"] - point.second) <= 0
+                ]
             if point.ending == CLOSED:
                 return "is closed"
             endings.append(f"[{point.ending}]")
@@ -175,20 +179,15 @@ class _Follower:
         yield LocusPoint(event.x, event.value, self._home, 0.0, direction > 0, along, kind)
         ahead = [value for value in (*asked, *self._span) if direction * (value - self._home) > 0]
         stops, start = sorted(set(ahead), reverse=direction < 0), rippled.Fitted(y, along, (), 0.0)
-        points = rippled.folds(states, start, side, stops, model.ripple_length, model.limits())
-        for point, following in pairwise(chain(points, [None])):
-            assert point
-            if following and direction * (following.second - point.second) < 0:
-                continue  # a ripple passed for a fold, beyond the cusp
-            kind = "at" if point.second in asked else point.kind
-            if kind == "cusp":
-                y = states.pack(point.x, point.first, point.second)
-                known = [cusp for cusp in self._cusps if states.norm(cusp.y - y) < _SAME_CUSP]
-                if known:
-                    yield replace(known[0].point, kind="step", rising=point.rising)
+        for point in rippled.folds(states, start, side, stops, model.ripple_length, model.limits()):
+            y = states.pack(point.x, point.first, point.second)
+            for cusp in self._cusps:
+                is_level = direction * (y[-1] - cusp.y[-1]) > -_NEAR_A_CUSP
+                if is_level and states.norm(cusp.y - y) < _SAME_CUSP:
+                    yield replace(cusp.point, kind="step", rising=point.rising)
                     return
-                self._cusps.append(_Cusp(y, point))
-            yield replace(point, kind=kind)
+            self._cusps += [_Cusp(y, point)] * (point.kind == "cusp")
+            yield replace(point, kind="at") if point.second in asked else point
 
     def _options(self, event: Point) -> BranchOptions:
         (first, second), (low, high) = self._axes, self._span
