@@ -24,7 +24,7 @@ from marine_ice.errors import InputError
 
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
 _MOST_UNKNOWNS = 35_000  # of a mesh that is refined unasked, once there are three
-_FOR_GROWTH = 5  # times the volume's relative error is about that of a growth rate
+_FOR_GROWTH = 15  # times the relative error of the volume is about that of a growth rate
 _RIPPLE = 2.0  # cells: the grounding line moves farther than this between two true folds
 _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
@@ -157,13 +157,13 @@ class Estimator:
         return relative_error(best[name], errors, self._axes[free])
 
     def _stability(self, finer: Finer) -> Row:
-        """With twice as many cells in the zone, since a growth rate feels the ripples most."""
-        level = (
-            finer.model.level.finer()
-            if finer.model.unknowns < _MOST_UNKNOWNS
-            else finer.model.level
-        )
-        finer.advance(replace(level, zone=2 * level.zone))
+        """With more cells in the zone, since a growth rate feels the ripples most."""
+        zone = finer.model.level.zone
+        if finer.model.unknowns >= _MOST_UNKNOWNS:
+            finer.advance(replace(finer.model.level, zone=2 * zone))
+        for _ in range(2):
+            if finer.model.unknowns < _MOST_UNKNOWNS:
+                finer.advance(replace(finer.model.level.finer(), zone=zone))
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         rate = found.eigenvalues[0] / scales.TIME
         period = 2 * math.pi / abs(rate.imag) if rate.imag else math.nan

@@ -24,6 +24,8 @@ def limit_of(values: Sequence[float]) -> tuple[float, float]:
     ratio = earlier / last
     added = last / (min(max(ratio, _SLOWEST), _FASTEST) - 1)
     doubts = [abs(added) / 2, abs(last) / 3, abs(earlier) / 3 / _FASTEST]
+    if ratio < 2:  # below first order, a slight error in the order changes much
+        doubts.append(0.75 * abs(added))
     if len(values) > 3:
         doubts.append(abs(values[-1] + added - limit_of(values[:-1])[0]) / 2)
     return values[-1] + added, max(doubts) + abs(last / (ratio - 1) - added)

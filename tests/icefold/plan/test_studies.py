@@ -25,6 +25,7 @@ def flat(tmp_path_factory):
     return icefold.continue_branch("mismip-wide", at=AT, tol=4e-3, out=out, **FLAT)
 
 
+@pytest.mark.filterwarnings("ignore:numba is not installed")
 def test_a_flat_channel_is_the_flowline(flat):
     flowline = icefold.continue_branch("mismip-wide", at=AT, **AS_FLOWLINE)
     assert [(e.type, e.tips) for e in flat.events] == [("fold", "advance"), ("fold", "retreat")]
