@@ -12,10 +12,12 @@ import numpy as np
 
 from marine_ice import laws
 from marine_ice.laws import Field, Law
-from marine_ice.maps import WALL, Map
+from marine_ice.maps import WALL, Mapped
 from marine_ice.profiles import Profile, detail_length
 
 VARYING = ("bed", "width", "a", "C", "A", "melt")
+CORRECTION = "correction"
+"""What a fit in plan view adds to the mass balance, in m/yr, to make its state steady."""
 LOCAL_NAMES = ("x", "h", "s", "b")
 SLIDING_NAMES = ("u", "N")
 MELTING_NAMES = ("draft", "cavity")
@@ -47,8 +49,8 @@ class Glacier:
     `calving`, one of `CALVING_KEYS`, the floating shelf is resolved. A moving bed that `flexes` is
     an elastic plate, deflected by v from the given one, and needs no closure. A `lateral_drag` of
     "shelf" acts on floating ice alone. A glacier `in_plan` view has a shelf up to the edge of its
-    domain, and `maps` for what varies in y too. If it `follows_channel`, that domain widens with
-    `channel_width`, and points are named by where they lie at its own value of that.
+    domain, and `maps` for what varies in y too, or is a `CORRECTION`. If it `follows_channel`, that
+    domain widens with `channel_width`, and points are named by where they lie at its own value.
     """
 
     values: Mapping[str, float]
@@ -65,7 +67,7 @@ class Glacier:
     flexes: bool = False
     in_plan: bool = False
     follows_channel: bool = False
-    maps: Mapping[str, Map] = field(default_factory=dict)
+    maps: Mapping[str, Mapped] = field(default_factory=dict)
 
     @property
     def laws(self) -> tuple[Law, ...]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -41,6 +41,15 @@ def takes_y(function: Callable[..., Any]) -> bool:
         return False
     is_variadic = any(one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD) for one in arguments[:2])
     return len(arguments) > 1 and arguments[1].default is arguments[1].empty and not is_variadic
+
+
+class Mapped(Protocol):
+    """A field in plan view, which may depend on some `parameters`."""
+
+    @property
+    def parameters(self) -> Sequence[str]: ...
+
+    def __call__(self, x: Array, y: Array, values: Mapping[str, float]) -> Array: ...
 
 
 class Map:

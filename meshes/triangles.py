@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from meshes.neighbours import tree_of
+
 Array = NDArray[Any]
 _OPPOSITE = [[1, 2], [0, 2], [0, 1]]  # the ends of the edge that faces each corner
 
@@ -22,6 +24,10 @@ class Triangles:
 
     vertices: Array
     cells: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what it has cached."""
+        return Triangles, (self.vertices, self.cells)
 
     @cached_property
     def _edges(self) -> tuple[Array, Array, Array]:
@@ -82,13 +88,14 @@ class Triangles:
         fraction = (values[a] / (values[a] - values[b]))[:, None]
         return (1 - fraction) * self.vertices[a] + fraction * self.vertices[b]
 
+    def holds(self, points: Array) -> Array:
+        return self._finder(*points.T) >= 0
+
     def cells_at(self, points: Array) -> Array:
         """For a point outside the mesh, a cell nearby."""
-        from scipy.spatial import KDTree
-
         found = self._finder(*points.T)
         if (outside := found < 0).any():
-            found[outside] = KDTree(self.centres).query(points[outside])[1]
+            found[outside] = tree_of(self.centres).query(points[outside])[1]
         return found
 
     def evaluate(self, values: Array, points: Array) -> Array:

@@ -103,6 +103,11 @@ class ReusedFactors:
             return self.nearly_inverse(transpose=transpose)(right_side)
         return self._by_gmres(right_side, transpose, tolerance)
 
+    def solve_directly(self, right_side: Vector, *, transpose: bool = False) -> Vector:
+        """With factors of its own, which pay if there are many right sides."""
+        self._lu.factorise(self._matrix.core)
+        return self.nearly_inverse(transpose=transpose)(right_side)
+
     def nearly_inverse(self, *, transpose: bool = False) -> Inverse:
         """Of this matrix if the LU is its own, and otherwise of one with the same border rows."""
         lu, matrix, key = self._lu, self._matrix, (len(self._matrix.rows), transpose)

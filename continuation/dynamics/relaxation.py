@@ -8,6 +8,8 @@ from contextlib import suppress
 
 from continuation.problem import Problem, Root, SolverError, Values, Vector
 
+INSTANT = 1e-9
+"""A step so short that only the constraints can move anything."""
 _MOST_STEPS = 400
 _TRUST = 0.5  # in the last rate, for a guess: the ice slows as it nears its rest
 _SHORTEST = 1e-5  # of the first step
@@ -17,6 +19,15 @@ def steady_state_near(problem: Problem, guess: Vector, values: Values) -> Vector
     """By Newton's method alone."""
     return problem.backend.newton(
         lambda x: problem.residual(x, values), lambda x: problem.jacobian(x, values), guess
+    ).x
+
+
+def held(problem: Problem, x: Vector, values: Values) -> Vector:
+    """`x` with its algebraic unknowns solved for, and the others as they are."""
+    return problem.backend.newton(
+        lambda y: problem.residual(y, values, (y - x) / INSTANT),
+        lambda y: problem.jacobian(y, values, (y - x) / INSTANT, shift=1 / INSTANT),
+        x,
     ).x
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from continuation.dynamics.relaxation import INSTANT
 from continuation.numerics.bdf import implicit_step
 from continuation.numerics.matrices import norm
 from continuation.numerics.roots import zero_on_unit_interval
@@ -21,7 +22,6 @@ from continuation.problem import (
     Vector,
 )
 
-_INSTANT = 1e-9  # a step so short that only the constraints can move anything
 _AT_REST = 1e-7  # a step that moves the state less than this shows only the solver's noise
 
 
@@ -55,7 +55,7 @@ def consistent(problem: Problem, x: Vector, before: Values, after: Values) -> Ve
         values = {name: (1 - fraction) * before[name] + fraction * after[name] for name in after}
         system = _system(problem, partial(_constant, values))
         try:
-            x = implicit_step(problem.backend, system, 0.0, 1 / _INSTANT, x, x)
+            x = implicit_step(problem.backend, system, 0.0, 1 / INSTANT, x, x)
             done, stride = fraction, 2 * stride
         except SolverError as error:
             stride /= 4

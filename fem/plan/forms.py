@@ -14,7 +14,7 @@ from marine_ice.laws import Field
 
 LEAST_STRAIN, LEAST_SPEED = 1e-6, 0.1  # 1/yr, m/yr: below these the ice is Newtonian
 _LEAST_PRESSURE = 1e-3  # Pa
-_WALL_STIFFNESS = 1e15  # Pa yr: far above any ice's, so that none crosses a wall
+_WALL_STIFFNESS = 1e15  # Pa yr: far above any ice's, so that a wall holds
 _NO_LAGS = zero(2, 2), zero(2)
 
 
@@ -90,10 +90,10 @@ def momentum(
     )
 
 
-def free_slip(mesh: Field, u: Field, v: Field) -> Field:
-    """To be integrated over the walls: u·n = 0, by a penalty."""
+def free_slip(mesh: Field, u: Field, outside: Field, v: Field) -> Field:
+    """To be integrated over the walls: u·n is that `outside`, by a penalty."""
     normal = FacetNormal(mesh)
-    return _WALL_STIFFNESS * dot(u, normal) * dot(v, normal)
+    return _WALL_STIFFNESS * dot(u - outside, normal) * dot(v, normal)
 
 
 def snowfall(glacier: Glacier, site: Site, ice: Flotation, h: Field) -> Field:
@@ -110,3 +110,8 @@ def mass(mesh: Field, u: Field, h: Field, thickening: Field, gain: Field, test: 
     a, b = JacobianInverse(mesh) * u  # u·∇ of two barycentric coordinates
     time_to_cross = (2 * (a**2 + b**2 + (a + b) ** 2) + 1e-6) ** (-1 / 2)
     return (thickening + div(h * u) - gain) * (test + time_to_cross * dot(u, grad(test)))
+
+
+def inflow(mesh: Field, u: Field, h: Field, outside: Field, test: Field) -> Field:
+    """To be integrated over the boundary: ice that comes in has the thickness `outside`."""
+    return max_value(-dot(u, FacetNormal(mesh)), 0) * (h - outside) * test

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -14,9 +14,10 @@ from continuation.problem import Values, Vector
 from fem.assembler import Assembler
 from fem.plan import forms
 from fem.plan.duals import Dual
-from fem.plan.space import Space
+from fem.plan.sea import Sea
+from fem.plan.space import Space, for_scipy
 from marine_ice import parameters, scales
-from marine_ice.glacier import Glacier
+from marine_ice.glacier import CORRECTION, Glacier
 
 THINNEST = 10.0  # m: a shelf that has melted through keeps this much
 _BOUND_TIME, _BOUND_ROUNDING = 0.1, 2.0  # yr and m, of the smoothed minimum that holds it there
@@ -24,6 +25,14 @@ _STRESS = 1e5  # Pa: the scale of the momentum balance
 _UNIT_CHANGE = 100.0  # m RMS of thickness: what counts as one in the arclength
 _QUADRATURE_DEGREE = 6
 _DIFFERENCE_STEP = 1e-4
+
+
+class _Rows(NamedTuple):
+    residual: Vector
+    free: Vector
+    """How far each is free of the bound on the thickness."""
+    spared: Vector
+    """The loss in m/yr that the bound takes away."""
 
 
 class PlanProblem:
@@ -41,7 +50,7 @@ class PlanProblem:
         self.backend = DistributedBackend(space.comm, space.size, petsc_options)
         share = space.areas / space.integral(np.ones_like(space.areas))
         self.weights = np.append(0 * space.nodes, share * (scales.THICKNESS / _UNIT_CHANGE) ** 2)
-        self._state, self._rate = fd.Function(space.mixed), fd.Function(space.mixed)
+        self._state, self._rate, self._outside = (fd.Function(space.mixed) for _ in range(3))
         self._constants = {name: fd.Constant(value) for name, value in glacier.values.items()}
         self._zone, self._shift = fd.Constant(zone), fd.Constant(0.0)
         self._last_iterate, self._is_lagged = fd.Function(space.mixed), fd.Constant(0.0)
@@ -49,6 +58,7 @@ class PlanProblem:
         self._values: dict[str, float] = {}
         wall = fd.Function(space.quadratic)
         wall.dat.data_wo[:] = is_wall
+        self._sea, self._by_field = Sea(space, wall), dict[str, Assembler]()
         self._build(wall)
         area, mean_area = space.areas, space.integral(space.areas) / space.integral(1 + 0 * share)
         per_node = np.full(space.nodes.size, 1 / (_STRESS * mean_area))
@@ -64,16 +74,25 @@ class PlanProblem:
             forms.Flotation.of(site, h, self._zone),
             fd.TestFunctions(state.ufl_function_space()),
         )
-        snow, melt = forms.snowfall(glacier, site, ice, h), forms.melt(glacier, site, ice, h)
+        snow = forms.snowfall(glacier, site, ice, h)
+        melt = self._sea.access * forms.melt(glacier, site, ice, h)
         dx, ds = (kind(domain=mesh, degree=_QUADRATURE_DEGREE) for kind in (fd.dx, fd.ds))
-        others = wall * forms.free_slip(mesh, u, v) * ds
+        beyond = fd.split(self._outside)
+        u_outside, h_outside = scales.SPEED * beyond[0], wall * scales.THICKNESS * beyond[1]
+        others = wall * forms.free_slip(mesh, u, u_outside, v) * ds
+        others += forms.inflow(mesh, u, h, h_outside, test) * ds
         others += forms.mass(mesh, u, h, thickening, snow - melt, test) * dx
-        form = forms.momentum(glacier, site, ice, u, h, v) * dx + others
+        at_vertices = fd.dx(domain=mesh, scheme="KMV", degree=1)  # a lumped mass
+        if (correction := self._fields.get(CORRECTION)) is not None:
+            others -= correction * test * at_vertices
+        self._momentum = forms.momentum(glacier, site, ice, u, h, v) * dx
+        form = self._momentum + others
         self._duals = self._duals_of(u, scales.SPEED * fd.split(self._last_iterate)[0])
         lags = self._is_lagged * self._duals[0].lag, self._is_lagged * self._duals[1].lag
         lagged = forms.momentum(glacier, site, ice, u, h, v, lags) * dx + others
         by_state, by_rate = fd.derivative(lagged, state), fd.derivative(form, rate)
-        comm, outflow = self.space.comm, h * fd.dot(u, fd.FacetNormal(mesh)) * ds
+        comm, outward = self.space.comm, fd.dot(u, fd.FacetNormal(mesh))
+        outflow = fd.conditional(outward > 0, h, h_outside) * outward * ds
         self._residual = Assembler(form, comm)
         self._jacobian = Assembler(by_state + self._shift * by_rate, comm, mat_type="aij")
         self._mass = Assembler(by_rate, comm, mat_type="aij")
@@ -90,6 +109,9 @@ class PlanProblem:
             "zone_area": in_zone * dx,
             "cell_size": in_zone * fd.CellDiameter(mesh) / 2**0.5 * dx,
         }
+        if correction is not None:
+            totals["correction"] = ice.grounded * correction * at_vertices
+            totals["shelf_correction"] = (1 - ice.grounded) * correction * at_vertices
         self._totals = {name: Assembler(total, comm) for name, total in totals.items()}
 
     def _duals_of(self, u: Any, before: Any) -> tuple[Dual, Dual]:
@@ -112,7 +134,7 @@ class PlanProblem:
             self.space.put(x, self._last_iterate)
 
     def residual(self, x: Vector, values: Values, rate: Vector | None = None) -> Vector:
-        return self._bounded(x, values, rate)[0]
+        return self._bounded(x, values, rate).residual
 
     def jacobian(
         self,
@@ -124,7 +146,7 @@ class PlanProblem:
         parameters: Sequence[str] = (),
     ) -> Bordered:
         columns = [self._by_parameter(name, x, values, rate) for name in parameters]
-        free = self._bounded(x, values, rate)[1]
+        free = self._bounded(x, values, rate).free
         self._shift.assign(shift)
         self._follow_newton(x)
         matrix = self._scaled(self._jacobian(), -free)
@@ -134,39 +156,66 @@ class PlanProblem:
         return Bordered.of(matrix, columns)
 
     def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Bordered:
-        free = self._bounded(x, values, rate)[1]
+        free = self._bounded(x, values, rate).free
         return Bordered.of(self._scaled(self._mass(), free))
 
     def totals(self, x: Vector, values: Values) -> dict[str, float]:
-        """Areas, volumes and fluxes. The melt is what there is ice for.
-
-        The `cell_size` is the mean of those in the grounding zone.
-        """
-        held = self.residual(x, values) + self._row_scale * self._residual()
+        """Areas, volumes and fluxes. The melt is what there is ice for."""
+        spared = self.space.integral(self._bounded(x, values, None).spared)
         found = {name: float(total()) for name, total in self._totals.items()}
-        spared = self.space.integral(held[self.space.h]) * scales.THICKNESS / scales.TIME
         found["cell_size"] /= found.pop("zone_area")
         return found | {"melt_flux": found["melt_flux"] - spared}
 
+    def total(self, name: str, x: Vector, values: Values) -> float:
+        """A volume or an area among the `totals`, or the mean `cell_size` in the grounding zone."""
+        self._load(x, values, None)
+        area = float(self._totals["zone_area"]()) if name == "cell_size" else 1.0
+        return float(self._totals[name]()) / area
+
+    def thickening(self, x: Vector) -> Vector:
+        """In m/yr at each vertex, if the thickness had no bound."""
+        rows = self._bounded(x, {}, None)
+        return rows.residual[self.space.h] * scales.THICKNESS / scales.TIME - rows.spared
+
+    def field(self, name: str) -> Vector:
+        return self._fields[name].dat.data_ro.copy()
+
+    def assign(self, fields: Mapping[str, Vector]) -> None:
+        """Values at the vertices, in place of the glacier's own fields of those names."""
+        self._take({})
+        for name, values in fields.items():
+            self._fields[name].dat.data_wo[:] = values
+
+    def surround(self, x: Vector) -> None:
+        """From now on, ice crosses the walls as it does in the state `x`. At first none does."""
+        self.space.put(x, self._outside)
+
+    def by_field(self, name: str, x: Vector) -> Any:
+        """∂R/∂C or ∂R/∂A at each vertex, for SciPy on one rank."""
+        self._load(x, {}, None)
+        if name not in self._by_field:
+            form = fd.derivative(self._momentum, self._fields[name])
+            self._by_field[name] = Assembler(form, self.space.comm, mat_type="aij")
+        return for_scipy(self._scaled(self._by_field[name](), -np.ones_like(x)))
+
     def above_flotation(self, x: Vector, values: Values) -> Vector:
         """The height at each vertex, in m of ice."""
-        local = {**self.glacier.values, **values}
-        bed = self.glacier.bed_in_plan(self.space.vertices, values)
+        self._take(values)
+        local = self._values
+        bed = self._fields["bed"].dat.data_ro * local["bed_scale"] - local["sea_level"]
         return self.space.thickness(x) + bed * local["rho_w"] / local["rho_i"]
 
-    def _bounded(self, x: Vector, values: Values, rate: Vector | None) -> tuple[Vector, Vector]:
-        """The residual, and how far each row is free of the bound on the thickness.
-
-        A row of the mass balance becomes a smoothed min(h − THINNEST, time × the loss it asks for).
-        """
+    def _bounded(self, x: Vector, values: Values, rate: Vector | None) -> _Rows:
+        """A row of the mass balance is a smoothed min(h − THINNEST, time × its loss)."""
         self._load(x, values, rate)
         rows, h = self._row_scale * self._residual(), self.space.h
         to_metres = scales.THICKNESS * _BOUND_TIME / scales.TIME
         excess = (to_metres * rows[h] - (self.space.thickness(x) - THINNEST)) / _BOUND_ROUNDING
         free = np.ones_like(rows)
         free[h] = 1 - forms.grounded_share(excess)
-        rows[h] -= _BOUND_ROUNDING * forms.smooth_ramp(excess) * (excess > -1) / to_metres
-        return -rows, free
+        spared = _BOUND_ROUNDING * forms.smooth_ramp(excess) * (excess > -1)
+        rows[h] -= spared / to_metres
+        return _Rows(-rows, free, spared / _BOUND_TIME)
 
     def _scaled(self, assembled: Any, factors: Vector) -> Any:
         matrix, scale = assembled.copy(), assembled.createVecLeft()
@@ -185,6 +234,9 @@ class PlanProblem:
         self.space.put(x, self._state)
         self.space.put(0 * x if rate is None else rate, self._rate)
         self._zone.assign(self.zone)
+        self._sea.follow(self.above_flotation(x, values) / self.zone)
+
+    def _take(self, values: Values) -> None:
         values = {**self.glacier.values, **values}
         changed = {name for name, value in values.items() if value != self._values.get(name)}
         for name in changed:

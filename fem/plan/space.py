@@ -10,8 +10,15 @@ import numpy as np
 
 from continuation.problem import Vector
 from marine_ice import scales
+from meshes.neighbours import tree_of
 from meshes.refinement import as_plex
 from meshes.triangles import Triangles
+
+
+def for_scipy(matrix: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix.getValuesCSR()[::-1], matrix.getSize())
 
 
 class Space:
@@ -56,6 +63,19 @@ class Space:
         """Of a linear field."""
         return float(self.comm.allreduce(self.areas @ values))
 
+    def node_areas(self) -> Vector:
+        """That belong to each node: of a cell, a twelfth for a corner and a quarter for an edge."""
+        constants = fd.FunctionSpace(self.mesh, "DG", 0)
+        cells = fd.assemble(fd.TestFunction(constants) * fd.dx).dat.data_ro
+        cells = cells[constants.cell_node_map().values]
+        shares = cells * np.repeat([1 / 12, 1 / 4], 3)
+        return np.bincount(self.quadratic.cell_node_map().values.ravel(), shares.ravel())
+
+    def stiffness(self) -> Any:
+        """Of the Laplacian of a linear field, for SciPy. Like `node_areas`, it is for one rank."""
+        trial, test = fd.TrialFunction(self.linear), fd.TestFunction(self.linear)
+        return for_scipy(fd.assemble(fd.dot(fd.grad(trial), fd.grad(test)) * fd.dx).petscmat)
+
     def from_leader(self, field: Callable[[Vector], Vector], points: Vector) -> Vector:
         """At this rank's `points`, of a `field` that only the first rank can evaluate."""
         asked = self.comm.gather(points)
@@ -63,9 +83,7 @@ class Space:
 
     def to_leader(self, values: Vector, points: Vector, order: Vector | None) -> Any:
         """For the first rank: all the `values` at `points`, in its `order` of those points."""
-        from scipy.spatial import KDTree
-
         if (parts := self.comm.gather((values, points))) is None:
             return None
         values, points = map(np.concatenate, zip(*parts, strict=True))
-        return values[KDTree(points).query(order)[1]]
+        return values[tree_of(points).query(order)[1]]

@@ -6,26 +6,34 @@ from dataclasses import replace
 from functools import partial
 
 from icefold.case import checks, fields, plan_view
+from icefold.case.domain import Domain
 from icefold.case.loaded import Loaded
 from icefold.case.request import Request
+from icefold.readers.layers import Field
 from icefold.readers.options import FieldSpec, checked
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
-from marine_ice.glacier import VARYING, Glacier
-from marine_ice.maps import Map
+from marine_ice.glacier import CORRECTION, VARYING, Glacier
+from marine_ice.maps import Mapped
 from marine_ice.profiles import Profile
 
 
-def glacier(request: Request, loaded: Loaded) -> Glacier:
+def glacier(request: Request, loaded: Loaded, domain: Domain | None) -> Glacier:
     """Checked, so that a mistake is named before any solver meets it."""
     keys, settings, (sliding, accumulation, melting) = request.keys, request.settings, request.laws
     names = [name for name in VARYING if isinstance(keys.get(name), dict)]
     if "bed" not in names:
         raise InputError("the case needs a bed: a table, a polynomial or a function")
-    maps = {name: found for name in names if (found := _map(request, name))}
+    maps: dict[str, Mapped] = {
+        name: found
+        for name in (*names, *[CORRECTION] * isinstance(keys.get(CORRECTION), dict))
+        if (found := _map(request, loaded, name))
+    }
     profiles = {name: _profile(request, loaded, name) for name in names if name not in maps}
-    if settings.domain is not None:
-        return plan_view.glacier(request, profiles, maps)
+    if CORRECTION in keys and not (CORRECTION in request.own or (domain and CORRECTION in maps)):
+        raise InputError("a correction is a map, which a fit in plan view makes")
+    if domain:
+        return plan_view.glacier(request, domain, profiles, maps)
     plan_view.refuse_on_a_flowline(request, maps)
     length = None if settings.length is None else request.measure("length", settings.length, "m")
 
@@ -58,10 +66,12 @@ def observed(request: Request, loaded: Loaded) -> dict[str, Profile]:
     for name in names:
         if not isinstance(given := request.keys[name], dict):
             raise InputError(f"{name} must be a table along the flowline, not {given!r:.40}")
-    return {name: _profile(request, loaded, name) for name in names}
+    return {name: _profile(request, loaded, name) for name in names if name not in loaded.layers}
 
 
-def _map(request: Request, name: str) -> Map | None:
+def _map(request: Request, loaded: Loaded, name: str) -> Mapped | None:
+    if isinstance(layer := loaded.layers.get(name), Field):
+        return layer
     spec = checked(FieldSpec, request.keys[name], f"{name}.")
     return fields.as_map(spec, request.wanted(name, "x"))
 

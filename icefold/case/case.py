@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from icefold.case import building, case_files, checks, data_cases, forcing, plan_view
+from icefold.case import building, case_files, checks, data_cases, forcing, plan_view, surveys
+from icefold.case.domain import Domain
 from icefold.case.forcing import Forcing
 from icefold.case.keys import canonical, updated
 from icefold.case.loaded import Loaded, Rows
 from icefold.case.noise import Noise
 from icefold.case.request import Request
+from icefold.readers.layers import Layer
 from icefold.readers.table import Reading
 from marine_ice import parameters
 from marine_ice.errors import InputError, unknown
@@ -34,12 +36,15 @@ class Case(Request):
         keys: Mapping[str, Any],
         tables: Mapping[str, Rows] = {},
         readings: Mapping[str, Reading] = {},
+        layers: Mapping[str, Layer] = {},
     ) -> None:
         super().__init__(keys)
         # One from an older pickle lacks the newer attributes.
-        kept = {key: Reading(**vars(reading)) for key, reading in readings.items() if key in tables}
-        self.name, self._loaded = name, Loaded(self.keys, dict(tables), kept)
-        self.glacier = building.glacier(self, self._loaded)
+        kept = {k: Reading(**vars(one)) for k, one in readings.items() if k in {*tables, *layers}}
+        self.name, self._loaded = name, Loaded(self.keys, dict(tables), kept, dict(layers))
+        has_domain = self.settings.domain is not None
+        self._domain = surveys.read(self, self._loaded) if has_domain else None
+        self.glacier = building.glacier(self, self._loaded, self._domain)
         self.observed = building.observed(self, self._loaded)
         forced = keys.get("forcing", {})
         self.start_year = self._start_year(forced)
@@ -70,7 +75,8 @@ class Case(Request):
             other = object.__new__(Case)
             vars(other).update(vars(self) | vars(Request(keys)))
         else:
-            other = Case(self.name, keys, self._loaded.spared_by(touched), self.readings)
+            tables, layers = self._loaded.spared_by(touched)
+            other = Case(self.name, keys, tables, self.readings, layers)
         other.assumed = self.assumed - touched
         return other
 
@@ -82,7 +88,7 @@ class Case(Request):
     @property
     def notes(self) -> list[str]:
         """What the user should know of how its files were read."""
-        sought = ["width", "a", *["melt"] * self.settings.shelf]
+        sought = ["a"] if self._domain else ["width", "a", *["melt"] * self.settings.shelf]
         sought += ["speed"] if self.observed else ["C"]
         lacking = [name for name in sought if name not in self.keys]
         return self._loaded.notes(lacking)
@@ -91,6 +97,17 @@ class Case(Request):
     def tables(self) -> Mapping[str, Rows]:
         """The rows that were read for each key."""
         return self._loaded.tables
+
+    @property
+    def layers(self) -> Mapping[str, Layer]:
+        """In plan view, the maps that were read for each key."""
+        return self._loaded.layers
+
+    @property
+    def domain(self) -> Domain:
+        if self._domain is None:
+            raise AttributeError("a flowline has no domain")
+        return self._domain
 
     @property
     def readings(self) -> Mapping[str, Reading]:
@@ -131,7 +148,8 @@ class Case(Request):
         return f"Case({self.name!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self.name, self.keys, self.tables, self.readings)  # laws are found anew
+        """Its laws are found anew."""
+        return Case, (self.name, self.keys, self.tables, self.readings, self.layers)
 
     def noise(self, name: str, text: str) -> Noise:
         self.check_used(name := self.scalar(name))

@@ -33,6 +33,7 @@ SHELF_KEYS = (
 _NEWER_KEYS = (
     *("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf"),
     *("large_retreat", "start_year", "line_offset", "domain", "resolution", "grounding_zone"),
+    *("regularisation", "relaxation"),
 )
 """Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m
@@ -96,7 +97,7 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
         raise InputError("rigidity needs moving_bed=true")
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
-    try_laws(glacier)
+    try_laws(glacier, np.outer([0.25, 0.5], [glacier.length, 0]))
 
 
 def check_shelf(glacier: Glacier, settings: Settings, *, may_warm: bool) -> None:
@@ -159,9 +160,9 @@ def _sample(name: str, profile: Profile, x: Array) -> Array:
         raise InputError(f"the function for {name} fails: {describe(error)}") from error
 
 
-def try_laws(glacier: Glacier) -> None:
+def try_laws(glacier: Glacier, two_points: Array) -> None:
     """Dual numbers accept just the operations that both methods can differentiate."""
-    site = glacier.site_in_plan(np.outer([0.25, 0.5], [glacier.length, 0]), {})
+    site = glacier.site_in_plan(two_points, {})
     values = {name: Dual.unknowns(np.zeros(2) + value, 0) for name, value in vars(site).items()}
     h, u, b = (Dual.unknowns(np.array([1.0, 2.0]) * size, 0) for size in (1500.0, 100.0, 300.0))
     traced = type(site)(**values)

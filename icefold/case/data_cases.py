@@ -51,5 +51,8 @@ def keys_for(source: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         return files.holds(checked(FieldSpec, shared), wanted)
 
     held = [name for name in _SOUGHT if name in named or is_held(name)]
-    ocean = {"shelf": True} if set(OCEAN_KEYS) & set(given) else {}
-    return updated(USUAL | ocean | dict.fromkeys(["bed", *held], shared), changes, Path())
+    usual: dict[str, Any] = USUAL | ({"shelf": True} if set(OCEAN_KEYS) & set(given) else {})
+    if "domain" in given:  # whose mesh smooths the data
+        idle = {"width", "errbed", *["surface"] * ("thickness" in held)} - named
+        held, usual = [name for name in held if name not in idle], USUAL | {"smoothing": 0.0}
+    return updated(usual | dict.fromkeys(["bed", *held], shared), changes, Path())

@@ -1,4 +1,4 @@
-"""The domain of a case in plan view: a rectangle, or a mesh of the user's."""
+"""The domain of a case in plan view: a rectangle, an outline, or a mesh."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from icefold.case.settings import Settings
 from icefold.readers.gmsh import read_mesh
+from icefold.readers.layers import FittedMesh, Layer, Outline
 from marine_ice import units
 from marine_ice.errors import InputError
 from marine_ice.maps import WALL
@@ -19,6 +19,8 @@ from meshes.triangles import Triangles
 
 _BY_THE_CHANNEL = " by the channel"
 _RECTANGLE = re.compile(r"\s*([-+.\d][^/\\]*?)\s*(?: by | x |×)\s*([-+.\d][^/\\]*?)\s*", re.I)
+_POINT = re.compile(r"\s*([-+]?[.\d]+)\s*,\s*([-+]?[.\d]+)\s*")
+_LEAST_AREA = 25e6  # m²
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,33 @@ class Domain:
     """`front` holds the ends of each straight piece of the calving front. The rest is wall.
 
     A rectangle has no `mesh`. For one that has, `length` and `width` are the farthest from the
-    front, and the area over that.
+    front, and the area over that; one from a fit also has its `resolution`. An `outline` has
+    neither a mesh nor a front until it is fitted.
     """
 
     length: float
     width: float
     front: Array
     mesh: Triangles | None = None
+    resolution: float | None = None
+    outline: Array | None = None
+
+    @classmethod
+    def of_mesh(cls, mesh: Triangles, front: Array, resolution: float | None = None) -> Domain:
+        length = float(cls(0, 0, front).from_front(mesh.vertices).max())
+        return cls(length, float(mesh.areas.sum()) / length, front, mesh, resolution)
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.resolution is not None
+
+    @property
+    def ring(self) -> Array:
+        """Its corners in order; of a mesh, the vertices of its boundary in any."""
+        if self.mesh:
+            return self.mesh.vertices[np.unique(self.mesh.boundary)]
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * [self.length, self.width]
+        return corners if self.outline is None else self.outline
 
     def from_front(self, points: Array) -> Array:
         """The distance of each point."""
@@ -44,6 +66,12 @@ class Domain:
         """Points all over it."""
         if self.mesh:
             return self.mesh.vertices
+        if self.outline is not None:
+            import shapely
+
+            corners = self.outline.min(axis=0), self.outline.max(axis=0)
+            x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(*corners, 90).T))
+            return np.column_stack([x, y])[shapely.contains_xy(shapely.Polygon(self.outline), x, y)]
         grid = np.meshgrid(np.linspace(0, self.length, 201), np.linspace(0, self.width, 41))
         return np.column_stack([coordinate.ravel() for coordinate in grid])
 
@@ -58,8 +86,36 @@ def is_rectangle(given: object) -> bool:
     return follows_channel(given) or bool(_RECTANGLE.fullmatch(given))
 
 
-def domain_of(settings: Settings, values: Mapping[str, float]) -> Domain:
-    given = settings.domain or ""
+def as_point(given: object) -> tuple[float, float] | None:
+    """Its longitude and latitude, if it is one."""
+    if not (isinstance(given, str) and (found := _POINT.fullmatch(given))):
+        return None
+    longitude, latitude = (units.quantity("domain", part, "", 1.0) for part in found.groups())
+    if abs(longitude) > 360 or abs(latitude) > 90:
+        raise InputError(f"domain = {given!r} is no place on the Earth; it is LON,LAT, in degrees")
+    return longitude, latitude
+
+
+def outline(ring: Array, name: str) -> Outline:
+    import shapely
+
+    if not (len(ring) > 2 and np.isfinite(ring).all()):
+        raise InputError(f"{name} is no outline on the map of the bed; check its places, and crs")
+    if not (area := shapely.Polygon(ring)).is_valid:
+        raise InputError(f"{name} is no simple outline: {shapely.is_valid_reason(area)}")
+    if area.area < _LEAST_AREA:
+        raise InputError(f"{name} holds only {area.area / 1e6:.2g} km²; check its units, and crs")
+    return Outline(ring)
+
+
+def domain_of(given: str, values: Mapping[str, float], shape: Layer | None = None) -> Domain:
+    """`shape` is what was read for it, unless it is a rectangle or a Gmsh file."""
+    if isinstance(shape, FittedMesh):
+        mesh = Triangles(shape.vertices, shape.cells)
+        return Domain.of_mesh(mesh, shape.vertices[shape.front], float(shape.resolution))
+    if isinstance(shape, Outline):
+        width, length = sorted(np.ptp(shape.ring, axis=0))
+        return Domain(length, width, np.empty((0, 2, 2)), outline=shape.ring)
     if follows_channel(given):
         width = values["channel_width"] / 2 + WALL
         given = f"{given.strip()[: -len(_BY_THE_CHANNEL)]} by {width!r}"
@@ -71,11 +127,4 @@ def domain_of(settings: Settings, values: Mapping[str, float]) -> Domain:
                 "'640 km by 40 km', from 1 km by 10 m up to 10,000 km"
             )
         return Domain(length, width, np.array([[[length, 0], [length, width]]]))
-    if Path(given).suffix.lower() != ".msh":
-        raise InputError(
-            "domain must be a rectangle, as in '640 km by 40 km', or a Gmsh file that ends in "
-            f".msh, not {Path(given).name!r:.60}"
-        )
-    mesh, front = read_mesh(Path(given))
-    length = float(Domain(0, 0, front).from_front(mesh.vertices).max())
-    return Domain(length, float(mesh.areas.sum()) / length, front, mesh)
+    return Domain.of_mesh(*read_mesh(Path(given)))

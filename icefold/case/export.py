@@ -11,17 +11,22 @@ import numpy as np
 from icefold.case import functions
 from icefold.case.case import Case
 from icefold.case.case_files import FORMAT_VERSION
+from icefold.readers import ugrid
+from icefold.readers.layers import FittedMesh, MeshField
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
 
+MESH_FILE = "case-mesh.nc"
 _KEPT_OPTIONS = ("divide", "smoothing", "rounding")
 
 
-def as_files(case: Case) -> dict[str, str]:
-    """The text of each file by its name. Tables are as they were read, in the keys' units."""
+def as_files(case: Case) -> dict[str, bytes]:
+    """The content of each file by its name. Tables are as they were read, in the keys' units."""
     files: dict[str, str] = {}
 
     def portable(key: str, given: Any) -> Any:
+        if key in case.layers:
+            return MESH_FILE if key == "domain" else {"file": MESH_FILE}
         if key in case.tables:
             name, (x, values) = f"case-{key}.csv".replace("-A.", "-rate-factor."), case.tables[key]
             unit, along = (
@@ -58,7 +63,13 @@ def as_files(case: Case) -> dict[str, str]:
         if key not in ("line", "line_offset", "crs")
     }
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if value != {}]
-    return files | {"case.toml": "\n".join([f"format_version = {FORMAT_VERSION}", *lines, ""])}
+    files["case.toml"] = "\n".join([f"format_version = {FORMAT_VERSION}", *lines, ""])
+    content = {name: text.encode() for name, text in files.items()}
+    if isinstance(mesh := case.layers.get("domain"), FittedMesh):
+        on_it = {k: one for k, one in case.layers.items() if isinstance(one, MeshField)}
+        with_units = {key: (field, case.unit_of_field(key)) for key, field in on_it.items()}
+        content[MESH_FILE] = ugrid.encoded(mesh, with_units)
+    return content
 
 
 def _toml(value: Any) -> str:

@@ -18,9 +18,12 @@ from icefold.readers.series import PARTIAL, flowline_of, read_table
 from icefold.readers.table import Reading, Wanted
 from marine_ice import maps, units
 from marine_ice.errors import InputError
+from marine_ice.glacier import CORRECTION
 from marine_ice.profiles import Array, Formula, Levelled, Polynomial, Profile, Table
 
 OBSERVED = {"surface": "m", "thickness": "m", "speed": "m/yr", "errbed": "m"}
+BESIDE = {**OBSERVED, CORRECTION: "m/yr"}
+"""The fields that are no parameters, with their units."""
 SOURCES = ("file", "data", "x", "polynomial", "function")
 _AT_THE_DIVIDE = 1e-3  # m
 _STAIRS_SMOOTHED = 3  # smoothing over this many steps of the rounding leaves nothing of them

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from icefold.case import fields, forcing, functions
-from icefold.case.domain import is_rectangle
+from icefold.case.domain import as_point, is_rectangle
 from icefold.case.settings import Settings
 from marine_ice.errors import InputError
 from marine_ice.glacier import VARYING
@@ -18,7 +18,7 @@ from marine_ice.parameters import PARAMETERS
 _ALIASES = {"from": "from_", "parameter": "param", "theta_b": "buttressing"}
 Several = Any
 """A number or text with a unit, or any collection of those."""
-_FIELDS = (*VARYING, *fields.OBSERVED)
+_FIELDS = (*VARYING, *fields.BESIDE)
 FUNCTION_KEYS = ("sliding", "accumulation", "melting", "upwind")
 
 
@@ -71,7 +71,7 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
                 value = result[key] | value
         elif (
             key == "line"
-            or (key == "domain" and not is_rectangle(value))
+            or (key == "domain" and not (is_rectangle(value) or as_point(value)))
             or (key in FUNCTION_KEYS and functions.is_reference(value))
         ):
             value = fields.located(value, folder)

@@ -1,4 +1,4 @@
-"""The tables that a case has read, on one flowline, and what the user should know of them."""
+"""The tables or the layers that a case has read, and what the user should know of them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from icefold.case import fields
+from icefold.readers.layers import Field, Grid, Layer
 from icefold.readers.table import EMPTY, Reading
 from marine_ice.profiles import Array
 
@@ -22,6 +25,7 @@ class Loaded:
     keys: Mapping[str, Any]
     tables: dict[str, Rows] = field(default_factory=dict)
     readings: dict[str, Reading] = field(default_factory=dict)
+    layers: dict[str, Layer] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
 
     def rows(
@@ -33,17 +37,26 @@ class Loaded:
             self.readings |= {key: found[2]} if found[2] else {}
         return self.tables.get(key)
 
-    def spared_by(self, touched: set[str]) -> dict[str, Rows]:
-        """The tables that stay as they are when the keys `touched` change."""
+    def layer(self, key: str, read: Callable[[], tuple[Field, Reading] | None]) -> Layer | None:
+        """Likewise."""
+        if key not in self.layers and key not in self.tables and (found := read()):
+            self.layers[key], self.readings[key] = found
+        return self.layers.get(key)
+
+    def spared_by(self, touched: set[str]) -> tuple[dict[str, Rows], dict[str, Layer]]:
+        """The tables and layers that stay as they are when the keys `touched` change."""
         again = {key for key in self.readings if self.can_read_again(key)}
         stale = set(touched)
-        if touched & {"line", "line_offset", "crs"}:
+        if touched & {"line", "line_offset", "crs", "domain"}:
             stale |= again
         if touched & _ON_WHICH_UNITS_DEPEND:
             stale |= again - {"bed"}
         if "bed" in touched:  # whose places are the flowline
             stale |= {key for key in again if "." not in key}
-        return {k: v for k, v in self.tables.items() if not stale & {k, k.partition(".")[0]}}
+        if "bed" in stale and isinstance(self.layers.get("bed"), Grid):  # whose map it lies on
+            stale.add("domain")
+        tables = {k: v for k, v in self.tables.items() if not stale & {k, k.partition(".")[0]}}
+        return tables, {key: layer for key, layer in self.layers.items() if key not in stale}
 
     def can_read_again(self, key: str) -> bool:
         """A stored case has the rows of its tables, but maybe not their files."""
@@ -55,16 +68,22 @@ class Loaded:
         unused = dict(self._unused())
         rows = []
         for key, reading in self.readings.items():
-            (x, values), unit = self.tables[key], unit_of(key.rpartition(".")[2])
+            unit = unit_of(key.rpartition(".")[2])
             unit = "of the case's value" if reading.anomaly == "relative" else unit
-            end = f"{x[-1]:.6g} yr" if "." in key else f"{x[-1] / 1e3:.1f} km"
+            if isinstance(layer := self.layers.get(key), Field):
+                along, values = layer.extent, layer.values
+                values = np.hypot(values[..., 0], values[..., 1]) if key == "speed" else values
+            else:
+                x, values = self.tables[key]
+                end = f"{x[-1]:.6g} yr" if "." in key else f"{x[-1] / 1e3:.1f} km"
+                along = f"{reading.along}, to {end}"
             rows.append(
                 {
                     "key": key,
                     "file": reading.file,
                     "variable": reading.variable,
-                    "along": f"{reading.along}, to {end}",
-                    "range": f"{values.min():.5g} to {values.max():.5g} {unit}",
+                    "along": along,
+                    "range": f"{np.nanmin(values):.5g} to {np.nanmax(values):.5g} {unit}",
                     "assumed": "; ".join(reading.assumed),
                     "unused": ", ".join(unused.get(key, ())),
                 }

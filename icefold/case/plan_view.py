@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from icefold.case import checks
-from icefold.case.domain import Domain, domain_of, follows_channel
+from icefold.case.domain import Domain, follows_channel
 from icefold.case.functions import describe
 from icefold.case.request import Request
 from icefold.case.settings import Settings
+from icefold.readers.layers import Grid
 from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
-from marine_ice.maps import WALL, Map
+from marine_ice.maps import WALL, Mapped
 from marine_ice.parameters import PARAMETERS
 from marine_ice.profiles import ROUNDING, Profile
 
@@ -21,7 +22,9 @@ _SIDES, _FRONT = "its sides are resolved", "its shelf reaches the edge of the do
 _MESH, _FIXED = "set resolution instead", "its bed is fixed"
 _NARROWEST = 2.5 * WALL
 _ONE_BRANCH = "it follows one branch, from --from to --to"
+_FOR_PLAN_VIEWS = ("resolution", "grounding_zone", "regularisation", "relaxation")
 _FOR_FLOWLINES = {
+    "balance": "a correction makes its state steady",
     **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),
     **dict.fromkeys(("buttressing", "calving", "front", "shelf_length", "front_thickness"), _FRONT),
     **dict.fromkeys(("cells", "degree", "grading", "upwind"), _MESH),
@@ -31,19 +34,18 @@ _FOR_FLOWLINES = {
 }
 
 
-def refuse_on_a_flowline(request: Request, maps: Mapping[str, Map]) -> None:
+def refuse_on_a_flowline(request: Request, maps: Mapping[str, Mapped]) -> None:
     """What only a plan view has."""
-    keys = [k for k in ("resolution", "grounding_zone") if getattr(request.settings, k) is not None]
+    keys = [k for k in _FOR_PLAN_VIEWS if getattr(request.settings, k) is not None]
     if needs := [*(f"{name} as a function of x and y" for name in maps), *keys]:
         raise InputError(f"{needs[0]} needs a domain, as in domain='640 km by 40 km'")
 
 
-def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str, Map]) -> Glacier:
+def glacier(
+    request: Request, domain: Domain, profiles: Mapping[str, Profile], maps: Mapping[str, Mapped]
+) -> Glacier:
     _refuse_flowline_keys(request, profiles)
-    domain, (sliding, accumulation, melting) = (
-        domain_of(request.settings, request.values),
-        request.laws,
-    )
+    sliding, accumulation, melting = request.laws
     built = Glacier(
         request.values,
         profiles,
@@ -57,9 +59,12 @@ def glacier(request: Request, profiles: Mapping[str, Profile], maps: Mapping[str
         maps=maps,
     )
     check_width(built, request.values["channel_width"])
-    _check_fields(built, domain)
-    checks.try_laws(built)
+    _check_fields(built, domain, has_gaps_filled="speed" in request.keys)  # by its fit
+    points = domain.samples()
+    points = points[np.isfinite([built.sampled(k, points, {}) for k in built.varying]).all(axis=0)]
+    checks.try_laws(built, points[[len(points) // 4, len(points) // 2]])
     varied = {request.settings.param, *request.keys.get("forcing", ())}
+    varied |= {"warming"} if "speed" in request.keys else set()  # as an assessment will
     for key in (*checks.SHELF_KEYS, "channel_width", "slippery_patch"):
         is_given = key in built.varying or request.values[key] != PARAMETERS[key].default
         if is_given and not (built.uses(key) or (key in checks.OCEAN_KEYS and "warming" in varied)):
@@ -88,7 +93,7 @@ def _refuse_flowline_keys(request: Request, profiles: Mapping[str, Profile]) -> 
             raise InputError(f"{key} does not apply in plan view: {why}")
 
 
-def _check_fields(glacier: Glacier, domain: Domain) -> None:
+def _check_fields(glacier: Glacier, domain: Domain, *, has_gaps_filled: bool) -> None:
     x, y = (points := domain.samples()).T
     for name in glacier.varying:
         if name in glacier.profiles and x.max() * (1 - ROUNDING) > glacier.profiles[name].end:
@@ -102,14 +107,23 @@ def _check_fields(glacier: Glacier, domain: Domain) -> None:
         if (bad := ~np.isfinite(values) | ((values <= 0) & (name in "AC"))).any():
             k = bad.argmax()
             where = f"({x[k] / 1e3:g}, {y[k] / 1e3:g}) km"
-            raise InputError(f"{name} cannot be {values[k]:g}, as it is at {where}")
-    at_front, all_over = (glacier.bed_in_plan(at, {}) for at in (domain.front[:, 0], points))
+            if not isinstance(grid := glacier.maps.get(name), Grid) or not np.isnan(values[k]):
+                raise InputError(f"{name} cannot be {values[k]:g}, as it is at {where}")
+            if not grid.covers(points).all():
+                off = 1 - grid.covers(points).mean()
+                raise InputError(f"{off:.0%} of the domain lies off the grid of {name}")
+            if not has_gaps_filled:
+                raise InputError(f"the grid of {name} has a gap at {where}")
+    all_over = glacier.bed_in_plan(points, {})
     if not (all_over < 0).any():
         raise InputError(
             "the bed never goes below sea level, so there is no grounding line "
             "(elevation is positive up; for depths set bed.depth=true)"
         )
-    if domain.mesh and at_front.min() > min(0, np.quantile(all_over, 0.5)):
+    if not domain.mesh or domain.is_fitted:
+        return
+    at_front = glacier.bed_in_plan(domain.front[:, 0], {})
+    if at_front.min() > min(0, np.quantile(all_over, 0.5)):
         raise InputError(
             f"the mesh's front lies on a bed at {at_front.min():.0f} m, above most of the domain, "
             "where no shelf can end; are its boundary tags swapped?"

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import base64
+import io
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, fields
+from typing import Any, get_args
 
 import numpy as np
 
 from icefold.case import functions
 from icefold.case.case import Case
 from icefold.case.keys import FUNCTION_KEYS
+from icefold.readers.layers import Layer
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
 
@@ -50,6 +53,7 @@ def to_record(case: Case) -> dict[str, Any]:
         "tables": {key: [column.tolist() for column in rows] for key, rows in case.tables.items()},
         "readings": {key: asdict(reading) for key, reading in case.readings.items()},
         "sources": {key: functions.source_of(given) for key, given in _function_keys(case.keys)},
+        **({"layers": {k: _packed(v) for k, v in case.layers.items()}} if case.layers else {}),
     }
 
 
@@ -67,4 +71,18 @@ def from_record(record: Mapping[str, Any], supplied: Mapping[str, Any]) -> Case:
             raise InputError(f"{given} has changed since the run; its old text is in run.json")
     tables = {key: (np.array(x), np.array(values)) for key, (x, values) in record["tables"].items()}
     readings = {key: Reading(**given) for key, given in record.get("readings", {}).items()}
-    return Case(record["name"], keys, tables, readings)
+    found = {key: _unpacked(*given) for key, given in record.get("layers", {}).items()}
+    return Case(record["name"], keys, tables, readings, found)
+
+
+def _packed(layer: Layer) -> list[str]:
+    """Its kind, and its arrays as a NumPy archive in base 64."""
+    archive = io.BytesIO()
+    np.savez_compressed(archive, **{one.name: getattr(layer, one.name) for one in fields(layer)})
+    return [type(layer).__name__, base64.b64encode(archive.getvalue()).decode()]
+
+
+def _unpacked(kind: str, text: str) -> Layer:
+    with np.load(io.BytesIO(base64.b64decode(text))) as archive:
+        parts = {name: part if part.ndim else part.item() for name, part in archive.items()}
+    return {one.__name__: one for one in get_args(Layer)}[kind](**parts)

@@ -46,7 +46,7 @@ class Request:
         return parameters.unit_of(name, self.values)
 
     def unit_of_field(self, name: str) -> str:
-        return {"bed": "m", **fields.OBSERVED}.get(name) or self.unit(name)
+        return {"bed": "m", **fields.BESIDE}.get(name) or self.unit(name)
 
     def measure(self, what: str, given: object, unit: str) -> float:
         """A finite number in `unit`, from a number or from text with its own unit."""
@@ -100,7 +100,7 @@ class Request:
             self.measure("state", state, "m")
 
     def _read_values(self) -> None:
-        known = [*self.values, *Settings.model_fields, "bed", "forcing", *fields.OBSERVED]
+        known = [*self.values, *Settings.model_fields, "bed", "forcing", *fields.BESIDE]
         for key in self.keys:
             if key not in known:
                 raise unknown("key", key, [name.rstrip("_") for name in known])

@@ -41,6 +41,8 @@ class Settings(BaseModel):
     all: bool = False
     state: int | str = Field("smallest", union_mode="left_to_right")
     balance: Literal["snowfall", "discharge"] | None = None
+    regularisation: float | None = Field(None, gt=0)
+    relaxation: Quantity | None = None
     large_retreat: Quantity = 0.05
     # evolution
     years: Quantity | None = None

@@ -64,7 +64,11 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "shelf_volume": (None, "m3", "volume of floating ice"),
     "shelf_accumulation": (None, "m3/yr", "accumulation on floating ice"),
     "melt_flux": (None, "m3/yr", "melt under all the shelf"),
-    "calving_flux": (None, "m3/yr", "ice flux through the end of the shelf"),
+    "calving_flux": (
+        None,
+        "m3/yr",
+        "ice flux through the end of the shelf, and any through the walls",
+    ),
     "x_sea": ("z_u", "m", "position of the plate's nodes beyond the ice, from afar to its end"),
     "piece": (None, "1", "number of the piece of the diagram"),
     "curve": (None, "1", "number of the curve"),
@@ -94,6 +98,8 @@ VARIABLES: dict[str, tuple[str | None, str, str]] = {
     "vaf_error": (None, "m3", "estimated discretisation error of the volume above flotation"),
     "second_error": (None, "", "estimated discretisation error of the second parameter"),
     "grounded_area": (None, "m2", "area of grounded ice"),
+    "correction": (None, "m3/yr", "what a fit adds to the mass balance of grounded ice"),
+    "shelf_correction": (None, "m3/yr", "what a fit adds to the mass balance of floating ice"),
     "cell_size": (None, "m", "mean size of the cells in the grounding zone"),
     "has_fields": (None, "1", "1 if this point is among the states whose fields are stored"),
     "thickness": ("node", "m", "ice thickness"),
@@ -163,3 +169,7 @@ def thin_out(rows: Sequence[Row]) -> None:
     steps = [k for k, row in enumerate(rows) if row["kind"] == "step"]
     for row in (rows[k] for k in steps[:-_LATEST] if k % stride):
         row.update(dict.fromkeys(_ON_TRIANGLES & set(row)), has_fields=0)
+
+
+def is_in_plan(dataset: xr.Dataset) -> bool:
+    return "vaf" in dataset or "resolution_m" in dataset.attrs

@@ -13,7 +13,6 @@ from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import BranchOptions
 from continuation.steady.stability import Spectrum, StabilityOptions
 from icefold.case.case import Case
-from icefold.case.domain import domain_of
 from icefold.plan.meshing import Level
 from icefold.plan.snapshot import Snapshot
 from icefold.running.parallel import Alone
@@ -51,7 +50,7 @@ class Discretised:
 
         self.case, self.glacier, self.mesh, self.level = case, case.glacier, mesh, mesh.level
         self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
-        self.domain = domain_of(case.settings, case.values)
+        self.domain = case.domain
         self.cells: int = self.comm.bcast(mesh.triangles and len(mesh.triangles.cells))
         if self.comm.size > 1 and self.cells < _FEWEST_CELLS * self.comm.size:
             raise InputError(f"{self.cells} cells are too few for {self.comm.size} ranks")
@@ -64,6 +63,8 @@ class Discretised:
         # A ripple's depth goes as the cell's size, and a fold's as the square of this length.
         self.ripple_length = 0.08 * (self.level.resolution / 4e3) ** 0.5
         self.nudge = 2 * self.level.resolution
+        if self.domain.is_fitted:
+            self.problem.surround(self.restored(Snapshot.of_fit(case), None))
 
     def snapshot(self, x: Vector, values: Values) -> Snapshot | None:
         """On the first rank."""
@@ -112,12 +113,11 @@ class Discretised:
         return self.space.integral(np.clip(0.5 + height / (2 * self.level.zone), 0, 1))
 
     def volumes(self, x: Vector) -> tuple[float, float]:
-        totals = self.problem.totals(x, {})
-        return totals["volume"], totals["vaf"]
+        return self.problem.total("volume", x, {}), self.problem.total("vaf", x, {})
 
     def is_resolved(self, x: Vector, values: Values) -> bool:
         """Whether its grounding zone lies in the fine part of the mesh."""
-        return self.problem.totals(x, values)["cell_size"] < 1.35 * self.level.resolution
+        return self.problem.total("cell_size", x, values) < 1.35 * self.level.resolution
 
     def limits(self) -> Limits:
         def grounded(x: Vector, values: Values) -> float:

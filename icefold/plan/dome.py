@@ -6,7 +6,6 @@ import numpy as np
 
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
-from icefold.case.domain import domain_of
 from marine_ice import theory
 from marine_ice.errors import InputError
 
@@ -20,7 +19,7 @@ class Dome:
 
     def __init__(self, case: Case, values: Values) -> None:
         self._case, self._values = case, values
-        glacier, domain = case.glacier, domain_of(case.settings, case.values)
+        glacier, domain = case.glacier, case.domain
         self._domain, points = domain, domain.samples()
         along, depth = self._along(points), -glacier.bed_in_plan(points, values)
         order = np.lexsort((-depth, strip := np.round(_STRIPS * along / domain.length)))

@@ -128,7 +128,7 @@ class Estimator:
             name: values[axis.name] for axis, name in zip(self._axes, self._names, strict=True)
         }
         found |= {} if model.domain.mesh else {"x_g": model.extent(x, values)}
-        return found | {"vaf": model.problem.totals(x, values)["vaf"]}
+        return found | {"vaf": model.problem.total("vaf", x, values)}
 
     def _add_ripples(self, best: Row, finer: Finer) -> None:
         """They blur the value of an extremum, and far more where on the branch it lies."""

@@ -10,9 +10,9 @@ from typing import Any
 import xarray as xr
 
 from icefold.case.case import Case
-from icefold.datasets import ugrid
 from icefold.install.build import has_firedrake
 from icefold.plan import first_state, meshing
+from icefold.plan import fit as fitting
 from icefold.plan.discretised import Mesh
 from icefold.plan.finer import Finer
 from icefold.plan.model import PlanView
@@ -21,19 +21,21 @@ from icefold.running.special import side_of_fold
 from icefold.running.toolkit import INSTALL_HINT, petsc_options
 from icefold.running.tracing import Tracer, itinerary
 from marine_ice.errors import InputError
+from meshes import ugrid
 
 _IN_TIME = {"time_tol": 1e-4, "time_order": 2}  # far below the error of the mesh
-_STUDIES = {"orbits": "orbits", "ensemble": "evolve --members", "fit": "fit or assess"}
+_STUDIES = {"orbits": "orbits", "ensemble": "evolve --members"}
 _OPTIONS = ("uncertain", "noise")
 _USUAL_LEVELS = 3
 
 mesh_for, build = first_state.meshed, PlanView
+observing, fit = fitting.observing, fitting.fit
 
 
 def settle(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
     if not has_firedrake():
         raise InputError(f"the plan view needs Firedrake with SLEPc; {INSTALL_HINT}")
-    meshing.level_of(case, {}), petsc_options(case)
+    petsc_options(case)
     return case.set(method="fem", **{k: v for k, v in _IN_TIME.items() if k not in case.keys}), []
 
 
@@ -41,6 +43,13 @@ def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
     asked = [_STUDIES.get(study), *(f"--{key}" for key in _OPTIONS if arguments.get(key))]
     if refused := next(filter(None, asked), None):
         raise InputError(f"there is no {refused} in plan view; it is for a case without a domain")
+    if study == "fit":
+        return
+    if case.domain.outline is not None:
+        raise InputError(
+            "an outline has no state to start from; fit it, and use the fit's case.toml"
+        )
+    meshing.level_of(case, {})
     if study != "evolution" and case.settings.to is None:
         raise InputError(f"in plan view, say with --to where {case.settings.param} should end")
 
@@ -76,11 +85,6 @@ def ladder(
         finer.advance()
         point = replace(point, x=finer.x, value=finer.values[axis.name])
         yield Located(finer.model, point, time.perf_counter() - began)
-
-
-def observing(case: Case) -> dict[str, Any]:
-    check(case, "fit", {})
-    return {}
 
 
 def can_partition(case: Case) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from continuation.dynamics.relaxation import relax, steady_state_near
 from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from icefold.case.case import Case
-from icefold.case.domain import domain_of
 from icefold.plan import meshing
 from icefold.plan.discretised import Discretised, Mesh
 from icefold.plan.dome import Dome
 from icefold.plan.meshing import Level
+from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Visit
 from icefold.running.parallel import on_leader
 from marine_ice import scales
@@ -29,9 +30,9 @@ _MOST_REMESHINGS = 3
 
 def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]) -> Mesh:
     """Fine wherever the grounding line goes on those `visits`, with the state at the first."""
-    levels = meshing.ladder(
-        domain_of(case.settings, case.values), meshing.level_of(case, visits[0].values)
-    )
+    if case.domain.is_fitted:
+        return fitted_mesh(case, comm)
+    levels = meshing.ladder(case.domain, meshing.level_of(case, visits[0].values))
     states: list[Any] = []
     for level in levels:
         for _ in range(_MOST_REMESHINGS):
@@ -46,6 +47,16 @@ def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], 
             break
         states = [first, *_visited(model, x, visits[1:], states[1:])]
     return Mesh(level, model.mesh.triangles, first)
+
+
+def fitted_mesh(case: Case, comm: Any) -> Mesh:
+    """That of its fit, with the fitted state; for a finer resolution, refined around that."""
+    level, mesh = meshing.level_of(case, {}), case.domain.mesh
+    assert mesh
+    start = Snapshot.of_fit(case)
+    if level.resolution != case.domain.resolution:
+        return replace(on_level(case, comm, level, [start]).mesh, start=start)
+    return Mesh(level, mesh, start) if comm.rank == 0 else Mesh(level, None)
 
 
 def on_level(case: Case, comm: Any, level: Level, states: Sequence[Any]) -> Discretised:

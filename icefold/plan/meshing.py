@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
-from icefold.case.domain import Domain, domain_of
+from icefold.case.domain import Domain
 from icefold.plan.dome import Dome
 from icefold.plan.snapshot import Snapshot
 from icefold.running import memory
 from marine_ice.errors import InputError
+from meshes.neighbours import tree_of
 from meshes.triangles import Triangles
 
 _GENTLE = 0.01  # the least slope that sets the usual grounding zone, in m of ice for each m of cell
@@ -51,35 +51,42 @@ class Level:
 
 def level_of(case: Case, values: Values) -> Level:
     """What the case asks for, to start at `values`. Raises `InputError` if that cannot work."""
-    settings, domain = case.settings, domain_of(case.settings, case.values)
+    settings, domain = case.settings, case.domain
     if settings.resolution is not None:
         resolution = case.measure("resolution", settings.resolution, "m")
     elif domain.mesh:
-        resolution = float(np.quantile(domain.mesh.sizes, 0.1))
+        resolution = domain.resolution or float(np.quantile(domain.mesh.sizes, 0.1))
     else:
         even = (2 * domain.length * domain.width / _USUAL_CELLS) ** 0.5
         even = max(even, domain.length / _MOST_COLUMNS)
         resolution = 1e3 * 2.0 ** round(np.log2(even / 1e3))
         resolution = max(resolution, min(2e3, domain.length / 100))
-    if not 0 < resolution <= domain.length / 20:
+    if not 0 < resolution <= (domain.resolution or domain.length / 20):
         raise InputError(
-            f"resolution must be positive and at most a twentieth of the domain's length, "
-            f"{domain.length / 20:g} m, not {resolution:g} m"
+            "resolution must be positive and at most "
+            + ("that of the fit" if domain.is_fitted else "a twentieth of the domain's length")
+            + f", {domain.resolution or domain.length / 20:g} m, not {resolution:g} m"
         )
-    _check_fits(
+    check_fits(
         8 * _MARGIN * domain.width / resolution
         + 1e-2 * domain.length * domain.width / resolution**2,
         resolution,
     )
-    given = settings.grounding_zone
+    if domain.is_fitted:  # whose coarse cells stay, since its fields belong to them
+        return Level(resolution, np.inf, zone_of(case, resolution), _GENTLE)
     slope = _GENTLE * float(np.clip(_STEEPER * Dome(case, values).margin_slope // _GENTLE, 1, 10))
+    return Level(resolution, _COARSEST * resolution, zone_of(case, resolution, slope), slope)
+
+
+def zone_of(case: Case, resolution: float, slope: float = _GENTLE) -> float:
+    given = case.settings.grounding_zone
     zone = slope * resolution if given is None else case.measure("grounding_zone", given, "m")
     if zone < (least := _GENTLE * resolution / 2) * (1 - 1e-9):
         raise InputError(
             f"a grounding_zone of {zone:g} m would ripple with cells of {resolution:g} m; it must "
             f"be {least:g} m or more, or else the resolution finer"
         )
-    return Level(resolution, _COARSEST * resolution, zone, slope)
+    return zone
 
 
 def ladder(domain: Domain, level: Level) -> list[Level]:
@@ -98,7 +105,7 @@ def triangles(case: Case, level: Level, states: Sequence[Snapshot]) -> Triangles
     """Fine over all that lies between the grounding lines of `states`, or without any, all over."""
     from meshes.refinement import rectangle, refined
 
-    domain = domain_of(case.settings, case.values)
+    domain = case.domain
     halvings = np.floor(np.log2(min(2 * level.coarsest, _largest_cell(domain)) / level.resolution))
     base = domain.mesh or rectangle(
         domain.length, domain.width, level.resolution * 2 ** max(halvings, 0)
@@ -110,7 +117,7 @@ def triangles(case: Case, level: Level, states: Sequence[Snapshot]) -> Triangles
         beyond = np.maximum(distance - _MARGIN * level.resolution, 0)
         sizes = np.minimum(level.resolution + _GROWTH * beyond, _for_the_bed(case, mesh, level))
         sizes = np.clip(sizes, level.resolution, level.coarsest)
-        _check_fits(np.sum(np.maximum(1, mesh.areas / sizes**2)), level.resolution)
+        check_fits(np.sum(np.maximum(1, mesh.areas / sizes**2)), level.resolution)
         return sizes
 
     return refined(base, wanted)
@@ -128,7 +135,7 @@ def _for_the_bed(case: Case, mesh: Triangles, level: Level) -> Vector:
     return mesh.sizes * np.sqrt(tolerance / np.maximum(bends[mesh.sides].max(axis=1), 1e-9))
 
 
-def _check_fits(cells: float, resolution: float) -> None:
+def check_fits(cells: float, resolution: float) -> None:
     needed, available = cells * UNKNOWNS_PER_CELL * _BYTES_PER_UNKNOWN, memory.available()
     if needed > available * memory.machines():
         raise InputError(
@@ -143,7 +150,7 @@ class _Swept:
     def __init__(self, states: Sequence[Snapshot], zone: float) -> None:
         self._states = states
         points = np.vstack([state.grounding_zone(zone) for state in states])
-        self._zones = KDTree(np.unique(points.round(), axis=0))  # near twins can crash it
+        self._zones = tree_of(points)
 
     def distance(self, points: Vector) -> Vector:
         heights = [one.triangles.evaluate(one.above_flotation, points) for one in self._states]

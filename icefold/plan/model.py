@@ -13,7 +13,6 @@ from continuation.problem import Values, Vector
 from continuation.steady.axis import Axis
 from continuation.steady.curves import Solution
 from continuation.steady.pieces import Diagram
-from icefold.datasets import ugrid
 from icefold.datasets.variables import Row
 from icefold.plan import first_state
 from icefold.plan.discretised import Discretised, Mesh
@@ -21,6 +20,7 @@ from icefold.plan.estimator import Estimator
 from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Gap
 from marine_ice import scales
+from meshes import ugrid
 
 _STRAYED = 1.7  # the cells' size in the grounding zone, over the resolution
 

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.problem import Vector
+from icefold.case.case import Case
 from icefold.datasets.variables import Row
+from icefold.readers.layers import MeshField
+from marine_ice.errors import InputError
 from meshes.triangles import Triangles
 
 
@@ -36,6 +39,16 @@ class Snapshot:
         parts = [np.append(row[f"velocity_{k}"], row[f"edge_velocity_{k}"]) for k in "xy"]
         fields = (row[name] for name in ("thickness", "bed_elevation", "above_flotation"))
         return cls(triangles, np.column_stack(parts), *fields)
+
+    @classmethod
+    def of_fit(cls, case: Case) -> Snapshot:
+        mesh, velocity, thickness = case.domain.mesh, *map(case.layers.get, ("speed", "thickness"))
+        if not (mesh and isinstance(velocity, MeshField) and isinstance(thickness, MeshField)):
+            raise InputError("a fitted case needs the speed and the thickness that its fit left")
+        bed, h = case.glacier.bed_in_plan(mesh.vertices, {}), thickness.values
+        return cls(
+            mesh, velocity.values, h, bed, h + bed * case.values["rho_w"] / case.values["rho_i"]
+        )
 
     def grounding_zone(self, zone: float) -> Vector:
         """Points all over it."""

@@ -42,6 +42,8 @@ _USUAL_NAMES = {
     "speed": ("speed|velocity|vel|velsurf mag|velmag", "v|u|vv"),
     "vx": ("vx|uvelsurf|xvelsurf",),
     "vy": ("vy|vvelsurf|yvelsurf",),
+    "vx error": ("errx|err x|vx err|vx error|err vx|ex", "v err|v error|stdx|vx std"),
+    "vy error": ("erry|err y|vy err|vy error|err vy|ey", "stdy|vy std"),
     "time": ("time|t|year|years|yr|kyr", "age|date|ka"),
 }
 _STANDARD_NAMES = {

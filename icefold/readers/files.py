@@ -30,6 +30,9 @@ from icefold.readers.table import DataTable, Wanted
 from icefold.readers.text import read_text
 from marine_ice.errors import InputError, TooLargeError
 
+OUTLINE = "domain"
+_SHAPES = ("line", OUTLINE)
+
 
 @contextmanager
 def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[DataTable]:
@@ -37,13 +40,13 @@ def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[DataTable]:
         yield _of_arrays(arrays.as_dataset(spec.data, wanted.quantity), spec, wanted)
         return
     path = Path(spec.file or "")
-    head = _head(path)
+    head = head_of(path)
     if head.startswith((*arrays.MARKS, *rasters.MARKS)):
         is_raster = head.startswith(rasters.MARKS)
         with rasters.opened(path) if is_raster else arrays.opened(path, head) as dataset:
             yield _of_arrays(dataset, spec, wanted)
     elif vectors.is_one(path, head):
-        yield vectors.table_of(path, spec.sheet)
+        yield vectors.table_of(path, spec.sheet, is_outline=wanted.quantity == OUTLINE)
     elif head.startswith(b"PK\x03\x04"):
         yield _of_workbook(workbooks.worksheets(path, spec.sheet), spec, wanted)
     else:
@@ -67,7 +70,7 @@ def holds(spec: FieldSpec, wanted: Wanted) -> bool:
 
 def is_table(path: Path) -> bool:
     """Whether the file has arrays, or rows of numbers below a header."""
-    if _head(path).startswith((*arrays.MARKS, *rasters.MARKS, b"PK\x03\x04")):
+    if head_of(path).startswith((*arrays.MARKS, *rasters.MARKS, b"PK\x03\x04")):
         return True
     with suppress(InputError):
         rows = cells.split(read_text(path))[0]
@@ -93,35 +96,41 @@ def fitting(table: DataTable, spec: FieldSpec, wanted: Wanted) -> list[columns.C
 
 def line_of(wanted: Wanted) -> Flowline:
     """The line that the key `line` names."""
-    wanted = replace(wanted, quantity="line", unit="m", flowline=lambda: None)
     try:
-        with opened(FieldSpec.model_validate({"file": wanted.line}), wanted) as table:
-            if not (pairs := distance.coordinates(table)):
-                raise InputError("it needs columns for longitude and latitude, or for x and y")
-            stated = replace(wanted, crs=None) if table.crs else wanted
-            places = distance.places(table, pairs[0], table.numbers(pairs[0].indices), None, stated)
-            if (gaps := np.flatnonzero(~places.is_known)).size:
-                raise InputError(f"{table.place(gaps[0])} has no value; fill it in or delete it")
-            if not (x := places.distances())[-1] > 0:
-                raise InputError("it has no length")
-            if wanted.line_offset:
-                x = (places := places.to_the_left(wanted.line_offset)).distances()
-            return Flowline(Path(wanted.line or "").name, places, x)
+        places = places_in(wanted.line or "", replace(wanted, quantity="line"))
+        if not (x := places.distances())[-1] > 0:
+            raise InputError("it has no length")
+        if wanted.line_offset:
+            x = (places := places.to_the_left(wanted.line_offset)).distances()
+        return Flowline(Path(wanted.line or "").name, places, x)
     except InputError as error:
         raise InputError(f"the line {wanted.line}: {error}") from None
 
 
+def places_in(file: str, wanted: Wanted) -> Places:
+    """The corners of a line or of an outline."""
+    wanted = replace(wanted, unit="m", flowline=lambda: None)
+    with opened(FieldSpec.model_validate({"file": file}), wanted) as table:
+        if not (pairs := distance.coordinates(table)):
+            raise InputError("it needs columns for longitude and latitude, or for x and y")
+        stated = replace(wanted, crs=None) if table.crs else wanted
+        places = distance.places(table, pairs[0], table.numbers(pairs[0].indices), None, stated)
+        if (gaps := np.flatnonzero(~places.is_known)).size:
+            raise InputError(f"{table.place(gaps[0])} has no value; fill it in or delete it")
+        return places
+
+
 def _named(table: DataTable, spec: FieldSpec, wanted: Wanted) -> list[columns.Column]:
     """A speed may also be there as its x component."""
-    if wanted.quantity == "line":
+    if wanted.quantity in _SHAPES:
         return [pair.columns[0] for pair in distance.coordinates(table)[:1]]
     fits = columns.find(table, wanted.quantity, wanted.unit, spec.column)
-    if not fits and wanted.quantity == "speed" and spec.column is None:
-        return columns.find(table, "vx", wanted.unit)
+    if wanted.quantity == "speed" and spec.column is None and (wanted.window or not fits):
+        return columns.find(table, "vx", wanted.unit) or fits
     return fits
 
 
-def _head(path: Path) -> bytes:
+def head_of(path: Path) -> bytes:
     try:
         if not path.is_file():  # a pipe can be read but once, and is text
             path.stat()
@@ -186,13 +195,15 @@ def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> DataTabl
     ]
     if wanted.against == "x" and spec.row is None:
         dataset = arrays.at_time(dataset, name, spec.time, wanted)
+        if grids.axes_of(dataset, name) and wanted.window:
+            return grids.table_over(dataset, name, wanted.window, wanted)
         if grids.axes_of(dataset, name):
             return grids.table_along(dataset, name, _line_across(name, wanted), wanted)
     return arrays.table_along(dataset, name, spec.row, wanted)
 
 
 def _line_across(name: str, wanted: Wanted) -> Places:
-    if wanted.line is not None and wanted.quantity != "line":
+    if wanted.line is not None and wanted.quantity not in _SHAPES:
         return line_of(wanted).places
     if flowline := wanted.flowline():
         rows = np.flatnonzero(flowline.places.is_known & ~np.isnan(flowline.x))

@@ -1,8 +1,10 @@
-"""Sampling a grid along a line, a tile at a time."""
+"""Sampling a grid along a line, or reading a window of it. Neither reads more than it needs."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +18,9 @@ from marine_ice.profiles import Array
 
 _TILE = 256
 _EDGE = 1e-3  # of a cell: a place this far outside the grid is on its edge
+_MARGIN = 0.04, 4  # around a window: a share of its size, and at least so many cells
+MOST_NODES = 1_000_000
+"""Of a window. One that has more is averaged over square blocks."""
 
 
 def axes_of(dataset: xr.Dataset, name: str) -> distance.Positions | None:
@@ -29,47 +34,118 @@ def axes_of(dataset: xr.Dataset, name: str) -> distance.Positions | None:
 
 def table_along(dataset: xr.Dataset, name: str, line: Places, wanted: Wanted) -> DataTable:
     """Every array on the grid of `name`, along a `line`."""
+    dimensions, east, north, crs = _axes(dataset, name, line, wanted)
+    points = _points(line.to(crs), abs(east[1] - east[0]), abs(north[1] - north[0]))
+    x, eastings = points.distances(), points.east
+    if crs == DEGREES:
+        eastings = (eastings - east.min()) % 360 + east.min()
+    positions = _fractional_index(east, eastings), _fractional_index(north, points.north)
+    if np.isnan(positions[0] + positions[1]).all():
+        raise InputError("the line lies outside the grid; check its columns, and crs")
+
+    def sampled(grid: xr.DataArray, time: str | None) -> Array:
+        return _sampled(grid, *positions, time)
+
+    table = _table(dataset, name, dimensions, sampled)
+    return replace(
+        table,
+        titles=["distance along flowline (m)", *table.titles],
+        numbers=lambda indices: [table.numbers([k - 1])[0] if k else x for k in indices],
+        place=lambda k: f"the line at {x[k] / 1e3:.1f} km",
+        attributes={k + 1: said for k, said in table.attributes.items()},
+        places=points,
+    )
+
+
+def table_over(dataset: xr.Dataset, name: str, around: Places, wanted: Wanted) -> DataTable:
+    """Every array on the grid of `name`, with a row for each node `around` those places."""
+    dimensions, east, north, crs = _axes(dataset, name, around, wanted)
+    around = around.to(crs)
+    eastings = (around.east - east.min()) % 360 + east.min() if crs == DEGREES else around.east
+    spans = _span(east, eastings), _span(north, around.north)
+    block = int(np.ceil((len(spans[0]) * len(spans[1]) / MOST_NODES) ** 0.5))
+    rows, columns = (span[: len(span) // max(block, 1) * block] for span in spans)
+    if min(len(rows), len(columns)) < 2 * max(block, 1):
+        raise InputError("the domain lies outside the grid; check its coordinates, and crs")
+    x = east[rows].reshape(-1, block).mean(axis=1)
+    y = north[columns].reshape(-1, block).mean(axis=1)
+
+    def averaged(grid: xr.DataArray, time: str | None) -> Array:
+        window = grid[rows.start : rows.stop, columns.start : columns.stop]
+        strips = range(0, len(columns), tall := block * max(1, _TILE // block))
+        parts = [_in_blocks(arrays.read(window[:, k : k + tall], time), block) for k in strips]
+        return np.hstack(parts).ravel()
+
+    nodes = (axis.ravel() for axis in np.meshgrid(x, y, indexing="ij"))
+    places = Places(next(nodes), next(nodes), crs)
+    return replace(
+        _table(dataset, name, dimensions, averaged), places=places, shape=(len(x), len(y))
+    )
+
+
+def _axes(
+    dataset: xr.Dataset, name: str, sought: Places, wanted: Wanted
+) -> tuple[list[str], Array, Array, Any]:
+    """Their names, their values in metres or degrees, and their projection."""
     names, listed = arrays.catalogue(dataset)
     axes = axes_of(dataset, name)
     assert axes
     dimensions = [names[k] for k in axes.indices]
-    if listed.crs and wanted.crs and line.crs == wanted.crs:  # the key may be for the line alone
+    if listed.crs and wanted.crs and sought.crs == wanted.crs:  # the key may be for those alone
         wanted = replace(wanted, crs=None)
     east, north = (dataset[dimension].values.astype(float) for dimension in dimensions)
     longest = max(len(east), len(north))
     padded = [np.pad(axis, (0, longest - len(axis)), "edge") for axis in (east, north)]
     nodes = distance.places(listed, axes, padded, None, wanted)
-    east, north = nodes.east[: len(east)], nodes.north[: len(north)]
-    if line.crs is not None and nodes.crs is None:
+    if sought.crs is not None and nodes.crs is None:
         raise arrays.Undecided(
             "the grid does not state its projection; set crs, as in crs=EPSG:3031"
         )
-    points = _points(line.to(nodes.crs), abs(east[1] - east[0]), abs(north[1] - north[0]))
-    x, eastings = points.distances(), points.east
-    if nodes.crs == DEGREES:
-        eastings = (eastings - east.min()) % 360 + east.min()
-    positions = _fractional_index(east, eastings), _fractional_index(north, points.north)
-    if np.isnan(positions[0] + positions[1]).all():
-        raise InputError("the line lies outside the grid; check its columns, and crs")
+    return dimensions, nodes.east[: len(east)], nodes.north[: len(north)], nodes.crs
+
+
+def _table(
+    dataset: xr.Dataset,
+    name: str,
+    dimensions: list[str],
+    read: Callable[[xr.DataArray, str | None], Array],
+) -> DataTable:
+    """A column is what `read` makes of an array and the name of its time."""
+    names, listed = arrays.catalogue(dataset)
     kept = [k for k, key in enumerate(names) if arrays.lies_on(dataset, key, set(dimensions))]
     if name not in [names[k] for k in kept]:
         raise arrays.Undecided(
             f"{name} has more than one map, along {dataset[name].dims}; cut one out"
         )
 
-    def sampled(key: str) -> Array:
+    def column(key: str) -> Array:
         grid = dataset[key].squeeze().transpose(*dimensions, ...)
-        return _sampled(grid, *positions, arrays.time_axis(dataset, key))
+        return read(grid, arrays.time_axis(dataset, key))
 
     return DataTable(
-        ["distance along flowline (m)", *(listed.titles[k] for k in kept)],
-        lambda indices: [sampled(names[kept[k - 1]]) if k else x for k in indices],
-        lambda k: f"the line at {x[k] / 1e3:.1f} km",
+        [listed.titles[k] for k in kept],
+        lambda indices: [column(names[kept[k]]) for k in indices],
+        lambda k: f"node {k + 1}",
         listed.remarks,
-        {place: listed.attributes[k] for place, k in enumerate(kept, 1)},
+        {place: listed.attributes[k] for place, k in enumerate(kept)},
         others=[key for k, key in enumerate(names) if k not in kept and key not in dataset.dims],
-        places=points,
     )
+
+
+def _span(axis: Array, sought: Array) -> range:
+    low, high, cell = np.min(sought), np.max(sought), abs(axis[1] - axis[0])
+    if not (low < axis.max() + cell and high > axis.min() - cell):
+        return range(0)
+    margin = max(_MARGIN[0] * (high - low), _MARGIN[1] * cell)
+    inside = np.flatnonzero((low - margin <= axis) & (axis <= high + margin))
+    return range(inside[0], inside[-1] + 1)
+
+
+def _in_blocks(values: Array, block: int) -> Array:
+    """The mean of each, or a gap where half of it is one."""
+    blocks = values.reshape(-1, block, values.shape[1] // block, block)
+    count = np.sum(~np.isnan(blocks), axis=(1, 3))
+    return np.nansum(blocks, axis=(1, 3)) / np.where(2 * count > block**2, count, np.nan)
 
 
 def _points(line: Places, width: float, height: float) -> Places:

@@ -18,6 +18,7 @@ from icefold.readers import (
     rounding,
     values,
 )
+from icefold.readers.columns import Column
 from icefold.readers.distance import Positions
 from icefold.readers.geography import Flowline
 from icefold.readers.options import FieldSpec
@@ -31,13 +32,13 @@ PARTIAL = ("surface", "thickness", "speed", "errbed", "melt")
 
 def read_table(spec: FieldSpec, wanted: Wanted) -> tuple[Array, Array, Reading]:
     """Increasing abscissae and their values, in the wanted units. A bed is an elevation."""
-    with _opened(spec, wanted) as (table, spec, reading):
+    with opened(spec, wanted) as (table, spec, reading):
         return *_read(table, spec, wanted, reading), reading
 
 
 def flowline_of(spec: FieldSpec, wanted: Wanted) -> Flowline | None:
     """The places of a table's rows with their distances, if it gives places."""
-    with _opened(spec, wanted) as (table, spec, reading):
+    with opened(spec, wanted) as (table, spec, reading):
         way = _way(table, spec, wanted)
         try:
             located = distance.places_of(table, spec, wanted)
@@ -50,7 +51,7 @@ def flowline_of(spec: FieldSpec, wanted: Wanted) -> Flowline | None:
 
 
 @contextmanager
-def _opened(spec: FieldSpec, wanted: Wanted) -> Iterator[tuple[DataTable, FieldSpec, Reading]]:
+def opened(spec: FieldSpec, wanted: Wanted) -> Iterator[tuple[DataTable, FieldSpec, Reading]]:
     reading = Reading(Path(spec.file).name if spec.file else "an xarray object")
     try:
         with files.opened(spec, wanted) as table:
@@ -60,6 +61,36 @@ def _opened(spec: FieldSpec, wanted: Wanted) -> Iterator[tuple[DataTable, FieldS
             yield table, spec, reading
     except InputError as error:
         raise InputError(f"{spec.file or reading.file} (for {wanted.quantity}): {error}") from None
+
+
+def chosen(table: DataTable, spec: FieldSpec, wanted: Wanted, reading: Reading) -> Column:
+    """The column that holds the quantity."""
+    fits = files.fitting(table, spec, wanted)
+    column = columns.one(table, fits, spec.column or wanted.quantity, wanted.option("column"))
+    reading.variable, reading.unused = column.title, _resemblances(table)
+    pairs = distance.coordinates(table)
+    reading.use(column.title, *(one.title for pair in pairs for one in pair.columns))
+    return column
+
+
+def quantity(
+    table: DataTable,
+    column: Column,
+    numbers: Array,
+    spec: FieldSpec,
+    wanted: Wanted,
+    reading: Reading,
+) -> Array:
+    """The `numbers` of that column as the model takes them."""
+    found = values.converted(table, column, numbers, spec, wanted, reading)
+    if wanted.quantity in ("surface", "thickness"):
+        found = found - firn.air_in(table, column, spec, wanted, reading)
+    if table.attribute(column.index, "averaged"):
+        reading.notes.append(
+            f"it is the mean over {table.attribute(column.index, 'averaged')}; "
+            f"choose one with {wanted.option('time')}="
+        )
+    return found
 
 
 def _way(table: DataTable, spec: FieldSpec, wanted: Wanted) -> Positions:
@@ -72,23 +103,13 @@ def _read(
     table: DataTable, spec: FieldSpec, wanted: Wanted, reading: Reading
 ) -> tuple[Array, Array]:
     name, way = wanted.quantity, _way(table, spec, wanted)
-    fits = files.fitting(table, spec, wanted)
-    column = columns.one(table, fits, spec.column or name, wanted.option("column"))
-    reading.variable, reading.unused = column.title, _resemblances(table)
-    for positions in (way, *distance.coordinates(table)):
-        reading.use(column.title, *(one.title for one in positions.columns))
+    column = chosen(table, spec, wanted, reading)
+    reading.use(*(one.title for one in way.columns))
     *coordinates, numbers = table.numbers([*way.indices, column.index])
     x, order = _abscissae(table, way, coordinates, spec, wanted, reading)
-    y = values.converted(table, column, numbers, spec, wanted, reading)
-    if name in ("surface", "thickness"):
-        y = y - firn.air_in(table, column, spec, wanted, reading)
+    y = quantity(table, column, numbers, spec, wanted, reading)
     if name == "melt" and wanted.against == "x":  # it has gaps wherever the ice is aground
         y = cleaning.bridged(x, y)
-    if table.attribute(column.index, "averaged"):
-        reading.notes.append(
-            f"it is the mean over {table.attribute(column.index, 'averaged')}; "
-            f"choose one with {wanted.option('time')}="
-        )
 
     # The order is judged in the file's own numbers, which a message can quote.
     quoted = coordinates[0] + 0 * x if len(coordinates) == 1 and order is None else x

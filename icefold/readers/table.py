@@ -21,7 +21,7 @@ class DataTable:
     `numbers` reads some of them by index, with NaN for gaps. `place` names a row for a message.
     `remarks` is what else the file says, and `attributes` are CF's, by index. `notes` warn of what
     was left unread, and `others` names arrays that do not run along with these. A table that was
-    sampled from a grid knows its `places`.
+    sampled from a grid knows its `places`, and one that holds a window of it also its `shape`.
     """
 
     titles: Sequence[str]
@@ -34,6 +34,7 @@ class DataTable:
     is_empty: Callable[[int], bool] = lambda _: False
     others: Sequence[str] = ()
     places: Places | None = None
+    shape: tuple[int, int] | None = None
 
     def attribute(self, index: int, name: str) -> str:
         return str(self.attributes.get(index, {}).get(name, ""))
@@ -43,7 +44,8 @@ class DataTable:
 class Wanted:
     """A quantity and its unit, against "x" in metres or "time" in years.
 
-    `flowline` finds the line on which the case's other files have put their rows, if any has.
+    `flowline` finds the line on which the case's other files have put their rows, if any has. In
+    plan view a grid is wanted whole, in the `window` around some places.
     """
 
     quantity: str
@@ -55,6 +57,7 @@ class Wanted:
     line: str | None = None
     flowline: Callable[[], Flowline | None] = lambda: None
     line_offset: float = 0.0
+    window: Places | None = None
 
     @property
     def against_unit(self) -> str:

@@ -50,7 +50,7 @@ def converted(
     factor = _factor(table, column, spec, wanted, reading)
     reading.rounding = factor * float(table.attribute(column.index, "rounding") or 0)
     values = values * factor
-    if name == "speed" and column in columns.find(table, "vx", wanted.unit):
+    if name == "speed" and not table.shape and column in columns.find(table, "vx", wanted.unit):
         other = columns.one(table, columns.find(table, "vy", wanted.unit), "vy", "speed.column")
         reading.use(other.title)
         across = cleaning.without_fill(table.numbers([other.index])[0])
@@ -139,7 +139,8 @@ def _with_gaps(
     table: DataTable, values: Array, spec: FieldSpec, wanted: Wanted, reading: Reading
 ) -> Array:
     values = cleaning.without_fill(values, None if spec.missing == "none" else spec.missing)
-    is_judged = spec.missing is None and wanted.against == "x" and wanted.quantity in _NEVER_JUMP
+    is_on_a_line = wanted.against == "x" and table.shape is None
+    is_judged = spec.missing is None and is_on_a_line and wanted.quantity in _NEVER_JUMP
     for run in cleaning.doubtful_runs(values) if is_judged else ():
         fill = "zeros" if values[run.start] == 0 else f"{values[run.start]:g}"
         where = f"the run of {fill} from {table.place(run.start)} to {table.place(run.stop - 1)}"

@@ -1,4 +1,4 @@
-"""A line, or points with their attributes, from GeoJSON, a shapefile or a GeoPackage."""
+"""A line, an outline, or points with attributes, from GeoJSON, a shapefile or a GeoPackage."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def is_one(path: Path, head: bytes) -> bool:
     return head.startswith(_MARKS) or head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
-def table_of(path: Path, layer: str | None) -> DataTable:
+def table_of(path: Path, layer: str | None, *, is_outline: bool = False) -> DataTable:
     """A row for each vertex or point."""
     import pyogrio
     import shapely
@@ -35,7 +35,7 @@ def table_of(path: Path, layer: str | None) -> DataTable:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of fields and measures that are not read
-            layer = _layer(pyogrio.list_layers(path.absolute()), layer)
+            layer = _layer(pyogrio.list_layers(path.absolute()), layer, is_outline)
             meta, _, encoded, fields = pyogrio.raw.read(
                 path.absolute(), layer=layer, force_2d=True, max_features=MAX_ROWS + 1
             )
@@ -43,7 +43,8 @@ def table_of(path: Path, layer: str | None) -> DataTable:
     except (RuntimeError, shapely.errors.ShapelyError, UnicodeError) as error:
         raise InputError(f"it is damaged, or of a kind that is not read ({error!s:.80})") from None
     is_points = len(shapes) > 1 and (shapely.get_type_id(shapes) == 0).all()
-    east, north = shapely.get_coordinates(shapes if is_points else _one_line(shapes)).T
+    one = _one_outline if is_outline else _one_line
+    east, north = shapely.get_coordinates(shapes if is_points else one(shapes)).T
     if len(east) > MAX_ROWS:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
     crs = meta["crs"] and geography.projection(meta["crs"])
@@ -64,14 +65,17 @@ def table_of(path: Path, layer: str | None) -> DataTable:
     )
 
 
-def _layer(layers: Any, chosen: str | None) -> str:
+def _layer(layers: Any, chosen: str | None, is_outline: bool) -> str:
     names = [str(name) for name, kind in layers if kind]
     if chosen is not None and chosen not in names:
         raise unknown("layer", chosen, names)
-    lines = [str(name) for name, kind in layers if "Line" in str(kind)]
+    lines = [
+        str(name) for name, kind in layers if ("Polygon" if is_outline else "Line") in str(kind)
+    ]
     if chosen is None and len(lines or names) != 1:
         found = ", ".join(map(repr, names)) or "none"
-        raise InputError(f"it needs one layer of lines or points, and has {found}; save one alone")
+        kinds = "outlines" if is_outline else "lines or points"
+        raise InputError(f"it needs one layer of {kinds}, and has {found}; save one alone")
     return chosen or (lines or names)[0]
 
 
@@ -88,3 +92,20 @@ def _one_line(shapes: Any) -> Any:
     if (count := shapely.get_num_geometries(line)) > 1:
         raise InputError(f"it holds {count} separate lines; save the flowline alone")
     return line
+
+
+def _one_outline(shapes: Any) -> Any:
+    """Areas that touch are one, and its holes do not count. A line may stand for it."""
+    import shapely
+
+    parts = shapely.get_parts(shapes)
+    areas = parts[shapely.get_dimensions(parts) == 2]
+    if not len(areas):
+        if not (shapely.get_dimensions(parts) == 1).any():
+            raise InputError("it holds no outline; for a point, give domain=LON,LAT")
+        return _one_line(shapes)
+    if len(areas) > 1:
+        areas = shapely.get_parts(shapely.union_all(shapely.make_valid(areas)))
+    if len(areas) > 1:
+        raise InputError(f"it holds {len(areas)} separate outlines; save the glacier's alone")
+    return areas[0].exterior

@@ -14,8 +14,8 @@ import xarray as xr
 from continuation.steady.branch import EVENTS
 from icefold.case.case import Case
 from icefold.case.record import from_record, functions_of
-from icefold.datasets import chances, mechanism, pieces, ugrid
-from icefold.datasets.variables import to_rows
+from icefold.datasets import chances, mechanism, pieces
+from icefold.datasets.variables import is_in_plan, to_rows
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
 from marine_ice import parameters, theory
@@ -78,7 +78,7 @@ class Branch(Result):
 
     def mechanism(self, index: int, frame: Literal["x", "z"] = "x") -> xr.Dataset:
         """The mode of the point `index`, and what drives it, at fixed x or at fixed z = x/x_g."""
-        if ugrid.is_in_plan(self._dataset):
+        if is_in_plan(self._dataset):
             raise InputError("mechanism is for a flowline; in plan view, plot_modes maps the modes")
         return mechanism.mechanism(self._dataset, index, frame)
 
@@ -102,7 +102,7 @@ class Branch(Result):
         from icefold.plots import maps, modes
 
         chosen = np.flatnonzero(self._dataset["kind"] != "step")[:5].tolist() or [0]
-        draw = maps.modes if ugrid.is_in_plan(self._dataset) else modes.draw
+        draw = maps.modes if is_in_plan(self._dataset) else modes.draw
         return save_figure(draw(self._dataset, chosen), path)
 
 

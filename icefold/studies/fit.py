@@ -29,7 +29,13 @@ def begin(case: Case, run_options: RunOptions, arguments: dict[str, Any]) -> Fit
     """`arguments` are stored with the request."""
     arguments = family_of(case).observing(case) | arguments
     if out := run_options.out:
-        names = [*export.as_files(case), "case-C.csv", "case-a.csv", "case-melt.csv"]
+        names = [
+            *export.as_files(case),
+            "case-C.csv",
+            "case-a.csv",
+            "case-melt.csv",
+            export.MESH_FILE,
+        ]
         taken = [name for name in names if not isinstance(out, bool) and Path(out, name).exists()]
         if taken and not run_options.overwrite:
             raise InputError(
@@ -40,6 +46,6 @@ def begin(case: Case, run_options: RunOptions, arguments: dict[str, Any]) -> Fit
 
 def compute(run: Run[Fit]) -> Iterator[str]:
     fitted = yield from run.family.fit(run)
-    for name, text in export.as_files(fitted).items() if run.folder else ():
+    for name, content in export.as_files(fitted).items() if run.folder else ():
         path = Path(run.folder or "", name)
-        parallel.on_leader(run.comm, partial(folder.write_whole, path, text.encode()))
+        parallel.on_leader(run.comm, partial(folder.write_whole, path, content))

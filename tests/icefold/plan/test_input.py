@@ -9,13 +9,12 @@ from pytest import approx
 
 import icefold
 from icefold.case import domain
-from icefold.case.settings import Settings
 from icefold.cli.exits import run
 from icefold.plan.extrapolation import limit_of
 
 
 def domain_of(text):
-    return domain.domain_of(Settings(domain=text), {"channel_width": 48e3})
+    return domain.domain_of(text, {"channel_width": 48e3})
 
 
 @pytest.mark.fem

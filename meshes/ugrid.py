@@ -1,4 +1,4 @@
-"""Fields on triangles, by the UGRID conventions. Only some points of a result have them."""
+"""Triangles as a dataset, by the UGRID conventions."""
 
 from __future__ import annotations
 
@@ -8,10 +8,6 @@ import numpy as np
 import xarray as xr
 
 from meshes.triangles import Triangles
-
-
-def is_in_plan(dataset: xr.Dataset) -> bool:
-    return "vaf" in dataset or "resolution_m" in dataset.attrs
 
 
 def topology(mesh: Triangles) -> xr.Dataset:

@@ -1,0 +1,59 @@
+"""Which floating ice the sea can reach. A pocket behind grounded ice does not melt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from continuation.problem import Vector
+from fem.plan.forms import grounded_share
+from fem.plan.space import Space
+
+
+class Sea:
+    """`access` falls from 1 to 0 as the lowest sill on the way to the front rises by half a zone.
+
+    It follows the state, but the Jacobian takes it as given.
+    """
+
+    def __init__(self, space: Space, wall: Any) -> None:
+        self._comm, self._shared = space.comm, fd.Function(space.linear)
+        self.access = fd.Function(space.linear)
+        self._at_front = fd.Function(space.linear).interpolate(wall).dat.data_ro_with_halos < 0.5
+        cells = space.linear.cell_node_map().values_with_halo
+        self._edges = np.unique(
+            cells[:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(-1, 2), axis=0
+        )
+        self._last = np.empty(0)
+
+    def follow(self, height: Vector) -> None:
+        """That above flotation at this rank's vertices, in grounding zones."""
+        height = np.clip(2 * height, 0, 1)
+        if not self._comm.allreduce(not np.array_equal(height, self._last)):
+            return
+        self._last, height = height, self._with_halos(height)
+        start, end = self._edges[(height[self._edges] < 1).all(axis=1)].T
+        afloat = (height[start] == 0) & (height[end] == 0)
+        links = coo_array((afloat[afloat], (start[afloat], end[afloat])), (len(height),) * 2)
+        basins = csgraph.connected_components(links, directed=False)[1]
+        start, end = basins[start[~afloat]], end[~afloat]
+        sill = np.where(self._at_front, height, 1.0)
+        while True:
+            lowest = np.ones(len(sill))  # of each basin, in which a vertex aground is alone
+            np.minimum.at(lowest, basins, sill)
+            np.minimum.at(lowest, start, sill[end])
+            lower = self._with_halos(np.maximum(lowest[basins], height))
+            if not self._comm.allreduce(bool((lower < sill).any())):
+                break
+            sill = lower
+        np.minimum.at(sill, self._edges[:, 0], sill[self._edges[:, 1]])  # cells on its shore too
+        self.access.dat.data_wo[:] = 1 - grounded_share(2 * sill[: len(self._last)] - 1)
+
+    def _with_halos(self, values: Vector) -> Vector:
+        if self._comm.size == 1:
+            return values
+        self._shared.dat.data_wo[:] = values[: len(self._last)]
+        return self._shared.dat.data_ro_with_halos.copy()

@@ -1,0 +1,85 @@
+"""Making a fitted geometry steady, and saying what holds where its ice later floats or grounds."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq
+
+from continuation.dynamics.relaxation import held, relax
+from continuation.problem import Vector
+from icefold.plan.discretised import Discretised
+from marine_ice import laws, scales
+from marine_ice.glacier import CORRECTION, arguments
+from meshes.neighbours import tree_of
+
+_FIRST_STEP = 0.25  # yr
+_EVEN_OVER = 3.0  # cells
+_CLEAR_OF_THE_BOUND = 20.0  # m of thickness
+_WARMEST = 30.0  # K
+
+
+def friction_beyond(model: Discretised, x: Vector, friction: Vector) -> Vector:
+    """Under floating ice the data say nothing of it, so it is that of the nearest grounded ice."""
+    vertices, height = model.space.vertices, model.problem.above_flotation(x, {})
+    is_felt = abs(model.space.stiffness()) @ (height > -model.level.zone) > 0
+    nearest = tree_of(vertices[height > 0]).query(vertices)[1]
+    return np.where(is_felt, friction, friction[height > 0][nearest])
+
+
+def made_steady(model: Discretised, x: Vector, years: float) -> tuple[Vector, Vector]:
+    """The state after so many `years`, and the correction that then holds it, which is left set.
+
+    Meanwhile the shelf's imbalance is corrected, but only the broad features of the sheet's. So the
+    ice sheds the noise of its data, and does not go on thinning as it does today.
+    """
+    problem, space = model.problem, model.space
+    if years:
+        imbalance, is_aground = _thickening(model, x), problem.above_flotation(x, {}) > 0
+        problem.assign({CORRECTION: -_evened(model, imbalance, is_aground)})
+        steps = min(_FIRST_STEP, years) / scales.TIME, np.inf
+        x = deque(relax(problem, x, {}, steps, years / scales.TIME), maxlen=1)[0]
+    x = space.pack(space.velocity(x), np.maximum(space.thickness(x), _CLEAR_OF_THE_BOUND))
+    problem.surround(x := held(problem, x, {}))
+    x = held(problem, x, {})
+    problem.assign({CORRECTION: (correction := -_thickening(model, x))})
+    return x, correction
+
+
+def thermal_forcing(model: Discretised, x: Vector) -> float | None:
+    """At which the quadratic law melts what the shelf loses. None if the melt law takes it."""
+    if "thermal_forcing" in arguments(model.glacier.melting):
+        return None
+    values, totals = model.glacier.values, model.problem.totals(x, {})
+    areas = model.space.areas * (model.problem.above_flotation(x, {}) < 0)
+    draft = model.space.thickness(x) * values["rho_i"] / values["rho_w"]
+
+    def excess(forcing: float) -> float:
+        melt = laws.quadratic(
+            draft, forcing, values["melt_gamma"], values["rho_i"], values["rho_w"]
+        )
+        return float(areas @ melt - totals["melt_flux"] + totals["shelf_correction"])
+
+    if excess(0.0) >= 0 or excess(_WARMEST) <= 0:
+        return 0.0 if excess(0.0) >= 0 else _WARMEST
+    return brentq(excess, 0.0, _WARMEST)
+
+
+def _thickening(model: Discretised, x: Vector) -> Vector:
+    """In m/yr at each vertex, without any correction."""
+    model.problem.assign({CORRECTION: 0 * model.space.areas})
+    return model.problem.thickening(x)
+
+
+def _evened(model: Discretised, values: Vector, among: Vector) -> Vector:
+    """By diffusion over a few cells `among` some vertices, which keeps the integral."""
+    areas, links = model.space.areas, model.space.stiffness().tocoo()
+    conductance = (
+        np.minimum(links.data, 0) * (links.row != links.col) * among[links.row] * among[links.col]
+    )
+    conductance *= _EVEN_OVER**2 / 4 * np.minimum(areas[links.row], areas[links.col])
+    between = sparse.csc_array((conductance, (links.row, links.col)), links.shape)
+    diffusion = between + sparse.diags_array(areas - between.sum(axis=1))
+    return sparse.linalg.spsolve(diffusion.tocsc(), areas * values)

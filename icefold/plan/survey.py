@@ -1,0 +1,148 @@
+"""A glacier as its grids have it: where there is ice, how thick it is, and how it flows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from continuation.problem import Vector
+from icefold.case.case import Case
+from icefold.case.surveys import ice_thickness
+from icefold.readers import catchments
+from icefold.readers.layers import Grid
+from marine_ice.errors import InputError
+
+THINNEST = 30.0  # m: bare rock within the domain is given so much ice
+FAST = 100.0  # m/yr
+_TOP_SPEEDS = 30.0, 30e3  # m/yr: between these lies that of any marine glacier
+_MOST_GAPS = 0.2, 0.7  # of the ice: in its bed or snowfall, and in its velocity
+_DOWNHILL = 0.6  # the least mean cosine between the flow and the surface's slope
+
+
+class Survey:
+    """Its arrays are on the grid of the thickness. Raises `InputError` if they cannot be fitted."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.notes = case, list[str]()
+        glacier, values = case.glacier, case.values
+        if not isinstance(speed := case.layers.get("speed"), Grid):
+            raise InputError(
+                "a fit in plan view needs the velocity as a grid; give it as speed=FILE"
+            )
+        if "bed" not in glacier.maps:
+            raise InputError("a fit in plan view needs a bed that varies in x and y")
+        self.grid = ice_thickness(case.layers, glacier.maps["bed"], values)
+        nodes, measured = self.grid.nodes, self.grid.values
+        site = glacier.site_in_plan(nodes.reshape(-1, 2), {})
+        bed = (site.bed - site.sea_level).reshape(measured.shape)
+        self.is_ice = ndimage.binary_fill_holes(measured > 0)
+        self.is_sea = ~self.is_ice & ~(bed >= 0)
+        self.area, self.is_inside = self._ice_in_domain()
+        self.bed = self.filled("bed", bed)
+        is_rock = (measured <= 0) & (self.bed >= 0)
+        self.thickness = self.filled(
+            "thickness", np.where((measured > 0) | is_rock, measured, np.nan)
+        )
+        self.thickness = np.maximum(self.thickness, THINNEST)
+        self.draft = values["rho_i"] / values["rho_w"]
+        self.above_flotation = self.thickness + self.bed / self.draft
+        self.velocity, self.error = np.split(speed.at(nodes), [2], axis=-1)
+        self.speed = np.where(self.is_ice, np.linalg.norm(self.velocity, axis=-1), np.nan)
+        if not (self.above_flotation[self.is_inside] < 0).any():
+            raise InputError("the domain has no floating ice; its outline must take in the shelf")
+        if not (self.above_flotation[self.is_inside] > 0).any():
+            raise InputError("the domain has no grounded ice; its outline must take in the glacier")
+        self._check_velocity()
+
+    @cached_property
+    def cell_area(self) -> float:
+        return float(self.grid.spacing.prod())
+
+    def filled(self, name: str, values: Vector) -> Vector:
+        """With the nearest value in each gap, unless those are too many."""
+        is_gap = np.isnan(values if values.ndim == 2 else values.sum(axis=-1))
+        share = is_gap[self.is_inside].mean()
+        if share > _MOST_GAPS[name == "velocity"]:
+            raise InputError(f"the {name} is missing over {share:.0%} of the ice in the domain")
+        if share > 0.005:
+            cure = "has no weight in the fit" if name == "velocity" else "takes the nearest value"
+            self.notes.append(f"the {name} is missing over {share:.1%} of the ice, which {cure}")
+        nearest = ndimage.distance_transform_edt(
+            is_gap, return_distances=False, return_indices=True
+        )
+        return values[tuple(nearest)]
+
+    def at(self, values: Vector, points: Vector) -> Vector:
+        """Of an array on its grid; beyond that, the nearest."""
+        ends = np.array([self.grid.x[[0, -1]], self.grid.y[[0, -1]]]).T
+        return replace(self.grid, values=values).at(np.clip(points, *ends))
+
+    def averaged(self, values: Vector, points: Vector, lengths: Vector) -> Vector:
+        """Over the ice near each point, with a Gaussian weight whose deviation is its length.
+
+        So the thickness at a calving front is not mixed with the sea's, which is none.
+        """
+        if values.ndim > 2:
+            parts = np.moveaxis(values, -1, 0)
+            return np.column_stack([self.averaged(part, points, lengths) for part in parts])
+        spacing, is_known = self.grid.spacing, self.is_ice & ~np.isnan(values)
+        octave = np.log2(np.maximum(4 * lengths / spacing.min(), 1))
+        total, weight = np.zeros((2, len(points)))
+        for k in range(int(octave.min()), int(octave.max()) + 2):
+            share, sigma = (
+                np.maximum(1 - np.abs(octave - k), 0),
+                2.0**k / 4 * spacing.min() / spacing,
+            )
+            for result, part in (
+                (total, np.where(is_known, values, 0.0)),
+                (weight, 1.0 * is_known),
+            ):
+                result += share * self.at(ndimage.gaussian_filter(part, sigma), points)
+        nearest = ndimage.distance_transform_edt(~is_known, return_indices=True)[1]
+        beside = self.at(values[tuple(nearest)], points)
+        return np.where(weight > 1e-3, total / np.maximum(weight, 1e-3), beside)
+
+    def _ice_in_domain(self) -> tuple[Any, Vector]:
+        """The largest body of it: as a polygon, and at the nodes."""
+        import shapely
+
+        domain, nodes = self.case.domain, self.grid.nodes
+        if domain.mesh:
+            given = shapely.union_all(shapely.polygons(domain.mesh.vertices[domain.mesh.cells]))
+        else:
+            given = shapely.Polygon(domain.ring)
+        if (off := 1 - self.grid.covers(domain.samples()).mean()) > 0:
+            raise InputError(f"{off:.0%} of the domain lies off the grid of the thickness")
+        ice = shapely.get_parts(given.intersection(catchments.area_where(self.grid, self.is_ice)))
+        if not (ice := sorted((part for part in ice if part.area), key=lambda part: part.area)):
+            raise InputError("the grid has no ice in the domain")
+        if (lost := sum(part.area for part in ice[:-1])) > self.cell_area and not domain.mesh:
+            self.notes.append(f"{lost / 1e6:,.0f} km² of detached ice in the domain is left out")
+        area = given if domain.mesh else shapely.Polygon(ice[-1].exterior)
+        shapely.prepare(area)
+        return area, self.is_ice & shapely.intersects_xy(area, nodes[..., 0], nodes[..., 1])
+
+    def _check_velocity(self) -> None:
+        self.filled("velocity", self.velocity)
+        top = float(np.nanquantile(self.speed[self.is_inside], 0.999))
+        if not _TOP_SPEEDS[0] < top < _TOP_SPEEDS[1]:
+            raise InputError(
+                f"the ice flows at up to {top:.3g} m/yr, which no marine glacier does; check the "
+                "velocity's unit, in the file or with speed.unit="
+            )
+        slope = catchments.downhill(
+            self.grid, self.bed + self.thickness, self.is_ice & (self.above_flotation > 0)
+        )
+        judged = self.is_inside & (self.above_flotation > 0) & (self.speed > 0)
+        slope, flow = slope[judged], self.velocity[judged]
+        cosine = np.sum(slope * flow) / np.sum(np.hypot(*slope.T) * self.speed[judged])
+        if not cosine > _DOWNHILL:
+            angle = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+            raise InputError(
+                f"the ice does not flow down its surface, but about {angle:.0f}° off; check the "
+                "velocity's projection, and the order and the signs of its components"
+            )

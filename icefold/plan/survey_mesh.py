@@ -1,0 +1,125 @@
+"""The mesh of a surveyed glacier, and which of its boundary is a calving front."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from continuation.problem import Vector
+from icefold.plan import meshing
+from icefold.plan.survey import FAST, Survey
+from icefold.readers.layers import FittedMesh
+from marine_ice.errors import InputError
+from meshes import outlines
+from meshes.neighbours import tree_of
+from meshes.triangles import Triangles
+
+_USUAL_CELLS = 4000
+_COARSEST, _ON_FAST_ICE = 6.0, 2.0  # times the resolution
+_WITHIN_REACH = 350.0  # m above flotation: ice that a first retreat may float
+_EQUILATERAL = 3**0.5 / 4  # the area of a cell, over the square of its edge
+_OUTWARD = 0.5  # the cosine at which a shelf is taken to flow out through its outline
+_NOTED = 0.03  # of the discharge: a flow through the walls
+
+
+def resolution_of(survey: Survey) -> float:
+    """Unless it is given, that of a usual number of cells, but no finer than the data."""
+    case = survey.case
+    cells = np.sum(survey.cell_area / _EQUILATERAL / _coarseness(survey)[survey.is_inside] ** 2)
+    if case.settings.resolution is not None:
+        resolution = case.measure("resolution", case.settings.resolution, "m")
+    elif case.domain.mesh:
+        resolution = float(np.quantile(case.domain.mesh.sizes, 0.1))
+    else:
+        resolution = max((cells / _USUAL_CELLS) ** 0.5, survey.grid.spacing.min())
+        resolution = 500.0 * np.ceil(resolution / 500 - 1e-6)
+    if not 0 < resolution <= (most := survey.area.area**0.5 / 6):
+        raise InputError(
+            f"resolution must be positive, and at most {most:.0f} m for this domain, not "
+            f"{resolution:g} m"
+        )
+    meshing.check_fits(cells / resolution**2, resolution)
+    return float(resolution)
+
+
+def mesh_of(survey: Survey) -> FittedMesh:
+    """A user's own is taken as it is. Adds to the survey's notes, or raises `InputError`."""
+    domain, resolution = survey.case.domain, resolution_of(survey)
+    mesh = domain.mesh or _triangles(survey, resolution)
+    edges, normals = _outward(mesh)
+    middles, lengths = mesh.vertices[edges].mean(axis=1), np.linalg.norm(normals, axis=1)
+    h, height = (
+        survey.averaged(v, middles, 0 * lengths) for v in (survey.thickness, survey.above_flotation)
+    )
+    flow = survey.averaged(survey.velocity, middles, 0 * lengths)
+    outflow = np.sum(flow * normals, axis=1)
+    if domain.mesh:
+        is_front = domain.from_front(middles) < 1e-6 * resolution
+    else:
+        reach = np.outer([1, 2], [0.7 * resolution + survey.grid.spacing.max()]) / 1.5
+        beyond = middles + reach[..., None] * normals / lengths[:, None]
+        at_sea = (survey.at(1.0 * survey.is_sea, beyond) > 0.5).any(axis=0)
+        leaves = outflow > _OUTWARD * lengths * np.linalg.norm(flow, axis=1)
+        is_front = at_sea | (leaves & (height < 0))
+    if not is_front.any():
+        raise InputError(
+            "the domain has no calving front; its outline must take in the shelf's end"
+        )
+    cut = lengths[~is_front & (height < 0)].sum()
+    if cut > 3 * resolution:
+        survey.notes.append(
+            f"the outline cuts along {cut / 1e3:.0f} km of floating ice. That is no calving front "
+            "but a wall, which takes no drag from the shelf beyond it"
+        )
+    _note_crossings(survey, h * outflow, is_front, middles)
+    return FittedMesh(mesh.vertices, mesh.cells, edges[is_front], resolution)
+
+
+def _coarseness(survey: Survey) -> Vector:
+    """Fine where ice floats or soon may, whether or not its velocity is known there."""
+    is_marine = survey.bed < 0
+    ratio = np.where(is_marine, survey.above_flotation / _WITHIN_REACH, _COARSEST) ** 2
+    ratio = np.where(is_marine & (survey.above_flotation < 0), 1, ratio)
+    return np.clip(ratio, 1, np.where(survey.speed > 2 * FAST, _ON_FAST_ICE, _COARSEST))
+
+
+def _triangles(survey: Survey, resolution: float) -> Triangles:
+    import shapely
+
+    radius = resolution / 2  # spits and inlets that are narrower than a cell go
+    area = survey.area.buffer(radius, join_style="mitre").buffer(-2 * radius, join_style="mitre")
+    area = max(shapely.get_parts(area.buffer(radius, join_style="mitre")), key=lambda p: p.area)
+    area = shapely.geometry.polygon.orient(area.simplify(0.8 * radius))
+    ring = outlines.without_short_sides(shapely.get_coordinates(area.exterior)[:-1], 1.4 * radius)
+    if len(ring) < 3 or not shapely.Polygon(ring).is_valid:
+        raise InputError(f"cells of {resolution:g} m are too coarse for the shape of this domain")
+    stride = max(1, int(radius / survey.grid.spacing.max()))
+    chosen = np.zeros_like(survey.is_inside)
+    chosen[::stride, ::stride] = survey.is_inside[::stride, ::stride]
+    sizes = resolution * _coarseness(survey)[chosen]
+    return outlines.triangulated(ring, survey.grid.nodes[chosen], sizes)
+
+
+def _outward(mesh: Triangles) -> tuple[Vector, Vector]:
+    """The ends of each edge of the boundary, and a normal that is as long as the edge."""
+    cell, corner = np.nonzero(np.bincount(mesh.sides.ravel())[mesh.sides] == 1)
+    edges = mesh.edges[mesh.sides[cell, corner]]
+    start, end = mesh.vertices[edges].transpose(1, 0, 2)
+    normals = (end - start)[:, ::-1] * [1, -1]
+    inward = np.sum(normals * (mesh.vertices[mesh.cells[cell, corner]] - start), axis=1)
+    return edges, -np.sign(inward)[:, None] * normals
+
+
+def _note_crossings(survey: Survey, fluxes: Vector, is_front: Vector, middles: Vector) -> None:
+    """Of ice that crosses them. A wall that only zigzags along the flow is not worth a note."""
+    through, discharge = fluxes[~is_front], np.abs(fluxes[is_front]).sum()
+    walls = middles[~is_front]
+    near = tree_of(walls).query_ball_point(walls, survey.area.length / 50)
+    net = np.array([through[group].sum() for group in near])
+    if not net.size or (share := np.abs(net).max() / discharge) < _NOTED:
+        return
+    worst = np.abs(net).argmax()
+    (x, y), way = walls[worst] / 1e3, "leaves" if net[worst] > 0 else "enters"
+    survey.notes.append(
+        f"ice {way} through the outline near ({x:.0f}, {y:.0f}) km, {share:.0%} of what calves; "
+        "in the model it keeps that speed, whatever the glacier does"
+    )

@@ -1,0 +1,103 @@
+"""What is read for a plan view: fields on a grid or on triangles, and the shapes of domains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from marine_ice.profiles import Array
+from meshes.triangles import Triangles
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`values[i, j]` lies at `x[i]`, `y[j]`, which increase. A gap is NaN; an unknown `crs`, ''."""
+
+    x: Array
+    y: Array
+    values: Array
+    crs: str = ""
+    parameters: ClassVar[tuple[str, ...]] = ()
+
+    @cached_property
+    def spacing(self) -> Array:
+        return np.array([np.diff(axis).mean() for axis in (self.x, self.y)])
+
+    @property
+    def nodes(self) -> Array:
+        return np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1)
+
+    @property
+    def extent(self) -> str:
+        return f"a grid of {len(self.x)} by {len(self.y)}, at {self.spacing.max() / 1e3:.3g} km"
+
+    def covers(self, points: Array) -> Array:
+        """Each node stands for the cell around it."""
+        low, high = (np.array([self.x[k], self.y[k]]) for k in (0, -1))
+        return (np.abs(points - np.clip(points, low, high)) <= self.spacing / 2).all(axis=-1)
+
+    def at(self, points: Array) -> Array:
+        """Bilinear among the nodes that have a value, if those carry most of the weight."""
+        from scipy.ndimage import map_coordinates
+
+        if self.values.ndim > 2:
+            parts = np.moveaxis(self.values, -1, 0)
+            return np.stack([Grid(self.x, self.y, part).at(points) for part in parts], axis=-1)
+        index = [
+            np.interp(points[..., k], axis, np.arange(len(axis)))
+            for k, axis in enumerate((self.x, self.y))
+        ]
+        total, weight = (
+            map_coordinates(part.astype(float), index, order=1, mode="nearest")
+            for part in (np.nan_to_num(self.values), ~np.isnan(self.values))
+        )
+        return total / np.where((weight >= 0.5) & self.covers(points), weight, np.nan)
+
+    def __call__(self, x: Array, y: Array, values: Mapping[str, float]) -> Array:
+        return self.at(np.column_stack([x, y]))
+
+
+@dataclass(frozen=True, eq=False)
+class MeshField:
+    """`values` are at the vertices, or at all the nodes: see `Triangles`."""
+
+    vertices: Array
+    cells: Array
+    values: Array
+    parameters: ClassVar[tuple[str, ...]] = ()
+
+    @cached_property
+    def triangles(self) -> Triangles:
+        return Triangles(self.vertices, self.cells)
+
+    @property
+    def extent(self) -> str:
+        return f"a mesh of {len(self.cells):,} triangles"
+
+    def __call__(self, x: Array, y: Array, values: Mapping[str, float]) -> Array:
+        return self.triangles.evaluate(self.values, np.column_stack([x, y]))
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The corners of a glacier's catchment with its shelf, on the map of its bed."""
+
+    ring: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMesh:
+    """The mesh of a fit. `front` holds the two vertices of each edge of the calving front."""
+
+    vertices: Array
+    cells: Array
+    front: Array
+    resolution: float
+
+
+Field = Grid | MeshField
+Layer = Field | Outline | FittedMesh
