@@ -16,6 +16,7 @@ class Bordered:
     """[[core, columns], [rows, corner]], of a square PETSc matrix or of its transpose.
 
     `columns` and `rows` hold this rank's part of each border as a row. Every rank has the `corner`.
+    A Jacobian's `shift` is one over the time step that it is for.
     """
 
     core: Any
@@ -23,12 +24,13 @@ class Bordered:
     rows: Vector
     corner: Vector
     is_transposed: bool = False
+    shift: float = 0.0
 
     @classmethod
-    def of(cls, core: Any, columns: Sequence[Vector] = ()) -> Bordered:
+    def of(cls, core: Any, columns: Sequence[Vector] = (), shift: float = 0.0) -> Bordered:
         size, count = core.getLocalSize()[0], len(columns)
         beside = np.reshape(columns, (count, size))
-        return cls(core, beside, np.empty((0, size)), np.empty((0, count)))
+        return cls(core, beside, np.empty((0, size)), np.empty((0, count)), shift=shift)
 
     @property
     def size(self) -> int:
@@ -37,7 +39,8 @@ class Bordered:
 
     @property
     def T(self) -> Bordered:
-        return Bordered(self.core, self.rows, self.columns, self.corner.T, not self.is_transposed)
+        turned = self.rows, self.columns, self.corner.T, not self.is_transposed
+        return Bordered(self.core, *turned, self.shift)
 
     def with_rows(self, rows: Vector) -> Bordered:
         left, right = np.hsplit(np.atleast_2d(rows), [self.size])

@@ -20,8 +20,9 @@ from continuation.problem import Root, SolverError, Vector
 TOLERANCE = 1e-4
 """Of the last step. What is left after it is far less, and its Jacobian is fit for a tangent."""
 _MAX_ITERATIONS = 20
+_PATIENCE = 7, 3  # iterations in which the step must halve: for an exact solve, and a rough one
 _NEAR = 0.02  # a shorter step is never cut
-_ROUGH = 3e-3  # the last step of a solve that may be rough
+_ROUGH, _CONTRACTION = 1e-2, 0.4  # the last step of a rough solve, and its share of the one before
 _LENIENCE = 1.5  # by which the next step may grow
 _LEAST_DAMPING = 0.1
 _Reason = PETSc.SNES.ConvergedReason
@@ -36,11 +37,12 @@ class _Iteration:
         residual: Callable[[Vector], Vector],
         jacobian: Callable[[Vector], Bordered],
         tolerance: float,
+        roughly: bool,
     ) -> None:
-        self._tolerance = tolerance
+        self._tolerance, self._roughly = tolerance, roughly
         self._backend, self._residual, self._jacobian = backend, residual, jacobian
         self._evaluated: tuple[Vector, Vector] | None = None
-        self._stride = math.inf
+        self._strides: list[float] = []
         self.failure: BaseException | None = None
         self.factors: Any = None
 
@@ -56,8 +58,17 @@ class _Iteration:
     def judge(self, snes: Any, iteration: int, _: Any) -> int:
         if self.failure or (self._backend.comm.size == 1 and interrupts.is_pending()):
             return int(_Reason.DIVERGED_DTOL)
-        is_done = self._stride < self._tolerance
-        return int(_Reason.CONVERGED_SNORM_RELATIVE if is_done else _Reason.ITERATING)
+        if not (strides := self._strides):
+            return int(_Reason.ITERATING)
+        before, last = [0.0, *strides][-2:]
+        # A short step alone proves little: beside a fold, Newton's method hovers with such steps.
+        is_near = self._roughly and last < max(_ROUGH / 10, min(_ROUGH, _CONTRACTION * before))
+        if is_near or last < self._tolerance:
+            return int(_Reason.CONVERGED_SNORM_RELATIVE)
+        patience = _PATIENCE[self._roughly]
+        if len(strides) > patience and min(strides[-patience:]) > min(strides[:-patience]) / 2:
+            return int(_Reason.DIVERGED_LOCAL_MIN)
+        return int(_Reason.ITERATING)
 
     def _guarded(self, function: Callable[[Vector], Vector], argument: Vector) -> Vector:
         try:
@@ -86,9 +97,10 @@ class _Iteration:
         backend, x = self._backend, self._x
         self.factors = backend.factorise(self._jacobian(x))
         step = self.factors.solve(defect, tolerance=ROUGHLY)
-        self._stride, damping = backend.max_norm(step / (1 + np.abs(x))), 1.0
+        self._strides.append(stride := backend.max_norm(step / (1 + np.abs(x))))
+        damping = 1.0
         inverse = self.factors.nearly_inverse()
-        before = norm(backend, inverse(defect)) if self._stride > _NEAR else 0.0
+        before = norm(backend, inverse(defect)) if stride > _NEAR else 0.0
         while before:
             if norm(backend, inverse(self._defect(x - damping * step))) < _LENIENCE * before:
                 break
@@ -120,8 +132,8 @@ class NewtonSolver:
         guess: Vector,
         roughly: bool,
     ) -> Root:
-        snes, tolerance = self._snes, _ROUGH if roughly else self._snes.getTolerances()[2]
-        iteration = _Iteration(backend, residual, jacobian, tolerance)
+        snes, tolerance = self._snes, self._snes.getTolerances()[2]
+        iteration = _Iteration(backend, residual, jacobian, tolerance, roughly)
         snes.setFunction(iteration.residual, self._defect)
         snes.setJacobian(iteration.linearise, self._shell)
         snes.setConvergenceTest(iteration.judge)

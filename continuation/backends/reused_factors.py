@@ -26,6 +26,7 @@ DEFAULT_OPTIONS = {
     f"mat_mumps_icntl_{WANTS_DETERMINANT}": "1",
 }
 _MOST_DIRECTIONS = 7  # of GMRES: a factorisation costs about as much as ten solves
+_LONGER = 5.0  # times the time step for which they were made, factors still serve
 ROUGHLY = 0.02
 """A tolerance that block elimination meets by itself, with a matrix's own factors."""
 
@@ -38,6 +39,8 @@ class SparseLU:
         self._ksp.setFromOptions()
         self.held: tuple[Any, float] | None = None
         """Its J and its shift."""
+        self.own_shift = 0.0
+        """That of a time step, which its J has in it already."""
         self.factorisations = 0
         self.inverses: dict[tuple[int, bool], tuple[Bordered, Inverse]] = {}
         """Of a bordered matrix, by the width of its border and whether it is transposed."""
@@ -53,7 +56,7 @@ class SparseLU:
     def factorise(self, jacobian: Any, mass: Any = None, shift: float = 0.0) -> None:
         if self.holds(jacobian, shift):
             return
-        self.held, self.inverses = None, {}
+        self.held, self.inverses, self.own_shift = None, {}, 0.0
         if self._matrix is None:
             self._matrix = jacobian.duplicate()
             self._solution, self._right_side = jacobian.createVecs()
@@ -95,17 +98,19 @@ class ReusedFactors:
         self, right_side: Vector, *, transpose: bool = False, tolerance: float = 1e-6
     ) -> Vector:
         lu = self._lu
-        if lu.held and not lu.held[1] and not lu.holds(self._matrix.core):
+        # Factors for a far shorter step would hide the slow modes, which would then seem solved.
+        is_alike = lu.own_shift <= _LONGER * self._matrix.shift
+        if lu.held and not lu.held[1] and is_alike and not lu.holds(self._matrix.core):
             with suppress(SolverError):
                 return self._by_gmres(right_side, transpose, tolerance)
-        lu.factorise(self._matrix.core)
+        self._renew()
         if tolerance >= ROUGHLY:
             return self.nearly_inverse(transpose=transpose)(right_side)
         return self._by_gmres(right_side, transpose, tolerance)
 
     def solve_directly(self, right_side: Vector, *, transpose: bool = False) -> Vector:
         """With factors of its own, which pay if there are many right sides."""
-        self._lu.factorise(self._matrix.core)
+        self._renew()
         return self.nearly_inverse(transpose=transpose)(right_side)
 
     def nearly_inverse(self, *, transpose: bool = False) -> Inverse:
@@ -120,6 +125,10 @@ class ReusedFactors:
             solve = partial(lu.solve, transpose=transpose)
             lu.inverses[key] = matrix, (matrix.T if transpose else matrix).eliminated(solve)
         return lu.inverses[key][1]
+
+    def _renew(self) -> None:
+        self._lu.factorise(self._matrix.core)
+        self._lu.own_shift = self._matrix.shift
 
     def _by_gmres(self, right_side: Vector, transpose: bool, tolerance: float) -> Vector:
         """Preconditioned from the left, so that the tolerance is on the solution's own scale."""

@@ -12,6 +12,7 @@ INSTANT = 1e-9
 """A step so short that only the constraints can move anything."""
 _MOST_STEPS = 400
 _TRUST = 0.5  # in the last rate, for a guess: the ice slows as it nears its rest
+_WARY_STEPS = 4  # after a failure, in which the step grows slowly
 _SHORTEST = 1e-5  # of the first step
 
 
@@ -37,18 +38,22 @@ def relax(
     values: Values,
     steps: tuple[float, float],
     duration: float = math.inf,
+    *,
+    short_for: float = 0.0,
 ) -> Iterator[Vector]:
     """Backward Euler from `x`. Unless the `duration` ends first, the last state is steady.
 
-    `steps` are the first, and the longest: one so long that Newton's method can take over.
+    `steps` are the first, and the longest: one so long that Newton's method can take over. None
+    is longer than the first `short_for` some time.
     """
-    (step, longest), time, rate = steps, 0.0, 0 * x
+    (step, longest), time, rate, wary_for = steps, 0.0, 0 * x, 0
     for _ in range(_MOST_STEPS):
         try:
             root = _backward_euler(problem, x, values, step, rate)
         except SolverError as error:
             if (step := step / 3) < _SHORTEST * steps[0]:
                 raise SolverError(f"no time step was short enough: {error}") from error
+            wary_for = _WARY_STEPS
             continue
         x, time, rate = root.x, time + step, (root.x - x) / step * (time > 0)
         yield x
@@ -58,8 +63,10 @@ def relax(
             with suppress(SolverError):
                 yield steady_state_near(problem, x, values)
                 return
-        growth = 4 if root.iterations <= 3 else 2 if root.iterations <= 6 else 1
-        step = min(growth * step, longest, duration - time)
+            step, wary_for = steps[0], 3 * _WARY_STEPS  # something slow is still under way
+        growth = 4 if root.iterations <= 3 else 2 if root.iterations <= 5 else 1
+        growth, wary_for = growth**0.5 if wary_for > 0 else growth, wary_for - 1
+        step = min(growth * step, steps[0] if time < short_for else longest, duration - time)
     raise SolverError(f"the state did not come to rest in {_MOST_STEPS} implicit steps")
 
 

@@ -56,6 +56,8 @@ class PlanProblem:
         self._last_iterate, self._is_lagged = fd.Function(space.mixed), fd.Constant(0.0)
         self._fields = {name: fd.Function(space.linear) for name in glacier.varying}
         self._values: dict[str, float] = {}
+        # An iterate may overshoot the bound, and ice of no thickness would flow without limit.
+        self._floor = space.pack(0 * space.nodes - np.inf, 0 * share + THINNEST - _BOUND_ROUNDING)
         wall = fd.Function(space.quadratic)
         wall.dat.data_wo[:] = is_wall
         self._sea, self._by_field = Sea(space, wall), dict[str, Assembler]()
@@ -151,9 +153,11 @@ class PlanProblem:
         self._follow_newton(x)
         matrix = self._scaled(self._jacobian(), -free)
         diagonal = matrix.createVecLeft()
-        diagonal.array_w[:] = -(1 - free) * scales.TIME / _BOUND_TIME
+        diagonal.array_w[:] = x > self._floor
+        matrix.diagonalScale(None, diagonal)
+        diagonal.array_w[:] = -np.maximum(1 - free, x <= self._floor) * scales.TIME / _BOUND_TIME
         matrix.setDiagonal(diagonal, addv=True)
-        return Bordered.of(matrix, columns)
+        return Bordered.of(matrix, columns, shift)
 
     def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Bordered:
         free = self._bounded(x, values, rate).free
@@ -231,7 +235,7 @@ class PlanProblem:
         return (ahead - behind) / (2 * step)
 
     def _load(self, x: Vector, values: Values, rate: Vector | None) -> None:
-        self.space.put(x, self._state)
+        self.space.put(np.maximum(x, self._floor), self._state)
         self.space.put(0 * x if rate is None else rate, self._rate)
         self._zone.assign(self.zone)
         self._sea.follow(self.above_flotation(x, values) / self.zone)

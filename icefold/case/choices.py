@@ -10,6 +10,7 @@ import numpy as np
 from icefold.case import uncertainties
 from icefold.case.case import Case
 from marine_ice import laws
+from marine_ice.glacier import arguments
 
 CHOICES: dict[str, tuple[str, Callable[[float], Any]]] = {
     "smoothing": ("the smoothing, from 2 to 8 km", lambda rank: 2e3 * 4**rank),
@@ -27,6 +28,15 @@ CHOICES: dict[str, tuple[str, Callable[[float], Any]]] = {
     ),
 }
 """By key: its range in words, and its value at a rank from 0 to 1. The middle is the default."""
+IN_PLAN: dict[str, tuple[str, Callable[[float], Any]]] = {
+    "resolution": (
+        "the cells and the grounding zone, from 1.25 to 2 times the case's",
+        lambda rank: 1.25 * 1.6**rank,
+    ),
+    "regularisation": ("the regularisation, by a factor of 10 either way", lambda r: 100**r / 10),
+    **{key: CHOICES[key] for key in ("sliding", "m", "melt_gamma", "thermal_forcing")},
+}
+"""Likewise in plan view. The first two are multipliers on what the case's own fit has."""
 ERRBED = "its errbed"
 """Stands for the size of the bed's error where the data give that."""
 
@@ -40,12 +50,19 @@ def open_in(case: Case) -> list[str]:
         "line_offset": case.settings.line is not None,
     }
     left = [key for key in CHOICES if key in case.assumed or key not in case.keys]
+    if case.glacier.in_plan:
+        left = [key for key in IN_PLAN if key not in CHOICES or key in left]
+        suits = {
+            "m": suits["m"],
+            "thermal_forcing": "thermal_forcing" not in arguments(case.glacier.melting),
+        }
+        suits |= {"melt_gamma": case.glacier.warms}
     return [key for key in left if suits.get(key, True)]
 
 
 def after_the_fit(fitted: Case, chosen: Mapping[str, Any]) -> Case:
     """The thermal forcing follows from the fit, and has no say in it."""
-    if "thermal_forcing" not in chosen or not fitted.settings.shelf:
+    if "thermal_forcing" not in chosen or not fitted.glacier.calving:
         return fitted
     forcing = fitted.values["thermal_forcing"] + chosen["thermal_forcing"]
     return fitted.set(thermal_forcing=max(forcing, 0.0))
@@ -94,3 +111,12 @@ def member(
             is_grounded = draft * thickness > -np.interp(at, x, values)
             tables["thickness"] = at, thickness - is_grounded * np.interp(at, x, change)
     return Case(case.name, case.keys, tables, case.readings)
+
+
+def member_in_plan(case: Case, chosen: Mapping[str, Any], fit: Mapping[str, Any]) -> Case:
+    """`fit` is the summary of the case's own. A user's mesh stays, and only its zone widens."""
+    changes = {key: value for key, value in chosen.items() if key != "thermal_forcing"}
+    changes["regularisation"] *= fit["regularisation"]
+    changes["grounding_zone"] = chosen["resolution"] * fit["grounding_zone_m"]
+    changes["resolution"] *= fit["resolution_m"]
+    return case.set(**changes)

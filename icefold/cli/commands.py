@@ -62,7 +62,9 @@ def fit(**given: Any) -> None:
 @cli.command()
 @options.balance
 @options.uncertain
-@click.option("--members", type=int, metavar="N", help="Default: 20. With 0, a single run.")
+@click.option(
+    "--members", type=int, metavar="N", help="Default: 20, or 6 in plan view. With 0, a single run."
+)
 @options.seed
 @options.common
 def assess(**given: Any) -> None:

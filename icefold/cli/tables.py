@@ -76,7 +76,7 @@ def tables(result: Any) -> Iterator[str | Table]:
     if summary.get("read"):
         yield _table(summary["read"], labels)
     if "verdict" in summary:
-        labels["parameter"] = summary["scalar"]
+        labels["parameter"] = summary.get("scalar", "warming (K)")
         yield from summary["verdict"]
     elif isinstance(result, Result):
         dataset = result.to_xarray()
@@ -97,6 +97,12 @@ def tables(result: Any) -> Iterator[str | Table]:
             f"{summary['surface_rms_m']:.1f} m RMS, {scalar} = {summary[scalar]:.3f}, "
             f"{summary['unstable']} growing mode(s)"
             + ("" if ratio is None else f", snowfall over observed discharge {ratio:.2f}")
+        )
+    if "speed_rms" in summary:
+        yield (
+            f"Fitted: velocity within {summary['speed_rms']:.1%} RMS, a correction of "
+            f"{summary['correction_gt_per_yr']:.3g} Gt/yr beside "
+            f"{summary['snowfall_gt_per_yr']:.3g} of snow, {summary['unstable']} growing mode(s)"
         )
     if (lyapunov := summary.get("lyapunov")) is not None:
         verdict = "supercritical" if lyapunov < 0 else "subcritical"

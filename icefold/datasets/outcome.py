@@ -10,7 +10,7 @@ import numpy as np
 Member = Mapping[str, Any]
 """`chosen` values, and a `failure` or else `unstable` and `staircases` by key."""
 _AGREEMENT = 0.9  # of the members, for an outcome
-_BEYOND = 1e9  # for a change of forcing that no member needs
+BEYOND = 1e9  # for a change of forcing that no member needs
 _LEAST_EXPLAINED = 0.25  # of the variance of the ranks, for a choice to be named
 
 
@@ -36,8 +36,8 @@ def changes(members: Sequence[Member], key: str, is_relative: bool) -> tuple[Any
         stairs = None if member["unstable"] else member["staircases"][key]
         ends = (stairs["today"], stairs["reached"]) if stairs else (1.0, 1.0)
         change = abs(np.diff(np.log(ends) if is_relative else ends)[0])
-        least.append(_BEYOND if stairs and stairs["tips"] is False else change)
-        most.append(_BEYOND if stairs and not stairs["tips"] else change)
+        least.append(BEYOND if stairs and stairs["tips"] is False else change)
+        most.append(BEYOND if stairs and not stairs["tips"] else change)
     return np.array(least), np.array(most)
 
 
@@ -47,9 +47,9 @@ def spread(least: Any, most: Any) -> list[float | None]:
     The k-th of n members stands at k/(n + 1), as a further draw would fall below it so often.
     """
     known = least[least == most]
-    middle = np.median(known) if 2 * len(known) > len(least) else _BEYOND
+    middle = np.median(known) if 2 * len(known) > len(least) else BEYOND
     low, high = (np.quantile(v, q, method="weibull") for v, q in ((least, 0.05), (most, 0.95)))
-    return [float(change) if change < 1e-3 * _BEYOND else None for change in (low, middle, high)]
+    return [float(change) if change < 1e-3 * BEYOND else None for change in (low, middle, high)]
 
 
 def most_telling(members: Sequence[Member], margins: Any) -> str | None:

@@ -16,7 +16,7 @@ from marine_ice.glacier import CORRECTION, arguments
 from meshes.neighbours import tree_of
 
 _FIRST_STEP = 0.25  # yr
-_EVEN_OVER = 3.0  # cells
+_EVEN_OVER = 3.0, 1.5  # cells, of the sheet and of the shelf
 _CLEAR_OF_THE_BOUND = 20.0  # m of thickness
 _WARMEST = 30.0  # K
 
@@ -32,8 +32,8 @@ def friction_beyond(model: Discretised, x: Vector, friction: Vector) -> Vector:
 def made_steady(model: Discretised, x: Vector, years: float) -> tuple[Vector, Vector]:
     """The state after so many `years`, and the correction that then holds it, which is left set.
 
-    Meanwhile the shelf's imbalance is corrected, but only the broad features of the sheet's. So the
-    ice sheds the noise of its data, and does not go on thinning as it does today.
+    Meanwhile only the broad features of the imbalance are corrected. So the ice sheds the noise of
+    its data, but does not go on thinning as it does today.
     """
     problem, space = model.problem, model.space
     if years:
@@ -73,13 +73,19 @@ def _thickening(model: Discretised, x: Vector) -> Vector:
     return model.problem.thickening(x)
 
 
-def _evened(model: Discretised, values: Vector, among: Vector) -> Vector:
-    """By diffusion over a few cells `among` some vertices, which keeps the integral."""
+def _evened(model: Discretised, values: Vector, is_aground: Vector) -> Vector:
+    """By diffusion over a few cells, which keeps the integrals over sheet and shelf."""
     areas, links = model.space.areas, model.space.stiffness().tocoo()
     conductance = (
-        np.minimum(links.data, 0) * (links.row != links.col) * among[links.row] * among[links.col]
+        np.minimum(links.data, 0)
+        * (links.row != links.col)
+        * (is_aground[links.row] == is_aground[links.col])
     )
-    conductance *= _EVEN_OVER**2 / 4 * np.minimum(areas[links.row], areas[links.col])
+    conductance *= (
+        np.where(is_aground, *_EVEN_OVER)[links.row] ** 2
+        / 4
+        * np.minimum(areas[links.row], areas[links.col])
+    )
     between = sparse.csc_array((conductance, (links.row, links.col)), links.shape)
     diffusion = between + sparse.diags_array(areas - between.sum(axis=1))
     return sparse.linalg.spsolve(diffusion.tocsc(), areas * values)

@@ -18,8 +18,8 @@ from icefold.plan.discretised import STABILITY
 from icefold.plan.extrapolation import limit_of
 from icefold.plan.finer import Finer
 from icefold.running.accuracy import relative_error
+from icefold.running.rows import stability_row
 from icefold.running.run import Run
-from marine_ice import scales
 from marine_ice.errors import InputError
 
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
@@ -165,14 +165,7 @@ class Estimator:
             if finer.model.unknowns < _MOST_UNKNOWNS:
                 finer.advance(replace(finer.model.level.finer(), zone=zone))
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
-        rate = found.eigenvalues[0] / scales.TIME
-        period = 2 * math.pi / abs(rate.imag) if rate.imag else math.nan
-        return {
-            "unstable": found.unstable,
-            "growth": rate.real,
-            "frequency": rate.imag,
-            "period": period,
-        }
+        return stability_row(found.unstable, found.eigenvalues[0])
 
     def _place(self, row: Row) -> str:
         pairs = zip(self._axes, self._names, strict=True)

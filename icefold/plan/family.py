@@ -11,7 +11,7 @@ import xarray as xr
 
 from icefold.case.case import Case
 from icefold.install.build import has_firedrake
-from icefold.plan import first_state, meshing
+from icefold.plan import first_state, meshing, retreat, tipping
 from icefold.plan import fit as fitting
 from icefold.plan.discretised import Mesh
 from icefold.plan.finer import Finer
@@ -30,6 +30,11 @@ _USUAL_LEVELS = 3
 
 mesh_for, build = first_state.meshed, PlanView
 observing, fit = fitting.observing, fitting.fit
+probes_of, staircase_of_case, staircase_of_member = (
+    retreat.probes_of,
+    tipping.of_case,
+    tipping.of_member,
+)
 
 
 def settle(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:

@@ -37,12 +37,13 @@ def observing(case: Case) -> dict[str, Any]:
     if not case.glacier.uses("C"):
         raise InputError("a fit needs a sliding law that takes the friction C")
     _years(case), meshing.zone_of(case, survey_mesh.mesh_of(Survey(case)).resolution)
-    return {}
+    return {"keys": list(case.keys)}
 
 
 def fit(run: Run[Fit]) -> Generator[str, None, Case]:
     """Each rank does all of it, since the optimiser has whole vectors."""
-    survey = Survey(run.case)
+    # A stored case spells out its defaults, which would then pass for the user's.
+    survey = Survey(run.case.set(**dict.fromkeys(set(run.case.keys) - set(run.arguments["keys"]))))
     mesh = survey_mesh.mesh_of(survey)
     run.note(*survey.notes)
     yield f"a mesh of {len(mesh.cells):,} cells"

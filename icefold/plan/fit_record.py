@@ -82,7 +82,7 @@ def record(run: Run[Fit], fitted: Case, observed_speed: Vector, numbers: dict[st
     modes, row = spectrum(model.problem, x, {}, STABILITY), model.state_row(x, {})
     stability = {"unstable": modes.unstable, "growth": modes.eigenvalues[0].real / scales.TIME}
     run.rows.append(
-        {"kind": "at", **row, **stability, **model.mode_row(x, {}, *model.moving_mode(modes))}
+        {"kind": "fit", **row, **stability, **model.mode_row(x, {}, *model.moving_mode(modes))}
     )
     run.shared = model.surroundings()
     vertices = fitted.domain.samples()

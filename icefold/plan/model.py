@@ -45,16 +45,19 @@ class PlanView(Discretised):
 
     def caveats(self, rows: Sequence[Row]) -> list[str]:
         resolution, zone = self.level.resolution, self.level.zone
-        said = [
+        return [
             f"states are those of {resolution:g} m cells and a grounding zone of {zone:g} m; only "
-            "values that have an error are extrapolated to none"
+            "values that have an error are extrapolated to none",
+            *self.strays(rows),
         ]
-        if strays := [row["cell_size"] for row in rows if row["cell_size"] > _STRAYED * resolution]:
-            said.append(
-                f"under-resolved: at {len(strays)} points the grounding line has left the fine "
-                f"part of the mesh, for cells of up to {max(strays):.0f} m"
+
+    def strays(self, rows: Sequence[Row]) -> Iterator[str]:
+        sizes = [row["cell_size"] for row in rows]
+        if large := [size for size in sizes if size > _STRAYED * self.level.resolution]:
+            yield (
+                f"under-resolved: at {len(large)} points the grounding line has left the fine "
+                f"part of the mesh, for cells of up to {max(large):.0f} m"
             )
-        return said
 
     def state_row(self, x: Vector, values: Values) -> Row:
         snapshot = self.snapshot(x, values)

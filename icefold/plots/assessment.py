@@ -13,22 +13,22 @@ from matplotlib.figure import Figure
 from icefold.plots import branch, fit, style
 
 _SIZE = (4.8, 3.7)
-_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.17), "ncols": 3, "columnspacing": 1}
+BELOW = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.17), "ncols": 3, "columnspacing": 1}
 
 
 def mark_today(axes: Axes, found: Mapping[str, Any]) -> None:
     """On a diagram in the fit's scalar, with the band in which the members tip."""
     today = found[found["scalar"]], found["x_g_m"] / 1e3
     axes.plot(*today, "*", color=style.THEORY, markersize=14, zorder=6, label="today")
-    _band(axes, found, found["scalar"])
+    band(axes, found, found["scalar"])
 
 
-def _band(axes: Axes, found: Mapping[str, Any], key: str) -> None:
+def band(axes: Axes, found: Mapping[str, Any], key: str) -> None:
     for row in found["tipping"] if found.get("members") else ():
         if row["key"] == key:
             left, right = axes.get_xlim()
-            band = left if row["low"] is None else row["low"], row["high"] or right
-            axes.axvspan(*band, color=style.UNSTABLE, alpha=0.15, linewidth=0, label="members tip")
+            span = left if row["low"] is None else row["low"], row["high"] or right
+            axes.axvspan(*span, color=style.UNSTABLE, alpha=0.15, linewidth=0, label="members tip")
             axes.set_xlim(left, right)
 
 
@@ -36,7 +36,7 @@ def steady_states(diagram: xr.Dataset, found: Mapping[str, Any]) -> Figure:
     figure, axes = style.panels("", 1, 1, _SIZE)
     branch.diagram(axes, diagram)
     mark_today(axes, found)
-    style.legend(axes, **_BELOW)
+    style.legend(axes, **BELOW)
     return figure
 
 
@@ -55,16 +55,16 @@ def staircase(found: Mapping[str, Any], key: str) -> Figure:
                 axes.plot(
                     fold["value"], fold["x_g_m"] / 1e3, "v", color=style.UNSTABLE, markersize=4
                 )
-    _band(axes, found, key)
+    band(axes, found, key)
     axes.set(xlabel="warming of the ocean (K)", ylabel="grounding line (km)")
-    style.legend(axes, **_BELOW)
+    style.legend(axes, **BELOW)
     return figure
 
 
 def profile(fitted: xr.Dataset) -> Figure:
     figure, axes = style.panels("", 1, 1, _SIZE)
     fit.shape_on(axes, fitted)
-    style.legend(axes, **_BELOW | {"ncols": 2})
+    style.legend(axes, **BELOW | {"ncols": 2})
     return figure
 
 

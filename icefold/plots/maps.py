@@ -20,32 +20,30 @@ _MOST_ELONGATED = 4.0  # a longer channel is drawn wider than it is
 
 
 def speed(axes: Axes, result: xr.Dataset, point: int) -> None:
-    state = _state(result, point)
+    state = state_at(result, point)
     fast = np.maximum(np.hypot(state["velocity_x"], state["velocity_y"]), _SLOWEST)
-    _paint(axes, _mesh(result, point), fast, "speed (m/yr)", cmap="cividis", norm=LogNorm())
+    paint(axes, result, point, fast, "speed (m/yr)", cmap="cividis", norm=LogNorm())
 
 
 def thickness(axes: Axes, result: xr.Dataset, point: int) -> None:
-    pale = ListedColormap(colormaps["Greys"](np.linspace(0, 0.55)))  # so that lines show on it
-    _paint(
-        axes,
-        _mesh(result, point),
-        _state(result, point)["thickness"],
-        "thickness (m)",
-        cmap=pale,
-        vmin=0,
-    )
+    h, colours = state_at(result, point)["thickness"], pale("Greys", 0, 0.55)
+    paint(axes, result, point, h, "thickness (m)", cmap=colours, vmin=0)
+
+
+def pale(name: str, start: float, stop: float) -> ListedColormap:
+    """A part of a colour map, on which lines show."""
+    return ListedColormap(colormaps[name](np.linspace(start, stop)))
 
 
 def mode(axes: Axes, result: xr.Dataset, point: int) -> None:
     """As the ice thins."""
-    change = -_state(result, point)["mode_thickness"]
-    _paint(axes, _mesh(result, point), change, "change of thickness", cmap="RdBu", vmin=-1, vmax=1)
+    change = -state_at(result, point)["mode_thickness"]
+    paint(axes, result, point, change, "change of thickness", cmap="RdBu", vmin=-1, vmax=1)
     grounding_line(axes, result, point, colors="black", linewidths=0.7)
 
 
 def grounding_line(axes: Axes, result: xr.Dataset, point: int, **line: Any) -> None:
-    height = _state(result, point)["above_flotation"].values
+    height = state_at(result, point)["above_flotation"].values
     if height.min() < 0 < height.max():
         axes.tricontour(_mesh(result, point), height, [0], **line)
 
@@ -67,18 +65,31 @@ def name_of(result: xr.Dataset, point: int) -> str:
     return value if kind in ("step", "at") else f"the {style.NAMES.get(kind, kind)}, {value}"
 
 
-def _state(result: xr.Dataset, point: int) -> xr.Dataset:
+def state_at(result: xr.Dataset, point: int) -> xr.Dataset:
     return result.isel(state=result["state_point"].values.tolist().index(point))
 
 
 def _mesh(result: xr.Dataset, point: int) -> Triangulation:
-    y = _state(result, point).get("moved_y", result["node_y"])
+    y = state_at(result, point).get("moved_y", result["node_y"])
     return Triangulation(result["node_x"] / 1e3, y / 1e3, result["face_nodes"])
 
 
-def _paint(axes: Axes, mesh: Triangulation, values: Any, label: str, **colours: Any) -> None:
+def close_up(axes: Axes, result: xr.Dataset, is_wanted: Any) -> None:
+    """On those vertices, and some way around them."""
+    reach = 0.2 * max(np.ptp(result[f"node_{k}"].values[is_wanted]) for k in "xy")
+    for k in "xy":
+        along = result[f"node_{k}"].values
+        ends = along[is_wanted].min() - reach, along[is_wanted].max() + reach
+        axes.set(**{f"{k}lim": np.clip(ends, along.min(), along.max()) / 1e3})
+
+
+def paint(
+    axes: Axes, result: xr.Dataset, point: int, values: Any, label: str, **colours: Any
+) -> None:
+    mesh = _mesh(result, point)
     painted = axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
     axes.figure.colorbar(painted, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
     stretch = max(1.0, np.ptp(mesh.x) / np.ptp(mesh.y) / _MOST_ELONGATED)
     axes.set(aspect=stretch, xlabel="x (km)", ylabel="y (km)")
     axes.margins(0)
+    axes.locator_params(nbins=5)

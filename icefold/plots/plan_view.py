@@ -9,10 +9,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from icefold.plots import curves, maps, style
+from icefold.plots import curves, maps, plan_assessment, style
 
 
 def draw(result: xr.Dataset) -> Figure:
+    if result.attrs["study"] == "fit":
+        return plan_assessment.fit(result)
     has_mode = "mode_thickness" in result
     rows = 3 if has_mode else 2
     figure = Figure(figsize=(11, 0.8 + 2.1 * rows), layout="constrained")
@@ -23,7 +25,7 @@ def draw(result: xr.Dataset) -> Figure:
     _DIAGRAMS[result.attrs["study"]](diagram, result)
 
     stored = result["state_point"].values.tolist()
-    special = [k for k in stored if result["kind"].values[k] not in ("step", "at")]
+    special = [k for k in stored if result["kind"].values[k] not in ("step", "at", "transient")]
     # The special point with most ice is the one from which the sheet collapses.
     shown = max(special, key=lambda k: float(result["vaf"][k])) if special else stored[-1]
     panels = [figure.add_subplot(grid[row, 1]) for row in range(rows)]
@@ -50,7 +52,9 @@ def draw(result: xr.Dataset) -> Figure:
 
 def _branch(axes: Axes, branch: xr.Dataset) -> None:
     parameter, (vaf, label) = style.on_mesh(branch, "parameter"), style.size_of(branch)
-    style.by_stability(axes, parameter, vaf, branch["unstable"].values)
+    style.by_stability(
+        axes, parameter, vaf, branch["unstable"].values, piece=branch["piece"].values
+    )
     for kind in style.MARKERS:
         if (found := branch["kind"].values == kind).any():
             style.mark(axes, kind, parameter[found], vaf[found])

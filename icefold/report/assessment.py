@@ -11,9 +11,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from icefold.plots import assessment as figures
+from icefold.plots import plan_assessment as maps
 from icefold.plots import style
 from icefold.plots.fit import surface_error
-from icefold.report import pages, provenance, ranges, verdict
+from icefold.report import pages, plan_verdict, provenance, ranges, verdict
 from icefold.results.base import save_figure
 from icefold.results.kinds import Branch, Fit
 
@@ -28,9 +29,12 @@ class Assessment:
     path: Path | None
 
     @property
-    def html(self) -> str:
+    def _title(self) -> str:
         name = self.fit.case.name
-        name = "this glacier" if name in ("case", "glacier") else name
+        return f"How far is {'this glacier' if name in ('case', 'glacier') else name} from tipping?"
+
+    @property
+    def html(self) -> str:
         summary, case, fitted = self.summary(), self.fit.fitted, self.fit.to_xarray()
         error = abs(surface_error(fitted))
         has_staircase = "warming" in summary.get("forcings", ()) and any(
@@ -38,7 +42,7 @@ class Assessment:
         )
         return pages.render(
             "assessment.html",
-            title=f"How far is {name} from tipping?",
+            title=self._title,
             found=summary,
             opening=max(1, len(list(ranges.sentences(summary, case)))),
             staircase=figures.staircase(summary, "warming") if has_staircase else None,
@@ -71,4 +75,41 @@ class Assessment:
         figure = self.diagram.plot()
         figures.mark_today(figure.axes[0], self.found)
         style.legend(figure.axes[0])
+        return save_figure(figure, path)
+
+
+class PlanAssessment(Assessment):
+    """In plan view, whose `diagram` is the staircase in warming."""
+
+    @property
+    def html(self) -> str:
+        summary, case = self.summary(), self.fit.fitted
+        fitted, diagram = self.fit.to_xarray(), self.to_xarray()
+        of_the_fit = maps.speed, maps.misfit, maps.correction, maps.friction, maps.mode
+        drawn = {draw.__name__: maps.alone(draw, fitted) for draw in of_the_fit}
+        for draw in (maps.staircase, maps.grounding_lines):
+            drawn[draw.__name__] = maps.alone(draw, diagram, summary)
+        steps = summary["staircases"]["warming"]["steps"]
+        return pages.render(
+            "assessment_in_plan.html",
+            title=self._title,
+            found=summary,
+            opening=len(list(plan_verdict.opening(summary, case))),
+            drawn=drawn,
+            critical_modes=[maps.alone(maps.mode, diagram, step["point_before"]) for step in steps],
+            assumptions=plan_verdict.assumptions(summary, case),
+            methods=plan_verdict.methods(summary, case),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        notes, case = list(dict.fromkeys([*self.fit.notes, *self.diagram.notes])), self.fit.fitted
+        found = self.found | {"events": self.diagram.summary()["events"], "notes": notes}
+        said = [*plan_verdict.opening(found, case), *plan_verdict.details(found, case)]
+        return found | {"verdict": said, "out": self.path and str(self.path.parent)}
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The staircase, beside a map of its grounding lines."""
+        figure, (left, right) = style.panels(self._title, 1, 2, (10, 4.8))
+        maps.staircase(left, self.to_xarray(), self.found)
+        maps.grounding_lines(right, self.to_xarray(), self.found)
         return save_figure(figure, path)

@@ -18,7 +18,11 @@ from icefold.version import __version__
 def record(case: Case) -> dict[str, Any]:
     """The SHA-256 is of each file as it is now."""
     named = [given.get("file") for given in case.keys.values() if isinstance(given, dict)]
-    files = [Path(name) for name in dict.fromkeys([*named, case.settings.line]) if name]
+    files = [
+        Path(name)
+        for name in dict.fromkeys([*named, case.settings.line, case.settings.domain])
+        if name
+    ]
     is_command = Path(sys.argv[0]).name == "icefold" or Path(sys.argv[0]).parent.name == "icefold"
     return {
         "version": __version__,

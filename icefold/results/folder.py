@@ -17,9 +17,10 @@ from icefold.results.netcdf import FORMAT_VERSION
 from marine_ice.errors import InputError
 
 REQUEST, PAGE, MEMBERS, NUMBERS = "run.json", "report.html", "members.json", "report.json"
+STAIRCASE = "staircase.nc"
 STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit", "ensemble")
 _OWN_FILES = (
-    *(REQUEST, PAGE, MEMBERS, NUMBERS),
+    *(REQUEST, PAGE, MEMBERS, NUMBERS, STAIRCASE),
     "modes.png",
     *(f"{study}.{suffix}" for study in STUDIES for suffix in ("nc", "csv", "png")),
 )

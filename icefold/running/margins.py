@@ -16,7 +16,7 @@ from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
 from icefold.case.uncertainties import Uncertainty
 from icefold.running.axes import OUT_OF_RANGE, axis_for, bounds
-from icefold.running.model import ExplicitExtent, Gap
+from icefold.running.model import ExplicitExtent, Gap, Model
 from icefold.running.sensitivity import ErrorModes
 from marine_ice.units import FRESH_WATER
 
@@ -117,7 +117,7 @@ def stable_beside(model: ExplicitExtent, values: Values, x_g: float) -> tuple[Si
     )
 
 
-def loss(model: ExplicitExtent, before: Vector, after: Vector | None) -> tuple[float, float]:
+def loss(model: Model, before: Vector, after: Vector | None) -> tuple[float, float]:
     """Of grounded ice in m³, and the rise of the sea in m from what of it was above flotation."""
 
     ice, above = np.subtract(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -23,8 +23,8 @@ from icefold.running import margins, parallel
 from icefold.running.kicks import kick
 from icefold.running.model import ExplicitExtent
 from icefold.running.run import GaveUpError, RunOptions
-from icefold.studies import branch
-from icefold.studies.assess_members import fitted_state, run_members, staircases, together
+from icefold.studies import assess_in_plan, branch
+from icefold.studies.assess_members import as_asked, fitted_state, run_members, staircases, together
 from icefold.studies.fit import begin
 from icefold.studies.runs import (
     CaseLike,
@@ -52,17 +52,19 @@ def assess(
 ) -> Assessment:
     """Fit `case`, which may be a data file, and find how far that glacier is from tipping.
 
-    `members` of an ensemble, 20 by default and 0 for a single run, vary what the case leaves open.
-    `uncertain` is as for `continue_branch`; by default the bed is unsure by 20 m over 50 km.
+    `members` of an ensemble, 20 by default, 6 in plan view and 0 for a single run, vary what the
+    case leaves open. On a flowline `uncertain` is as for `continue_branch`; by default the bed is
+    unsure by 20 m over 50 km.
     `options` are keys of the case and those of `RunOptions`.
     """
     case, run_options = split_options(case, options)
-    family_of(case).check(case, Fit.study, {})
     stated = uncertainties.as_mapping(uncertain)
-    has_errbed = not stated and "errbed" in case.observed
-    stated = stated or _USUAL_ERROR
-    uncertainties.parse(case.set(param="buttressing"), stated)
-    members = _USUAL_MEMBERS if members is None else members
+    family_of(case).check(case, Fit.study, {"uncertain": stated})
+    has_errbed, usual = not stated and "errbed" in case.observed, assess_in_plan.USUAL_MEMBERS
+    if not case.glacier.in_plan:
+        stated, usual = stated or _USUAL_ERROR, _USUAL_MEMBERS
+        uncertainties.parse(case.set(param="buttressing"), stated)
+    members = usual if members is None else members
     if not (0 <= members <= _MOST_MEMBERS and members != 1 and seed >= 0 and case.large_retreat):
         raise InputError(f"members must be 0 or from 2 to {_MOST_MEMBERS:,}, and the seed from 0")
     request = {
@@ -82,43 +84,43 @@ def finish(result: Fit, request: dict[str, Any], options: RunOptions) -> Assessm
     """All that follows the fit. Members that its folder holds are not run again."""
     comm = options.comm or parallel.world()
     options = RunOptions(progress=options.progress, comm=comm)
-    # The ranks share the members. One flowline is far quicker on one of them than on all.
-    alone = RunOptions(progress=options.progress if comm.rank == 0 else None, comm=parallel.Alone())
-    found, fitted = result.summary() | request, result.fitted
-    del found["keys"]
-    errors = uncertainties.parse(fitted, request["uncertain"])
+    assessed = assess_in_plan.assessment if result.case.glacier.in_plan else _of_a_flowline
     with interrupts.watched(), _holding(result.folder, comm):
-        model, x = fitted_state(result, uncertainties.with_fields(fitted, errors), parallel.Alone())
-        # With balance=discharge the accumulation is made up, and is nobody's forcing.
-        snow = ["a_scale"] * (found["balance"] == "snowfall")
-        has_ocean = fitted.glacier.shelf_buttresses and fitted.glacier.warms
-        keys = ["warming" if has_ocean else found["scalar"], *snow]
-        found["forcings"] = keys
-        found["choices"] = [k for k in request["choices"] if has_ocean or k not in OCEAN_KEYS]
-        try:
-            found |= _distance(model, x, found, errors)
-            found["staircases"] = (
-                {} if found["unstable"] else staircases(model, x, keys, to_rest=True)
-            )
-            found["kicks"] = _kicks(model, x, found) if found["unstable"] else []
-        except SolverError as error:
-            raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
-        diagram = _diagram(fitted, request["uncertain"], alone, found["melt_fitted"])
-        plan = request | {"choices": found["choices"]}
-        members = run_members(_for_members(result), plan, keys, options, result.folder)
-        found |= together(found, members, keys, fitted)
-        assessment = Assessment(
-            result, diagram, found, result.folder and result.folder / folder.PAGE
-        )
+        assessment = assessed(result, request, options)
         parallel.on_leader(comm, lambda: _save(assessment))
     return assessment
 
 
+def _of_a_flowline(result: Fit, request: Mapping[str, Any], options: RunOptions) -> Assessment:
+    comm = options.comm
+    # The ranks share the members. One flowline is far quicker on one of them than on all.
+    alone = RunOptions(progress=options.progress if comm.rank == 0 else None, comm=parallel.Alone())
+    found, fitted = {**result.summary(), **request}, result.fitted
+    del found["keys"]
+    errors = uncertainties.parse(fitted, request["uncertain"])
+    model, x = fitted_state(result, uncertainties.with_fields(fitted, errors), parallel.Alone())
+    # With balance=discharge the accumulation is made up, and is nobody's forcing.
+    snow = ["a_scale"] * (found["balance"] == "snowfall")
+    has_ocean = fitted.glacier.shelf_buttresses and fitted.glacier.warms
+    keys = ["warming" if has_ocean else found["scalar"], *snow]
+    found["forcings"] = keys
+    found["choices"] = [k for k in request["choices"] if has_ocean or k not in OCEAN_KEYS]
+    try:
+        found |= _distance(model, x, found, errors)
+        found["staircases"] = {} if found["unstable"] else staircases(model, x, keys, to_rest=True)
+        found["kicks"] = _kicks(model, x, found) if found["unstable"] else []
+    except SolverError as error:
+        raise GaveUpError(f"gave up on the distance from tipping: {error}", result) from error
+    diagram = _diagram(fitted, request["uncertain"], alone, found["melt_fitted"])
+    plan = {**request} | {"choices": found["choices"]}
+    members = run_members(_for_members(result), plan, keys, options, result.folder)
+    found |= together(found, members, keys, fitted)
+    return Assessment(result, diagram, found, result.folder and result.folder / folder.PAGE)
+
+
 def _for_members(result: Fit) -> Case:
     """The case as it was asked for. Its members have a resolved shelf if its own fit has."""
-    case, asked = result.case, json.loads(result.to_xarray().attrs["arguments"])
-    # A stored case spells out its defaults, which would then pass for the user's.
-    case = case.set(**{key: None for key in case.keys if key not in asked["assess"]["keys"]})
+    case, asked = as_asked(result), json.loads(result.to_xarray().attrs["arguments"])
     if "shelf" not in asked:
         return case
     if result.fitted.settings.shelf:

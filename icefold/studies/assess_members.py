@@ -50,6 +50,35 @@ def staircases(
     return {key: asdict(staircase(model, x, key, large, to_rest=to_rest)) for key in keys}
 
 
+class Members:
+    """Those that are `done`, of `count`. Each is saved in the folder `path` as it comes."""
+
+    def __init__(self, path: Path | None, count: int, options: RunOptions) -> None:
+        self._file, self._count, self._options = path and path / folder.MEMBERS, count, options
+        self.done: list[Member] = parallel.on_leader(options.comm, self._stored)
+        self.waiting = sorted(set(range(count)) - {member["member"] for member in self.done})
+
+    def add(self, member: Member) -> None:
+        self.done = sorted([*self.done, member], key=lambda member: member["member"])
+        if self._file:
+            save = partial(folder.write_whole, self._file, json.dumps(self.done).encode())
+            parallel.on_leader(self._options.comm, save)
+        self.say()
+
+    def say(self) -> None:
+        if self._options.progress and self._options.comm.rank == 0 and self._count:
+            self._options.progress(f"member {len(self.done)} of {self._count}")
+
+    def _stored(self) -> list[Member]:
+        return json.loads(self._file.read_bytes()) if self._file and self._file.exists() else []
+
+
+def as_asked(result: Fit) -> Case:
+    """A stored case spells out its defaults, which would then pass for the user's."""
+    case, asked = result.case, json.loads(result.to_xarray().attrs["arguments"])["assess"]
+    return case.set(**{key: None for key in case.keys if key not in asked["keys"]})
+
+
 def run_members(
     case: Case,
     request: Mapping[str, Any],
@@ -57,21 +86,11 @@ def run_members(
     options: RunOptions,
     path: Path | None,
 ) -> list[Member]:
-    """Those that `path` does not hold yet. Each is saved there as it comes."""
-    comm, count, file = options.comm, request["members"], path and path / folder.MEMBERS
-    members: list[Member] = parallel.on_leader(
-        comm, lambda: json.loads(file.read_bytes()) if file and file.exists() else []
-    )
-    waiting = sorted(set(range(count)) - {member["member"] for member in members})
-    for member in pool.spread(partial(_member, case, request, keys), waiting, comm):
-        members = sorted([*members, member], key=lambda member: member["member"])
-        if file:
-            parallel.on_leader(
-                comm, partial(folder.write_whole, file, json.dumps(members).encode())
-            )
-        if options.progress and comm.rank == 0:
-            options.progress(f"member {len(members)} of {count}")
-    return members
+    """Those that `path` does not hold yet."""
+    members = Members(path, request["members"], options)
+    for member in pool.spread(partial(_member, case, request, keys), members.waiting, options.comm):
+        members.add(member)
+    return members.done
 
 
 def _member(case: Case, request: Mapping[str, Any], keys: Sequence[str], number: int) -> Member:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.steady.branch import EVENTS, Point
+from continuation.steady.branch import Point
 from continuation.steady.pieces import GAVE_UP, Piece
 from icefold.case import uncertainties
 from icefold.case.keys import Several, several
@@ -17,7 +17,8 @@ from icefold.datasets.variables import Row, to_rows
 from icefold.results.kinds import Branch
 from icefold.running import accuracy, early_warnings
 from icefold.running.members import add_members
-from icefold.running.model import Estimator, Model
+from icefold.running.model import Estimator
+from icefold.running.rows import point_row
 from icefold.running.run import Run
 from icefold.running.sensitivity import ErrorModes
 from icefold.running.tracing import Tracer, itinerary, parameter_range
@@ -27,7 +28,6 @@ from icefold.studies.runs import (
     prepare,
     split_options,
 )
-from marine_ice import scales
 from marine_ice.errors import InputError
 
 _MOST_MEMBERS = 10_000
@@ -195,24 +195,3 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
         tracer.diagram.pieces.append(Piece(ys, **ends))
         if not ends["ending"]:
             break
-
-
-def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
-    values, rate = {name: point.value}, point.eigenvalue / scales.TIME
-    state = model.state_row(point.x, values)
-    leading = point.eigenvalue, point.mode
-    shown = (
-        leading if point.kind in EVENTS or not point.spectrum else model.moving_mode(point.spectrum)
-    )
-    return {
-        "kind": point.kind,
-        "parameter": point.value,
-        **{key: state[key] for key in ("x_g", "vaf") if key in state},
-        "unstable": point.unstable,
-        "growth": rate.real,
-        "frequency": rate.imag,
-        "period": 2 * math.pi / abs(rate.imag) if rate.imag else math.nan,
-        **errors,
-        **state,
-        **model.mode_row(point.x, values, *shown),
-    }

@@ -11,16 +11,26 @@ from typing import Any
 from icefold.case.case import Case
 from icefold.case.record import from_record
 from icefold.flowline import family as flowline
-from icefold.plan import family as plan
+from icefold.plan import family as plan_view
 from icefold.results import folder
 from icefold.running.run import Family, Kind, Run, RunOptions
 
+__all__ = [
+    "CaseLike",
+    "family_of",
+    "plan_view",
+    "prepare",
+    "reopen",
+    "settled",
+    "split_options",
+    "stored_in",
+]
 CaseLike = Case | str | os.PathLike[str]
 
 
 def family_of(case: Case) -> Family:
     """The one place in which a study meets a particular model."""
-    return plan if case.glacier.in_plan else flowline
+    return plan_view if case.glacier.in_plan else flowline
 
 
 def split_options(case: CaseLike, keywords: Mapping[str, Any]) -> tuple[Case, RunOptions]:

@@ -1,0 +1,77 @@
+"""Letting a state settle: long implicit steps, and a kick wherever they end on an unstable one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from continuation.dynamics.relaxation import relax
+from continuation.problem import Problem, SolverError, Values, Vector
+from continuation.steady.stability import Spectrum, StabilityOptions, spectrum
+
+_GROWTH = 0.6  # a step times a mode's rate. Backward Euler damps a growing mode beyond 2
+_GROWING_STEPS, _MOST_KICKS = 5, 6
+
+
+@dataclass(frozen=True)
+class Rest:
+    """`modes` is None if the state was left on its way, and so is not steady.
+
+    Any of them that grow oscillate, and a kick along them has led back here.
+    """
+
+    x: Vector
+    modes: Spectrum | None = None
+
+
+@dataclass(frozen=True)
+class Settler:
+    """`steps` are those of `relax`. `kick` gives a small part of a mode, headed the way to test."""
+
+    problem: Problem
+    steps: tuple[float, float]
+    stability: StabilityOptions
+    kick: Callable[[Vector], Vector]
+
+    def settle(self, x: Vector, values: Values, is_gone: Callable[[Vector], bool]) -> Rest:
+        """Where `x` comes to rest, unless it `is_gone` before."""
+        return self._follow(relax(self.problem, x, values, self.steps), values, is_gone)
+
+    def unsettle(
+        self, start: Rest, values: Values, is_gone: Callable[[Vector], bool], way: int = 1
+    ) -> Rest:
+        """Likewise after a kick along a growing mode, or if `way` is −1 against it."""
+        return self._follow(self._kicked(start, values, way), values, is_gone, way)
+
+    def _follow(
+        self,
+        path: Iterator[Vector],
+        values: Values,
+        is_gone: Callable[[Vector], bool],
+        way: int = 1,
+    ) -> Rest:
+        only_oscillated = False
+        for kicks in range(_MOST_KICKS):
+            for x in path:
+                if is_gone(x):
+                    return Rest(x)
+            modes = spectrum(self.problem, x, values, self.stability)
+            only_oscillates = modes.unstable == modes.oscillating
+            if not modes.unstable or (only_oscillates and only_oscillated):
+                return Rest(x, modes)
+            path, only_oscillated = self._kicked(Rest(x, modes), values, way), only_oscillates
+            way = -way if kicks else way  # the same may lead back again
+        raise SolverError(f"{_MOST_KICKS} kicks led to no stable state")
+
+    def _kicked(self, start: Rest, values: Values, way: int) -> Iterator[Vector]:
+        """Along the fastest real mode, or else the fastest, with steps that let it grow."""
+        assert start.modes
+        rates = start.modes.eigenvalues[: start.modes.unstable]
+        k = int(np.argmax(rates.imag == 0))
+        step = min(_GROWTH * rates[k].real / abs(rates[k]) ** 2, self.steps[1] / 2)
+        x = start.x + way * self.kick(start.modes.modes[k])
+        return relax(
+            self.problem, x, values, (step, self.steps[1]), short_for=_GROWING_STEPS * step
+        )

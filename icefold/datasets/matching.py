@@ -1,0 +1,54 @@
+"""The members of an assessment in plan view, matched by the ground that each retreat gives up."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from icefold.datasets import outcome
+
+Staircase = Mapping[str, Any]
+
+
+def loses(stairs: Staircase, ground: Sequence[int]) -> tuple[float, bool, bool]:
+    """The value at which half of the `ground` floats; whether it does; and if in a large retreat.
+
+    Ground that is left when a collapse was stopped counts as lost in that collapse.
+    """
+    left = set(ground)
+    for value, is_large, probes in stairs["afloat"]:
+        if 2 * len(left := left - set(probes)) <= len(ground):
+            return value, True, is_large
+    if stairs["steps"] and not stairs["steps"][-1]["rests"]:
+        return stairs["steps"][-1]["value"], True, True
+    return stairs["reached"], False, False
+
+
+def tipping(own: Staircase, others: Sequence[Staircase]) -> list[dict[str, Any]]:
+    """A row for each large retreat of the case itself, with the range of all runs."""
+    rows = []
+    for step in own["steps"]:
+        matches = [loses(stairs, step["ground"]) for stairs in others if step["ground"]]
+        values = np.array([step["value"], *(value for value, *_ in matches)])
+        is_known = np.array([True, *(is_lost for _, is_lost, _ in matches)])
+        low, middle, high = outcome.spread(values, np.where(is_known, values, outcome.BEYOND))
+        rows.append(
+            {
+                "key": own["key"],
+                "today": own["today"],
+                "rises": True,
+                "value": step["value"],
+                "is_fold": step["is_fold"],
+                "median": middle,
+                "low": low if low is None else min(low, step["bracket"][0]),
+                "high": high if high is None else max(high, step["bracket"][1]),
+                "back": step["back"],
+                "sea_level_equivalent_m": step["sea_level_equivalent_m"],
+                "rests": step["rests"],
+                "members_losing": int(is_known[1:].sum()),
+                "members_tipping": sum(is_large for *_, is_large in matches),
+            }
+        )
+    return rows

@@ -1,0 +1,34 @@
+"""A point of a branch as a row of a result."""
+
+from __future__ import annotations
+
+import math
+
+from continuation.steady.branch import EVENTS, Point
+from icefold.datasets.variables import Row
+from icefold.running.model import Model
+from marine_ice import scales
+
+
+def stability_row(unstable: int, eigenvalue: complex) -> Row:
+    rate = eigenvalue / scales.TIME
+    period = 2 * math.pi / abs(rate.imag) if rate.imag else math.nan
+    return {"unstable": unstable, "growth": rate.real, "frequency": rate.imag, "period": period}
+
+
+def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
+    values = {name: point.value}
+    state = model.state_row(point.x, values)
+    leading = point.eigenvalue, point.mode
+    shown = (
+        leading if point.kind in EVENTS or not point.spectrum else model.moving_mode(point.spectrum)
+    )
+    return {
+        "kind": point.kind,
+        "parameter": point.value,
+        **{key: state[key] for key in ("x_g", "vaf") if key in state},
+        **stability_row(point.unstable, point.eigenvalue),
+        **errors,
+        **state,
+        **model.mode_row(point.x, values, *shown),
+    }
