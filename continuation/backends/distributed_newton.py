@@ -20,7 +20,7 @@ from continuation.problem import Root, SolverError, Vector
 TOLERANCE = 1e-4
 """Of the last step. What is left after it is far less, and its Jacobian is fit for a tangent."""
 _MAX_ITERATIONS = 20
-_PATIENCE = 7, 3  # iterations in which the step must halve: for an exact solve, and a rough one
+_PATIENCE = 3  # iterations in which the step of a rough solve must halve
 _NEAR = 0.02  # a shorter step is never cut
 _ROUGH, _CONTRACTION = 1e-2, 0.4  # the last step of a rough solve, and its share of the one before
 _LENIENCE = 1.5  # by which the next step may grow
@@ -65,8 +65,10 @@ class _Iteration:
         is_near = self._roughly and last < max(_ROUGH / 10, min(_ROUGH, _CONTRACTION * before))
         if is_near or last < self._tolerance:
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        patience = _PATIENCE[self._roughly]
-        if len(strides) > patience and min(strides[-patience:]) > min(strides[:-patience]) / 2:
+        if (
+            self._roughly
+            and min(strides[-_PATIENCE:]) > min(strides[:-_PATIENCE], default=math.inf) / 2
+        ):
             return int(_Reason.DIVERGED_LOCAL_MIN)
         return int(_Reason.ITERATING)
 

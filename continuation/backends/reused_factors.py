@@ -26,7 +26,7 @@ DEFAULT_OPTIONS = {
     f"mat_mumps_icntl_{WANTS_DETERMINANT}": "1",
 }
 _MOST_DIRECTIONS = 7  # of GMRES: a factorisation costs about as much as ten solves
-_LONGER = 5.0  # times the time step for which they were made, factors still serve
+_STIFFER = 5.0
 ROUGHLY = 0.02
 """A tolerance that block elimination meets by itself, with a matrix's own factors."""
 
@@ -52,6 +52,16 @@ class SparseLU:
 
     def holds(self, jacobian: Any, shift: float = 0.0) -> bool:
         return self.held is not None and self.held[0] is jacobian and self.held[1] == shift
+
+    def suits(self, matrix: Bordered) -> bool:
+        """Far stiffer factors would hide a part of the residual, which would then seem solved.
+
+        They may be so in some place, or for the slow modes if they are of a far shorter time step.
+        """
+        if not self.held or self.held[1] or self.own_shift > _STIFFER * matrix.shift:
+            return False
+        ours, theirs = (np.abs(one.getDiagonal().array) for one in (self.held[0], matrix.core))
+        return not matrix.core.comm.tompi4py().allreduce(np.any(ours > 4 * _STIFFER * theirs))
 
     def factorise(self, jacobian: Any, mass: Any = None, shift: float = 0.0) -> None:
         if self.holds(jacobian, shift):
@@ -98,9 +108,7 @@ class ReusedFactors:
         self, right_side: Vector, *, transpose: bool = False, tolerance: float = 1e-6
     ) -> Vector:
         lu = self._lu
-        # Factors for a far shorter step would hide the slow modes, which would then seem solved.
-        is_alike = lu.own_shift <= _LONGER * self._matrix.shift
-        if lu.held and not lu.held[1] and is_alike and not lu.holds(self._matrix.core):
+        if not lu.holds(self._matrix.core) and lu.suits(self._matrix):
             with suppress(SolverError):
                 return self._by_gmres(right_side, transpose, tolerance)
         self._renew()

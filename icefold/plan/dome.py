@@ -50,6 +50,14 @@ class Dome:
         shelf = _SHELF * floating * np.minimum(self.depth, -bed)
         return np.maximum(np.where(z < 1, surface - bed, shelf), _THIN)
 
+    def velocity(self, points: Vector) -> Vector:
+        """Towards the front, and as if the ice stretched evenly."""
+        points = points + 1e-3 * (self._domain.samples().mean(axis=0) - points)  # off the front
+        ahead = np.column_stack([self._along(points + step) for step in 1e-3 * np.eye(2)])
+        way = 1e3 * (ahead - self._along(points)[:, None])
+        speed = np.mean(self._outflow) / self.depth * self._along(points) / self.x_g
+        return speed[:, None] * way
+
     def _along(self, points: Vector) -> Vector:
         return self._domain.length - self._domain.from_front(points)
 

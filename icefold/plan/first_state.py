@@ -70,9 +70,10 @@ def stable_state(model: Discretised, values: Values, near: Sequence[Any]) -> Vec
     """That the ice comes to from the snapshot in `near`, or without one from a dome."""
     if near:
         return at_rest(model, model.restored(near[0], values), values)
-    space = model.space
-    dome = space.pack(0 * space.nodes, Dome(model.case, values).thickness(space.vertices))
-    return after(model, dome, values)
+    space, dome = model.space, Dome(model.case, values)
+    return after(
+        model, space.pack(dome.velocity(space.nodes), dome.thickness(space.vertices)), values
+    )
 
 
 def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:

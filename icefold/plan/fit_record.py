@@ -105,7 +105,7 @@ def record(run: Run[Fit], fitted: Case, observed_speed: Vector, numbers: dict[st
     run.shared.attrs |= {"fit": json.dumps(numbers), "fitted": json.dumps(to_record(fitted))}
     run.ending = "fitted"
     if numbers["speed_rms"] > GOOD_FIT:
-        run.note(f"the fit is poor: the velocity is {numbers['speed_rms']:.0%} RMS from the data")
+        run.note(f"the fit is poor: the velocity is {numbers['speed_rms']:.1%} RMS from the data")
 
 
 _MEANINGS = {

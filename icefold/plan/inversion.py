@@ -1,8 +1,8 @@
 """The friction and the rate factor for which a given geometry has the observed velocity.
 
-Their logarithms differ from a first guess by smooth fields, which are white noise once they have
-been roughened again. The optimiser works on that noise, in the inner product of L², so that a
-finer mesh poses the same problem.
+Their logarithms differ from a first guess by constants and by smooth fields, which are white noise
+once roughened again. The optimiser works on that noise, in the inner product of L², so that a finer
+mesh poses the same problem.
 """
 
 from __future__ import annotations
@@ -23,6 +23,8 @@ from marine_ice import scales
 
 CONTROLS = ("C", "A")
 SMOOTH_OVER = 20e3  # m
+_UNIFORM = 5.0
+"""So many times freer is a change all over, which takes a shelf's rate factor to the ice inland."""
 _WEIGHTS = 10.0 ** np.arange(0.0, -3.1, -0.5)
 _WORTH_IT = 0.8  # the factor by which the next weight must lower the squared misfit
 _STEPS, _LAST_STEPS = 4, 10  # of Gauss–Newton, for a weight on the way and for the one chosen
@@ -61,7 +63,7 @@ class Inversion:
         roughener = sparse.diags_array(areas) + SMOOTH_OVER**2 / 8 * model.space.stiffness()
         self._smooth = sparse.linalg.factorized(sparse.csc_array(roughener))
         self._scale = np.sqrt(areas * areas.sum())  # so that noise·noise is its mean square
-        self.noise = np.zeros(len(CONTROLS) * len(areas))
+        self.noise = np.zeros(len(CONTROLS) * (len(areas) + 1))
         self.weight = _WEIGHTS[0]
         """Of the mean square of the noise, against that of the misfit over σ."""
         self._known: list[_Flow] = []
@@ -71,10 +73,13 @@ class Inversion:
         return {k: self._first[k] * np.exp(v) for k, v in zip(CONTROLS, changes, strict=True)}
 
     def smoothed(self, noise: Vector) -> Vector:
-        return np.array([self._smooth(self._scale * v) for v in np.split(noise, len(CONTROLS))])
+        parts = np.split(noise, len(CONTROLS))
+        return np.array([self._smooth(self._scale * v[:-1]) + _UNIFORM * v[-1] for v in parts])
 
     def smoothed_adjoint(self, parts: list[Vector]) -> Vector:
-        return np.concatenate([self._scale * self._smooth(part) for part in parts])
+        return np.concatenate(
+            [np.append(self._scale * self._smooth(v), _UNIFORM * v.sum()) for v in parts]
+        )
 
     def flow(self, noise: Vector) -> _Flow:
         for known in self._known:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -84,27 +84,27 @@ class Survey:
     def averaged(self, values: Vector, points: Vector, lengths: Vector) -> Vector:
         """Over the ice near each point, with a Gaussian weight whose deviation is its length.
 
-        So the thickness at a calving front is not mixed with the sea's, which is none.
+        So the thickness at a calving front is not mixed with the sea's, which is none. What the
+        weight takes off is averaged and put back, for a rounded margin would pass for stiff ice.
         """
         if values.ndim > 2:
             parts = np.moveaxis(values, -1, 0)
             return np.column_stack([self.averaged(part, points, lengths) for part in parts])
         spacing, is_known = self.grid.spacing, self.is_ice & ~np.isnan(values)
-        octave = np.log2(np.maximum(4 * lengths / spacing.min(), 1))
-        total, weight = np.zeros((2, len(points)))
-        for k in range(int(octave.min()), int(octave.max()) + 2):
-            share, sigma = (
-                np.maximum(1 - np.abs(octave - k), 0),
-                2.0**k / 4 * spacing.min() / spacing,
-            )
-            for result, part in (
-                (total, np.where(is_known, values, 0.0)),
-                (weight, 1.0 * is_known),
-            ):
-                result += share * self.at(ndimage.gaussian_filter(part, sigma), points)
-        nearest = ndimage.distance_transform_edt(~is_known, return_indices=True)[1]
-        beside = self.at(values[tuple(nearest)], points)
-        return np.where(weight > 1e-3, total / np.maximum(weight, 1e-3), beside)
+        nearest = tuple(ndimage.distance_transform_edt(~is_known, return_indices=True)[1])
+        index, values = (
+            ((points - self.grid.nodes[0, 0]) / spacing).T,
+            np.where(is_known, values, 0),
+        )
+        octave, total = np.log2(np.maximum(4 * lengths / spacing.min(), 1)), np.zeros(len(points))
+        for k in range(int(octave.min()), int(np.ceil(octave.max())) + 1):
+            blur = partial(ndimage.gaussian_filter, sigma=2.0**k / 4 * spacing.min() / spacing)
+            weight = np.where(is_known, blur(1.0 * is_known), np.inf)
+            once = blur(values) / weight
+            twice = (once + blur(values - once) / weight)[nearest]
+            sampled = ndimage.map_coordinates(twice, index, order=3, mode="nearest")
+            total += np.maximum(1 - np.abs(octave - k), 0) * sampled
+        return np.clip(total, values[is_known].min(), values[is_known].max())
 
     def _ice_in_domain(self) -> tuple[Any, Vector]:
         """The largest body of it: as a polygon, and at the nodes."""

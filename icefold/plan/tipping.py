@@ -96,21 +96,24 @@ def _in_time(retreat: Retreat, k: int) -> list[dict[str, Any]]:
     width = after.value - before.value
     short, past = max(before.value - width / 2, retreat.today), after.value + width / 2
     start = [stair for stair in retreat.stairs[:k] if stair.value <= short][-1]
-    whole = start.size - after.size if after.rest.modes else None
+    whole = start.size - after.size
+    whole = whole if after.rest.modes else min(whole, 3 * retreat.large)
     return [_run(retreat, start, value, whole) for value in (short, past)]
 
 
-def _run(retreat: Retreat, start: Stair, value: float, whole: float | None) -> dict[str, Any]:
-    """It has `stayed` only if Newton's method finds a stable state where it has slowed down."""
+def _run(retreat: Retreat, start: Stair, value: float, whole: float) -> dict[str, Any]:
+    """It has `stayed` only if Newton's method finds a stable state where it has slowed down.
+
+    The duration is that of the middle 80 % of the `whole` loss.
+    """
     problem, values = retreat.model.problem, {KEY: value}
-    enough = 0.9 * whole if whole else 3 * retreat.large
     first, legs = Instant(0.0, start.rest.x, values), [Leg(lambda _: values, [_LONGEST])]
     years, lost, now = [0.0], [0.0], first
     with suppress(SolverError):
         for now in islice(integrate(problem, first, legs, _IN_TIME), 1, _MOST_TIME_STEPS):
             years.append(now.time * scales.TIME)
             lost.append(max(lost[-1], start.size - retreat.size(now.x)))
-            if lost[-1] > max(enough, retreat.large):
+            if lost[-1] > max(0.9 * whole, retreat.large):
                 break
     has_tipped, stayed = lost[-1] > retreat.large, False
     if now.time >= _LONGEST and not has_tipped:
@@ -122,7 +125,7 @@ def _run(retreat: Retreat, start: Stair, value: float, whole: float | None) -> d
     def when(loss: float) -> float | None:
         return float(np.interp(loss, lost, years)) if lost[-1] >= loss and has_tipped else None
 
-    begins, ends = (when(share * whole) if whole else None for share in (0.1, 0.9))
+    begins, ends = when(0.1 * whole), when(0.9 * whole)
     return {
         "value": value,
         "from": start.value,
@@ -131,6 +134,7 @@ def _run(retreat: Retreat, start: Stair, value: float, whole: float | None) -> d
         "lost": lost[-1],
         "years_until_large": when(retreat.large),
         "duration_yr": None if begins is None or ends is None else ends - begins,
+        "duration_from_to": [0.1 * whole, 0.9 * whole],
     }
 
 

@@ -104,7 +104,7 @@ def _ending(stairs: Found, found: Found, case: Case) -> Iterator[str]:
             m["staircases"]["warming"]["steps"][:1] for m in found["ensemble"] if "staircases" in m
         ]
         if values := [step["value"] for steps in firsts for step in steps]:
-            yield f"But {len(values)} members have one, at {min(values):.2g} to {max(values):.2g} K."
+            yield f"{len(values)} members have one, at {min(values):.2g} to {max(values):.2g} K."
     elif stairs["steps"][-1]["rests"]:
         yield f"The search ended at {reached}, where {stairs['ends']}."
 
@@ -145,7 +145,8 @@ def _run(run: Found, case: Case) -> str:
         return f"{opening} it comes to a stable state;"
     if run["outcome"] != "tips":
         return f"{opening} it had neither tipped nor come to rest after {run['years']:,.0f} years."
-    lasts = f", and the middle 80 % of the retreat takes {run['duration_yr'] or 0:,.0f} years"
+    first, last = run["duration_from_to"]
+    lasts = f", and going from {first:.1%} to {last:.1%} takes {run['duration_yr'] or 0:,.0f} years"
     return (
         f"{opening} it has lost {case.large_retreat:.0%} after {run['years_until_large']:,.0f} "
         f"years{lasts * bool(run['duration_yr'])}."

@@ -22,7 +22,7 @@ from icefold.running import parallel, pool
 from icefold.running.run import GaveUpError, Run, RunOptions
 from icefold.studies.assess_members import Members, as_asked
 from icefold.studies.fit import fit
-from icefold.studies.runs import family_of, plan_view
+from icefold.studies.runs import family_of, plan_view, settled
 from marine_ice.errors import InputError
 
 USUAL_MEMBERS = 6
@@ -73,7 +73,9 @@ def _task(
         return _member(case, found, probes, number)
     options = RunOptions(progress=progress, comm=parallel.Alone())
     try:
-        run = Run(Branch, family_of(fitted), fitted, {"at": [], "probes": probes}, options)
+        run = Run(
+            Branch, family_of(fitted), settled(fitted)[0], {"at": [], "probes": probes}, options
+        )
         return run.execute(plan_view.staircase_of_case).to_xarray()
     except GaveUpError as error:
         return str(error)
