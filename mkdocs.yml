@@ -29,7 +29,7 @@ plugins:
             members_order: source
 nav:
   - index.md
-  - Starting: [install.md, tutorial.md]
-  - Using it: [commands.md, cases.md, tables.md, glaciers.md, noise.md, shelf.md, plan-view.md, python.md, results.md, mpi.md]
+  - Starting: [install.md, tutorial.md, twin.md]
+  - Using it: [commands.md, cases.md, tables.md, glaciers.md, noise.md, shelf.md, plan-view.md, glaciers-in-plan.md, python.md, results.md, mpi.md]
   - The science: [model.md, mechanism.md, cycles.md, methods.md]
   - Looking up: [glossary.md, reference.md, benchmarks.md, architecture.md]

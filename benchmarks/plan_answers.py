@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import shlex
 from collections.abc import Iterator
 
-from benchmarks.timing import Measurement, once
+from benchmarks.timing import RUN, Measurement, once
 
 _YEAR = 31556926
 # From an independent Firedrake prototype, extrapolated to no grounding zone.
 _WIDE_FOLDS = 9.04e-19 / _YEAR, 1.179e-18 / _YEAR
+_TWIN_FOLD = 0.530  # K, as docs/twin.py prints it
 _MISMIP_PLUS = {"weertman": 457.5, "smooth-coulomb": 444.0}  # km
 
 
@@ -50,3 +53,20 @@ def mismip3d() -> Iterator[Measurement]:
     x_g = [row["x_g_m"] for row in once("evolve mismip3d --at 0 --at 100 --at 3e4").result["at"]]
     yield Measurement("MISMIP3d's patch moves x_g by", (x_g[1] - x_g[0]) / 1e3, "km", at_least=5)
     yield Measurement("and it returns to within", abs(x_g[2] - x_g[0]), "m", at_most=100)
+
+
+def twin() -> Iterator[Measurement]:
+    data, outline = (shlex.quote(str(RUN.parent / "docs" / f"twin.{end}")) for end in ("nc", "csv"))
+    run = once(f"assess {data} --set domain={outline} --set thermal_forcing=1 --set resolution=4km")
+    miss = abs(run.result["tipping"][0]["value"] / _TWIN_FOLD - 1)
+    yield Measurement("the second tutorial", run.seconds, "s", at_most=300)
+    yield Measurement("its fold is off by", 100 * miss, "%", at_most=20)
+
+
+def real_glacier() -> Iterator[Measurement]:
+    """Only if ICEFOLD_GRID and ICEFOLD_DOMAIN name one."""
+    if all(files := [os.environ.get(f"ICEFOLD_{name}", "") for name in ("GRID", "DOMAIN")]):
+        data, outline = (shlex.quote(os.path.abspath(file)) for file in files)
+        run = once(f"assess {data} --set domain={outline}")
+        yield Measurement("assess in plan view", run.seconds, "s", at_most=1200)
+        yield Measurement("its misfit of speed", 100 * run.result["speed_rms"], "%", at_most=10)

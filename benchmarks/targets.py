@@ -92,6 +92,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-flat": plan_answers.flat,
     "plan-mismip-plus": plan_answers.mismip_plus,
     "plan-mismip3d": plan_answers.mismip3d,
+    "plan-twin": plan_answers.twin,
+    "plan-assess": plan_answers.real_glacier,
     "plan-factorisations": plan_speed.factorisations,
     "plan-stepping": plan_speed.stepping,
     "plan-ranks": plan_speed.ranks,

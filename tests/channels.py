@@ -45,3 +45,29 @@ def write_gmsh(name, length, width, size, *, turn=0.0, front="front", at=1.0, ex
     ]
     Path(name).write_text("\n".join(map(str, lines)))
     return name
+
+
+TWIN = Path(__file__).parents[1] / "docs" / "twin.nc"
+WEST, CENTRE = -1.6e6, -3e5
+
+
+def twin():
+    """The second tutorial's grids. Its front lies 200 km from the divide."""
+    import xarray as xr
+
+    return xr.load_dataset(TWIN, engine="scipy")
+
+
+def write_outline(west=0, east=210, south=-32, north=32):
+    """In km from the twin's divide and centre line."""
+    name = f"outline{west}_{east}_{south}_{north}.csv"
+    corners = 1e3 * np.array([[west, south], [east, south], [east, north], [west, north]])
+    np.savetxt(
+        name,
+        corners + np.array([WEST, CENTRE]),
+        "%.0f",
+        ",",
+        header="x (m),y (m)",
+        comments="",
+    )
+    return name

@@ -1,6 +1,7 @@
 """The manual's examples run, and it keeps up with the code."""
 
 import doctest
+import json
 import re
 import shlex
 import shutil
@@ -86,6 +87,8 @@ def test_the_examples_print_what_the_page_says(page, capfd):
         "glossary",
         "reference",
         "tutorial",
+        "twin",
+        "glaciers-in-plan",
     )
 
 
@@ -109,3 +112,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.fem
+def test_the_second_tutorial_gives_back_its_fold(capfd):
+    """The truth is what docs/twin.py prints."""
+    page, true = (DOCS / "twin.md").read_text(), 0.530
+    for data in DOCS.glob("twin.*"):
+        shutil.copy(data, ".")
+    line = re.search(r"(?s)```sh\n(.*?)```", page)[1]
+    assert run([*shlex.split(line)[1:], "--members", "0", "--json"]) == 0
+    found = json.loads(capfd.readouterr().out)
+    first = found["tipping"][0]
+    assert found["outcome"] == "stable" and first["value"] == relative(true, 0.2)
+    assert f"{true:.3f} K" in page and f"{first['value']:.2f} K" in page
+    assert [one["outcome"] for one in found["in_time"]] == ["stays", "tips"]
+    assert Path("twin/report.html").read_text().count("<img") >= 8

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from continuation.dynamics.settling import Settler
@@ -32,25 +31,39 @@ def fold_of(
     steps: StepOptions,
     has_jumped: Callable[[Vector], bool],
 ) -> Turn | None:
-    """The farthest fold that arclength finds within the `bracket`, if the jump does come there."""
+    """The fold within the `bracket` past which the jump does come, if arclength finds it.
+
+    Past a lesser fold the state settles nearby, and the search goes on from there.
+    """
     (before, far), (axis,) = bracket, curve.axes
-    way, points, ending = (1 if far > before.value else -1), list[Point](), ""
-    try:
-        points.extend(_points(curve, before, far, steps))
-        ending = points[-1].ending or ""
-    except SolverError as error:
-        ending = str(error)
-    k = max(range(len(points)), key=lambda k: way * points[k].value, default=0)
-    if not points or points[k].kind != "fold":
-        return None
-    with suppress(SolverError):
-        past = {axis.name: points[k].value + _PAST * (far - before.value)}
-        if not settler.settle(points[k].x, past, has_jumped).modes:
-            return Turn(points[k], points[k + 1 :], ending)
+    x, value, past = before.rest.x, before.value, _PAST * (far - before.value)
+    while (far - value) * past > 0:
+        points, ending = _arc(curve, Point(x, value), far, steps)
+        k = max(range(len(points)), key=lambda k: past * points[k].value)
+        if points[k].value == far:  # arclength got there without a jump
+            return None
+        try:
+            rest = settler.settle(points[k].x, {axis.name: points[k].value + past}, has_jumped)
+        except SolverError:
+            return None
+        if not rest.modes:
+            return Turn(points[k], points[k + 1 :], ending) if points[k].kind == "fold" else None
+        x, value = rest.x, points[k].value + past
     return None
 
 
-def _points(curve: SteadyStates, before: Stair, far: float, steps: StepOptions) -> Iterator[Point]:
-    start = curve.correct_holding(curve.pack(before.rest.x, before.value), -1)
-    options = BranchOptions({far: "it leaves the bracket"}, steps=steps, stability=None)
-    return branch(curve, start if far > before.value else start.reversed(), options)
+def _arc(
+    curve: SteadyStates, start: Point, far: float, steps: StepOptions
+) -> tuple[list[Point], str]:
+    """The points from `start` towards the value `far`, and why they end."""
+    points, options = (
+        [start],
+        BranchOptions({far: "it leaves the bracket"}, steps=steps, stability=None),
+    )
+    try:
+        first = curve.correct_holding(curve.pack(start.x, start.value), -1)
+        for point in branch(curve, first if far > start.value else first.reversed(), options):
+            points += [point]  # so that a failure keeps them
+    except SolverError as error:
+        return points, str(error)
+    return points, points[-1].ending or ""

@@ -27,7 +27,7 @@ class Sea:
         self._edges = np.unique(
             cells[:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(-1, 2), axis=0
         )
-        self._last = np.empty(0)
+        self._last = np.full(len(space.vertices), np.nan)
 
     def follow(self, height: Vector) -> None:
         """That above flotation at this rank's vertices, in grounding zones."""

@@ -28,7 +28,9 @@ class Space:
     """
 
     def __init__(self, triangles: Triangles | None, comm: Any) -> None:
-        self.comm, self.mesh = comm, fd.Mesh(as_plex(triangles, comm), comm=comm)
+        overlap = {"overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1)}  # for `Sea`
+        self.comm = comm
+        self.mesh = fd.Mesh(as_plex(triangles, comm), distribution_parameters=overlap, comm=comm)
         self.linear, self.quadratic = (fd.FunctionSpace(self.mesh, "CG", k) for k in (1, 2))
         velocities, corners = (fd.VectorFunctionSpace(self.mesh, "CG", k) for k in (2, 1))
         self.mixed = velocities * self.linear

@@ -17,7 +17,7 @@ from icefold.datasets.variables import Row
 from icefold.plan.discretised import STABILITY
 from icefold.plan.extrapolation import limit_of
 from icefold.plan.finer import Finer
-from icefold.running.accuracy import relative_error
+from icefold.running.accuracy import apart_from_ripples, relative_error
 from icefold.running.rows import stability_row
 from icefold.running.run import Run
 from marine_ice.errors import InputError
@@ -25,7 +25,6 @@ from marine_ice.errors import InputError
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
 _MOST_UNKNOWNS = 35_000  # of a mesh that is refined unasked, once there are three
 _FOR_GROWTH = 15  # times the relative error of the volume is about that of a growth rate
-_RIPPLE = 2.0  # cells: the grounding line moves farther than this between two true folds
 _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
 
@@ -53,22 +52,20 @@ class Estimator:
 
     def _without_ripples(self, run: Run[Any]) -> list[Row]:
         """Without each pair of folds that lie too near for the mesh to tell them apart."""
-        model, kept, turns = self._model, list[Row](), list[int]()
-        for row in run.rows:
-            is_turn = row["kind"] == "fold"
-            if is_turn and turns:
-                apart = abs(kept[turns[-1]]["grounded_area"] - row["grounded_area"])
-                if apart / model.domain.width < _RIPPLE * model.level.resolution:
-                    between, kept = kept[turns[-1] :], kept[: turns.pop()]
-                    kept += [one for one in between if one["kind"] == "at"]
-                    run.note(
-                        f"pairs of folds within {_RIPPLE:g} cells of each other are left "
-                        "out as ripples of the mesh; a finer resolution would tell if one is real"
-                    )
-                    continue
-            turns += [len(kept)] * is_turn
-            kept.append(row)
-        return kept
+        rows, model = run.rows, self._model
+        turns = [k for k, row in enumerate(rows) if row["kind"] == "fold"]
+        extents = [rows[k]["grounded_area"] / model.domain.width for k in turns]
+        true = [turns[j] for j in apart_from_ripples(extents, model.nudge)]
+        if not (ripples := [k for k in turns if k not in true]):
+            return rows
+        run.note(
+            "pairs of folds within 2 cells of each other are left out as ripples of the mesh; a "
+            "finer resolution would tell if one is real"
+        )
+        within = {
+            k for a, b in zip(ripples[::2], ripples[1::2], strict=True) for k in range(a, b + 1)
+        }
+        return [row for k, row in enumerate(rows) if k not in within or row["kind"] == "at"]
 
     def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
         row, tolerance = run.rows[k], run.case.settings.tol
@@ -97,7 +94,10 @@ class Estimator:
                 self._add_ripples(best, finer)
                 error = self._relative_error(row["kind"], best)
             if row["kind"] == "at" and "unstable" in row:
-                best |= self._stability(finer)
+                try:
+                    best |= self._stability(finer)
+                except (SolverError, InputError) as reason:
+                    run.note(f"the stability of {what} is that of the first mesh, as {reason}")
         except (SolverError, InputError) as reason:
             cells = self._model.level.resolution / 2 ** len(seen["vaf"])
             verdict = "is refined no further" if math.isfinite(error) else "is not confirmed"

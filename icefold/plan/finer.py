@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from continuation.singular import rippled
 from continuation.steady.arclength import StepOptions
@@ -17,7 +18,6 @@ from icefold.plan import first_state
 from icefold.plan.discretised import Discretised
 from icefold.plan.meshing import Level
 
-_MOST_REMESHINGS = 3
 _SMOOTHING_YEARS = 20.0
 _FARTHEST = 10, 1e3  # m for each m of cell and of zone: a state that moves farther is another
 _STEPS = StepOptions(0.08, 0.16, 1e-3, 1.5, max_steps=25)
@@ -54,7 +54,7 @@ class Finer:
                 self._find(exactly=False)
         finally:
             coarse.problem.zone = coarse.level.zone
-        for _ in range(_MOST_REMESHINGS):
+        for _ in range(first_state.MOST_REMESHINGS):
             self._move_to(level)
             try:
                 self._find()
@@ -70,7 +70,7 @@ class Finer:
     def _move_to(self, level: Level) -> None:
         old = self.model
         state, along = (old.snapshot(x, self.values) for x in (self.x, self._along))
-        unit = self._along / old.problem.backend.dot(old.problem.weights, self._along**2) ** 0.5
+        unit = self._along / norm(old.problem.backend, self._along, old.problem.weights)
         reach = [k * rippled.CUSP_REACH * old.ripple_length for k in (-1, 1) if len(self.axes) == 2]
         beside = [old.snapshot(self.x + distance * unit, self.values) for distance in reach]
         self.model = first_state.on_level(old.case, old.comm, level, [state, *beside])

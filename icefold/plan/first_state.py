@@ -25,7 +25,7 @@ from marine_ice import scales
 
 _STEPS = 20 / scales.TIME, 2e4 / scales.TIME  # the first, and the longest
 _CLOSE = 0.2  # 20 m RMS of thickness
-_MOST_REMESHINGS = 3
+MOST_REMESHINGS = 3
 
 
 def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], None]) -> Mesh:
@@ -35,7 +35,7 @@ def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], 
     levels = meshing.ladder(case.domain, meshing.level_of(case, visits[0].values))
     states: list[Any] = []
     for level in levels:
-        for _ in range(_MOST_REMESHINGS):
+        for _ in range(MOST_REMESHINGS):
             model = on_level(case, comm, level, states)
             say(f"a first state on cells of {level.resolution / 1e3:g} km")
             x = stable_state(model, visits[0].values, states[:1])

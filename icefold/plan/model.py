@@ -33,7 +33,7 @@ class PlanView(Discretised):
         self.notes: list[str] = []
 
     def steady_states(self, values: Values, unknown: list[Gap] | None = None) -> Iterator[Vector]:
-        """Just one, which is stable: where the ice comes to rest from the case's `state`."""
+        """Just one: a fit's, or else where the ice comes to rest from the case's `state`."""
         has_start = self.comm.bcast(self.mesh.start is not None)
         yield first_state.stable_state(self, values, [self.mesh.start] * has_start)
 

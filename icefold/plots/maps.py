@@ -88,7 +88,10 @@ def paint(
 ) -> None:
     mesh = _mesh(result, point)
     painted = axes.tripcolor(mesh, values, shading="gouraud", rasterized=True, **colours)
-    axes.figure.colorbar(painted, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    bar = axes.figure.colorbar(painted, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+    low, high = painted.get_clim()
+    if low > 0 and high > 5 * low:  # there is a power of ten to read
+        bar.ax.yaxis.set_minor_formatter("")
     stretch = max(1.0, np.ptp(mesh.x) / np.ptp(mesh.y) / _MOST_ELONGATED)
     axes.set(aspect=stretch, xlabel="x (km)", ylabel="y (km)")
     axes.margins(0)

@@ -21,7 +21,7 @@ _OUTLINE: dict[str, Any] = {"colors": "black", "linewidths": 0.6}
 def misfit(axes: Axes, fit: xr.Dataset) -> None:
     state = fit.isel(state=0)
     error = np.hypot(state["velocity_x"], state["velocity_y"]) - fit["observed_speed"]
-    _signed(axes, fit, np.nan_to_num(error), "model less observed speed (m/yr)", 10.0)
+    _signed(axes, fit, np.nan_to_num(error), "model less data (m/yr)", 10.0)
 
 
 def correction(axes: Axes, fit: xr.Dataset) -> None:

@@ -89,7 +89,7 @@ def _back(step: Found) -> str:
     undone, held = step["back_bracket"]
     if undone is None:
         return f"No cooling down to {held:.2g} K undoes it."
-    return f"To undo it, the warming must go back to between {undone:.2g} and {held:.2g} K."
+    return f"To undo it, the warming must go back to between {undone:z.2f} and {held:z.2f} K."
 
 
 def _ending(stairs: Found, found: Found, case: Case) -> Iterator[str]:

@@ -54,3 +54,12 @@ def worst_error(rows: Sequence[Row], axis: Axis) -> float:
         for row in rows
     ]
     return max((float(error) for error in errors if not math.isnan(error)), default=0.0)
+
+
+def apart_from_ripples(extents: Sequence[float], nudge: float) -> list[int]:
+    """Of folds in order with those extents, the numbers of all but pairs within a `nudge`."""
+    kept: list[int] = []
+    for k, extent in enumerate(extents):
+        is_near = kept and abs(extent - extents[kept[-1]]) < nudge
+        kept = kept[:-1] if is_near else [*kept, k]
+    return kept

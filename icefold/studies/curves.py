@@ -17,6 +17,7 @@ from continuation.steady.stability import spectrum
 from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row
 from icefold.results.kinds import Curves
+from icefold.running.accuracy import apart_from_ripples
 from icefold.running.axes import FAR, axis_for, bounds
 from icefold.running.model import Visit
 from icefold.running.run import Run
@@ -93,11 +94,8 @@ def compute(run: Run[Curves]) -> Iterator[str]:
 
 
 def _without_ripples(tracer: Tracer, folds: list[Point]) -> list[Point]:
-    kept, model = list[Point](), tracer.model
-    for fold in folds:
-        is_near = kept and abs(model.extent(fold.x) - model.extent(kept[-1].x)) < model.nudge
-        kept = kept[:-1] if is_near else [*kept, fold]
-    return kept
+    extents = [tracer.model.extent(fold.x) for fold in folds]
+    return [folds[k] for k in apart_from_ripples(extents, tracer.model.nudge)]
 
 
 class _Cusp(NamedTuple):

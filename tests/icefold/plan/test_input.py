@@ -39,8 +39,8 @@ def domain_of(text):
         ("continue --set melt_depth=500", "melt_depth has no part"),
         ("converge --degrees 1,2", "--degrees does not apply"),
         ("orbits", "no orbits in plan view"),
-        ("fit", "no fit or assess in plan view"),
-        ("assess", "no fit or assess in plan view"),
+        ("fit", "needs the velocity as a grid"),
+        ("assess --uncertain a=5%", "no --uncertain in plan view"),
     ],
 )
 def test_what_does_not_apply_is_refused_by_name(line, cause, capfd):

@@ -1,0 +1,121 @@
+"""The inversion and the steady state of a fit in plan view, on coarse meshes."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from channels import CENTRE, TWIN, WEST, twin, write_outline
+from helpers import COMMAND, ROOT, launch, orders, relative
+from pytest import approx
+
+import icefold
+from icefold.plan import first_state, fit, survey_mesh
+from icefold.plan.inversion import Inversion
+from icefold.plan.model import PlanView
+from icefold.plan.survey import Survey
+from icefold.running.parallel import Alone
+
+pytestmark = pytest.mark.fem
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    domain, out = ROOT / "docs" / "twin.csv", tmp_path_factory.mktemp("fit")
+    return icefold.fit(TWIN, domain=domain, resolution=5e3, thermal_forcing=1, out=out)
+
+
+def model_of(case):
+    model = PlanView(case, Alone(), first_state.fitted_mesh(case, Alone()))
+    return model, next(model.steady_states({}))
+
+
+def test_the_gradient_passes_a_taylor_test():
+    survey = Survey(icefold.Case.load(TWIN, domain=write_outline(), resolution=10e3))
+    sampler = fit._Sampler(survey, survey_mesh.mesh_of(survey))
+    model = sampler.model()
+    problem = Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
+    at, way = 0.02 * np.random.default_rng(0).standard_normal((2, len(problem.noise)))
+    cost, slope = problem.cost(at), problem.gradient(at) @ way
+    rests = [problem.cost(at + step * way) - cost - step * slope for step in (0.4, 0.2, 0.1)]
+    assert orders(rests) == approx([2, 2], abs=0.1)
+    other = np.roll(way, 1)
+    assert other @ problem.curvature(at, way) == relative(way @ problem.curvature(at, other), 1e-5)
+
+
+def test_the_twin_gives_back_its_friction_and_its_shelf(fitted):
+    found, numbers = fitted.to_xarray().isel(state=0), fitted.summary()
+    x, y, height = (
+        found.node_x.values - WEST,
+        found.node_y.values - CENTRE,
+        found.above_flotation.values,
+    )
+    true = 3e6 * (1 + 0.25 * np.sin(x / 14e3)) * (1 + (y / 25e3) ** 2)
+    trunk = (np.abs(y) < 15e3) & (x > 40e3) & (height > 100)
+    assert np.sqrt(np.mean(np.log(found.C.values / true)[trunk] ** 2)) < 0.2
+    assert np.median(found.A.values[height < -100]) == relative(1.5e-24, 0.3)
+    assert numbers["speed_rms"] < 0.06 and numbers["unstable"] == 0
+    assert numbers["correction_gt_per_yr"] < 0.3 * numbers["snowfall_gt_per_yr"]
+    assert set(found.C.values[height < -250]) <= set(found.C.values[height > -50])
+
+
+def test_the_fitted_case_is_steady_wherever_it_is_moved(fitted):
+    shutil.copytree(fitted.folder, "moved")
+    today = fitted.summary()["vaf_m3"]
+    for case in ("moved/case.toml", pickle.loads(pickle.dumps(icefold.load("moved").fitted))):
+        end = icefold.evolve(case, years=1000).to_xarray().isel(point=-1)
+        assert end["vaf"] == relative(today, 1e-6)
+    gains = ("accumulation", "shelf_accumulation", "correction", "shelf_correction")
+    assert sum(float(end[name]) for name in gains) == relative(
+        float(end["calving_flux"] + end["melt_flux"]), 1e-3
+    )
+    with pytest.raises(icefold.InputError, match="fitted already"):
+        icefold.fit("moved/case.toml")
+
+
+@pytest.mark.alone
+def test_three_ranks_continue_it_as_one_does(fitted):
+    line = "continue", fitted.folder / "case.toml", "--to", 0.1, "--out", "run"
+    done = launch("mpiexec", "-n", 3, *COMMAND, *line)
+    assert done.returncode == 0, done.stderr
+    ours, theirs = (
+        result.to_xarray()["vaf"].values[[0, -1]]
+        for result in (icefold.load("run"), icefold.continue_branch(fitted.fitted, to=0.1))
+    )
+    assert ours == relative(theirs, 1e-6) and ours[1] < 0.998 * ours[0]
+
+
+def test_a_pocket_melts_only_once_it_joins_the_sea(fitted):
+    model, x = model_of(fitted.fitted)
+    (along, across), space = (model.space.vertices - [WEST, CENTRE]).T, model.space
+    height = model.problem.above_flotation(x, {})
+
+    def melt(where):
+        h = space.thickness(x) - where * np.maximum(height + 60, 0)
+        return model.problem.totals(space.pack(space.velocity(x), h), {"warming": 1})["melt_flux"]
+
+    pocket = np.hypot(along - 110e3, across) < 15e3
+    strait = (along > 110e3) & (np.abs(across) < 8e3)
+    shore = along > 135e3
+    assert melt(pocket) == relative(melt(0), 1e-9)
+    assert melt(pocket | strait) > 1.2 * melt(strait & shore)
+
+
+def test_a_failed_inversion_gives_no_verdict():
+    data = twin()
+    data["vx"] = data.vx * np.random.default_rng(0).choice([0.1, 1.9], data.vx.shape)
+    data["vx"].attrs["units"] = "m/yr"
+    with pytest.raises(icefold.GaveUpError, match="the inversion failed") as caught:
+        icefold.assess(data, domain=write_outline(), resolution=10e3, out="run")
+    assert "\n" not in str(caught.value) and not Path("run/report.html").exists()
+
+
+def test_a_stored_fit_opens_and_its_assessment_resumes():
+    shutil.copytree(ROOT / "tests" / "stored" / "format-3-plan", "run")
+    assert icefold.load("run").summary()["speed_rms"] < 0.2
+    assert icefold.Case.load("run/case.toml").domain.is_fitted
+    assert icefold.load("run/staircase.nc").summary()["pieces"]
+    assert icefold.resume("run").summary()["members"] == 2
+    assert json.loads(Path("run/report.json").read_text())["tipping"][0]["key"] == "warming"
