@@ -43,7 +43,14 @@ class Settler:
         self, start: Rest, values: Values, is_gone: Callable[[Vector], bool], way: int = 1
     ) -> Rest:
         """Likewise after a kick along a growing mode, or if `way` is −1 against it."""
-        return self._follow(self._kicked(start, values, way), values, is_gone, way)
+        return self._follow(self._grown(start, values, way), values, is_gone, way)
+
+    def kicked(self, start: Rest, way: int) -> tuple[Vector, complex]:
+        """Along the fastest real mode that grows, or else the fastest; and that mode's rate."""
+        assert start.modes
+        rates = start.modes.eigenvalues[: start.modes.unstable]
+        k = int(np.argmax(rates.imag == 0))
+        return start.x + way * self.kick(start.modes.modes[k]), rates[k]
 
     def _follow(
         self,
@@ -61,17 +68,12 @@ class Settler:
             only_oscillates = modes.unstable == modes.oscillating
             if not modes.unstable or (only_oscillates and only_oscillated):
                 return Rest(x, modes)
-            path, only_oscillated = self._kicked(Rest(x, modes), values, way), only_oscillates
+            path, only_oscillated = self._grown(Rest(x, modes), values, way), only_oscillates
             way = -way if kicks else way  # the same may lead back again
         raise SolverError(f"{_MOST_KICKS} kicks led to no stable state")
 
-    def _kicked(self, start: Rest, values: Values, way: int) -> Iterator[Vector]:
-        """Along the fastest real mode, or else the fastest, with steps that let it grow."""
-        assert start.modes
-        rates = start.modes.eigenvalues[: start.modes.unstable]
-        k = int(np.argmax(rates.imag == 0))
-        step = min(_GROWTH * rates[k].real / abs(rates[k]) ** 2, self.steps[1] / 2)
-        x = start.x + way * self.kick(start.modes.modes[k])
-        return relax(
-            self.problem, x, values, (step, self.steps[1]), short_for=_GROWING_STEPS * step
-        )
+    def _grown(self, start: Rest, values: Values, way: int) -> Iterator[Vector]:
+        """With steps that let the mode grow."""
+        x, rate = self.kicked(start, way)
+        step, longest = min(_GROWTH * rate.real / abs(rate) ** 2, self.steps[1] / 2), self.steps[1]
+        return relax(self.problem, x, values, (step, longest), short_for=_GROWING_STEPS * step)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from continuation.dynamics.large_jumps import Turn, fold_of
+from continuation.dynamics.settling import Rest
 from continuation.dynamics.staircase import Stair, regain
 from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import SolverError, TimeOptions, Vector
@@ -62,9 +63,10 @@ def of_case(run: Run[Branch]) -> Iterator[str]:
         if step["rests"] and step["ground"]:
             yield f"the cooling that undoes the retreat near {step['value']:.3g} K"
             step |= _back(retreat, stairs[k], step["ground"])
-    if jumps and not found["retreats_today"]:
-        yield "runs in time, just short of the first large retreat and just past it"
-        found["in_time"] = _in_time(retreat, jumps[0])
+    yield "runs in time, just short of the first large retreat and just past it"
+    found["in_time"] = [_kicked_in_time(retreat, found["kicks"])] if found["retreats_today"] else []
+    for k in jumps[found["retreats_today"] :][:1]:
+        found["in_time"] += _in_time(retreat, k)
     _Diagram(run, retreat).draw(turns, steps)
     run.shared.attrs["found"], run.ending = json.dumps(found), found["staircases"][KEY]["ends"]
 
@@ -96,16 +98,23 @@ def _in_time(retreat: Retreat, k: int) -> list[dict[str, Any]]:
     width = after.value - before.value
     short, past = max(before.value - width / 2, retreat.today), after.value + width / 2
     start = [stair for stair in retreat.stairs[:k] if stair.value <= short][-1]
-    whole = start.size - after.size
-    whole = whole if after.rest.modes else min(whole, 3 * retreat.large)
-    return [_run(retreat, start, value, whole) for value in (short, past)]
+    return [_run(retreat, start, value, after) for value in (short, past)]
 
 
-def _run(retreat: Retreat, start: Stair, value: float, whole: float) -> dict[str, Any]:
+def _kicked_in_time(retreat: Retreat, kicks: list[dict[str, Any]]) -> dict[str, Any]:
+    """The way that lost more."""
+    today, after = retreat.stairs[:2]
+    x = retreat.settler.kicked(today.rest, 1 if kicks[0]["lost"] >= kicks[1]["lost"] else -1)[0]
+    return _run(retreat, replace(today, rest=Rest(x)), today.value, after) | {"is_kicked": True}
+
+
+def _run(retreat: Retreat, start: Stair, value: float, after: Stair) -> dict[str, Any]:
     """It has `stayed` only if Newton's method finds a stable state where it has slowed down.
 
-    The duration is that of the middle 80 % of the `whole` loss.
+    The duration is that of the middle 80 % of the loss up to `after`, or of a first part of it.
     """
+    whole = start.size - after.size
+    whole = whole if after.rest.modes else min(whole, 3 * retreat.large)
     problem, values = retreat.model.problem, {KEY: value}
     first, legs = Instant(0.0, start.rest.x, values), [Leg(lambda _: values, [_LONGEST])]
     years, lost, now = [0.0], [0.0], first

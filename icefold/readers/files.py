@@ -117,6 +117,8 @@ def places_in(file: str, wanted: Wanted) -> Places:
         places = distance.places(table, pairs[0], table.numbers(pairs[0].indices), None, stated)
         if (gaps := np.flatnonzero(~places.is_known)).size:
             raise InputError(f"{table.place(gaps[0])} has no value; fill it in or delete it")
+        if wanted.quantity == OUTLINE and table.notes:  # any row that is lost changes its shape
+            raise InputError(f"{table.notes[0]}; mend or delete that")
         return places
 
 

@@ -19,11 +19,12 @@ def opening(found: Found, case: Case) -> Iterator[str]:
     """The outcome, and each large retreat."""
     runs = [found, *(member for member in found["ensemble"] if "failure" not in member)]
     stays = sum(not run["retreats_today"] for run in runs)
-    said = "retreats far with no warming" if found["retreats_today"] else "stays about where it is"
-    said = f"Outcome: {found['outcome']}. In this model today's glacier {said}"
-    failed = f", and {found['members_failed']} failed" * bool(found["members_failed"])
-    count = f"; it stays in {stays} of {len(runs)} runs, the case and its members{failed}"
-    yield f"{said}{count * bool(found['members'])}."
+    own = "retreats far once kicked" if found["retreats_today"] else "stays about where it is"
+    said = f"Outcome: {found['outcome']}. With no warming, today's glacier {own} in this model."
+    if found["members"]:
+        failed = f"; {found['members_failed']} more failed" * bool(found["members_failed"])
+        said += f" With its coarser members, it stays in {stays} of {len(runs)} runs{failed}."
+    yield said
     stairs = found["staircases"]["warming"]
     for k, (row, step) in enumerate(zip(found["tipping"], stairs["steps"], strict=True)):
         yield _retreat(k, row, step, found)
@@ -33,7 +34,7 @@ def opening(found: Found, case: Case) -> Iterator[str]:
 def details(found: Found, case: Case) -> Iterator[str]:
     yield from _today(found)
     if runs := found.get("in_time"):
-        yield " ".join(["In time, after a sudden warming:", *(_run(run, case) for run in runs)])
+        yield " ".join(["Runs in time check the staircase.", *(_run(run, case) for run in runs)])
     yield (
         f"The real glacier is not steady. To hold this one, its grounded ice gains or loses "
         f"{found['correction_gt_per_yr']:.3g} Gt/yr by a correction, "
@@ -140,9 +141,10 @@ def _today(found: Found) -> Iterator[str]:
 
 
 def _run(run: Found, case: Case) -> str:
-    opening = f"from {run['from']:.3g} to {run['value']:.3g} K"
+    opening = f"Warmed at once from {run['from']:.3g} to {run['value']:.3g} K,"
+    opening = "Kicked today," if run.get("is_kicked") else opening
     if run["outcome"] == "stays":
-        return f"{opening} it comes to a stable state;"
+        return f"{opening} it comes to a stable state."
     if run["outcome"] != "tips":
         return f"{opening} it had neither tipped nor come to rest after {run['years']:,.0f} years."
     first, last = run["duration_from_to"]
