@@ -158,9 +158,20 @@ class Retreat:
             "sea_level_equivalent_m": margins.loss(model, *states)[1],
             "grounded_area_before_m2": areas[0],
             "grounded_area_after_m2": areas[1],
+            "outline_afloat_m": self._outline_afloat(states[1]),
             "back": None,
             "ground": np.flatnonzero(ground).tolist(),
         }
+
+    def _outline_afloat(self, x: Vector) -> float:
+        """The length of it, but for the front, that floats in `x` and does not today."""
+        model = self.model
+        today, then = (model.snapshot(state, {}) for state in (self.stairs[0].rest.x, x))
+        assert today and then
+        edges, vertices = today.triangles.boundary, today.triangles.vertices
+        floats = ((today.above_flotation > 0) & (then.above_flotation < 0))[edges].all(axis=1)
+        floats &= model.domain.from_front(vertices[edges].mean(axis=1)) > 1
+        return float(np.linalg.norm(np.diff(vertices[edges[floats]], axis=1), axis=2).sum())
 
     def _afloat(self) -> list[list[Any]]:
         """For each stair that floats some probes: its value, whether it is large, and those."""

@@ -71,6 +71,11 @@ def _retreat(k: int, row: Found, step: Found, found: Found) -> str:
         f"{which} large retreat comes {where}. It loses {least}{100 * step['lost']:.0f} % of the "
         f"ice above flotation, or {1e3 * step['sea_level_equivalent_m']:.3g} mm of sea level. "
     ) + _back(step)
+    if (length := step["outline_afloat_m"]) > 5 * found["resolution_m"]:
+        said += (
+            f" By then {length / 1e3:.0f} km more of the outline floats, so the ice beyond that "
+            "would have a say, which the model denies it."
+        )
     if done := found["members"] - found["members_failed"]:
         most = "more than was tried" if row["high"] is None else f"{row['high']:.2g} K"
         said += (
