@@ -82,6 +82,8 @@ def _retreat(k: int, row: Found, step: Found, found: Found) -> str:
             f" With the members, that ground is lost at {row['low']:.2g} K to {most}; in "
             f"{row['members_tipping']} of {done} it goes in a large retreat."
         )
+        if 0 < row["low"] == low:
+            said += " The case's own mesh is the finest and goes first, so a finer may go sooner."
     return said
 
 
