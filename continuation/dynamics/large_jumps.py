@@ -13,6 +13,7 @@ from continuation.steady.branch import BranchOptions, Point, branch
 from continuation.steady.curves import SteadyStates
 
 _PAST = 0.25  # of the bracket: how far past its fold a jump is tried again
+_BEYOND = 30  # steps after the farthest point, in which a branch may yet come back past it
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ def _arc(
     try:
         first = curve.correct_holding(curve.pack(start.x, start.value), -1)
         for point in branch(curve, first if far > start.value else first.reversed(), options):
-            points += [point]  # so that a failure keeps them
+            points.append(point)
+            farthest = min(range(len(points)), key=lambda k: abs(points[k].value - far))
+            if len(points) - farthest > _BEYOND:
+                return points, f"it was followed for {_BEYOND} steps"
     except SolverError as error:
         return points, str(error)
     return points, points[-1].ending or ""

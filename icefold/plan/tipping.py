@@ -31,7 +31,7 @@ from marine_ice import scales
 
 _SHARPNESS, _MEMBERS_SHARPNESS = 0.05, 0.15  # of a bracket, as a share of the warming
 _PATIENCE = 40  # steps in which a collapse may yet come to rest
-_ARCS = StepOptions(0.01, 0.3, 1e-4, 0.9, max_steps=30)
+_ARCS = StepOptions(0.01, 0.3, 1e-4, 0.9, max_steps=100)
 _DRAWN = 6  # states of an unstable branch
 _REGAINED = 0.8  # of the ground that a retreat gave up
 _BELOW_FREEZING = 1.0  # K: with this much less than none at sea level, no forcing is left at depth
