@@ -20,10 +20,14 @@ AS_FLOWLINE = FLAT | dict.fromkeys(
 )
 
 
-def write_gmsh(name, length, width, size, *, turn=0.0, front="front", at=1.0, extra=()):
-    """A rectangle, `turn` degrees about the origin. The edge `at` 0 or 1 has the name `front`."""
+def write_gmsh(name, length, width, size, *, turn=0.0, front="front", at=1.0, extra=(), grading=0):
+    """A rectangle, `turn` degrees about the origin. The edge `at` 0 or 1 has the name `front`.
+
+    Its cells shorten along x, to (1 − grading)/(1 + grading) times the first.
+    """
     columns, rows = round(length / size), max(1, round(width / size))
     x, y = np.meshgrid(np.linspace(0, length, columns + 1), np.linspace(0, width, rows + 1))
+    x = x + grading * x * (1 - x / length)
     points = ((x + 1j * y) * np.exp(1j * np.radians(turn))).ravel()
     n = np.arange(1, x.size + 1).reshape(x.shape)
     a, b, c, d = (k.ravel() for k in (n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]))

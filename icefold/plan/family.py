@@ -16,6 +16,7 @@ from icefold.plan import fit as fitting
 from icefold.plan.discretised import Mesh
 from icefold.plan.finer import Finer
 from icefold.plan.model import PlanView
+from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Located
 from icefold.running.special import side_of_fold
 from icefold.running.toolkit import INSTALL_HINT, petsc_options
@@ -61,7 +62,8 @@ def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
 
 def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Mesh:
     level = replace(meshing.level_of(case, {}), zone=float(dataset.attrs["grounding_zone_m"]))
-    return Mesh(level, ugrid.triangles_of(dataset) if comm.rank == 0 else None)
+    start = Snapshot.of_fit(case) if case.domain.is_fitted else None
+    return Mesh(level, ugrid.triangles_of(dataset), start) if comm.rank == 0 else Mesh(level, None)
 
 
 def series(case: Case, name: str, degrees: Sequence[Any], levels: int | None) -> list[list[Any]]:

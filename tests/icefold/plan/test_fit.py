@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from channels import CENTRE, TWIN, WEST, twin, write_outline
+from channels import CENTRE, TWIN, WEST, twin, write_gmsh, write_outline
 from helpers import COMMAND, ROOT, launch, orders, relative
 from pytest import approx
 
@@ -59,6 +59,21 @@ def test_the_twin_gives_back_its_friction_and_its_shelf(fitted):
     assert numbers["speed_rms"] < 0.06 and numbers["unstable"] == 0
     assert numbers["correction_gt_per_yr"] < 0.3 * numbers["snowfall_gt_per_yr"]
     assert set(found.C.values[height < -250]) <= set(found.C.values[height > -50])
+
+
+def test_an_even_mesh_and_a_graded_one_give_the_same_friction():
+    data = twin()
+    data = data.assign_coords(
+        x=data.x.copy(data=data.x - WEST), y=data.y.copy(data=data.y - CENTRE + 32e3)
+    )
+    points = np.column_stack([np.linspace(70e3, 140e3, 30), np.full(30, 32e3)])
+
+    def friction(grading):
+        mesh = write_gmsh(f"{grading}.msh", 200e3, 64e3, 5e3, grading=grading)
+        case = icefold.fit(data, domain=mesh, regularisation=0.03, grounding_zone=50).fitted
+        return case.glacier.sampled("C", points, {})
+
+    assert np.sqrt(np.mean(np.log(friction(9 / 11) / friction(0)) ** 2)) < 0.1
 
 
 def test_the_fitted_case_is_steady_wherever_it_is_moved(fitted):
