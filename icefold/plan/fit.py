@@ -5,30 +5,18 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import Any
 
-import numpy as np
-
-from continuation.problem import SolverError, Vector
-from icefold.case import fields
+from continuation.problem import SolverError
 from icefold.case.case import Case
-from icefold.case.export import MESH_FILE
 from icefold.plan import balance, fit_record, meshing, survey_mesh
-from icefold.plan.discretised import Discretised, Mesh
-from icefold.plan.inversion import Inversion, Target
-from icefold.plan.model import PlanView
-from icefold.plan.survey import FAST, Survey
-from icefold.readers.layers import FittedMesh, MeshField
+from icefold.plan.inversion import Inversion
+from icefold.plan.sampling import Sampler
+from icefold.plan.survey import Survey
 from icefold.results.kinds import Fit
-from icefold.running import parallel
 from icefold.running.run import Run
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION
-from meshes.triangles import Triangles
 
-LEAST_ERROR = 10.0, 0.03  # of the velocity: in m/yr, and as a share of the speed
-_BLUR = 0.3  # cells: the deviation of the weight with which the data are averaged
 _USUAL_YEARS, _MOST_YEARS = 20.0, 1e3
-_SLOWEST, _LEAST_DRAG = 5.0, 1e3  # m/yr and Pa, for a first guess of the friction
-_DONE_WITH = ("resolution", "regularisation", "relaxation", "smoothing", "surface", "errbed", "crs")
 
 
 def observing(case: Case) -> dict[str, Any]:
@@ -46,8 +34,10 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
     survey = Survey(run.case.set(**dict.fromkeys(set(run.case.keys) - set(run.arguments["keys"]))))
     mesh = survey_mesh.mesh_of(survey)
     run.note(*survey.notes)
+    if "a" not in survey.case.keys and survey.case.glacier.uses("a"):
+        run.note(f"no snowfall is given, so it is {survey.case.values['a']:g} m/yr; set a=FILE")
     yield f"a mesh of {len(mesh.cells):,} cells"
-    sampler = _Sampler(survey, mesh)
+    sampler = Sampler(survey, mesh)
     model = sampler.model()
     inversion = Inversion(
         model, sampler.state(model), sampler.controls(model), sampler.target(model)
@@ -76,105 +66,3 @@ def _years(case: Case) -> float:
     if not 0 <= years <= _MOST_YEARS:
         raise InputError(f"relaxation must be from 0 to {_MOST_YEARS:g} years, not {years:g}")
     return years
-
-
-class _Sampler:
-    """The survey on a mesh, averaged over each cell and over any `smoothing` besides."""
-
-    def __init__(self, survey: Survey, mesh: FittedMesh) -> None:
-        self._survey, self._mesh, self._case = survey, mesh, survey.case
-        self._triangles = triangles = Triangles(mesh.vertices, mesh.cells)
-        cells, areas = triangles.cells.ravel(), np.repeat(triangles.areas, 3)
-        self._sizes = np.sqrt(2.3 * np.bincount(cells, areas) / np.bincount(cells))
-        self._layers: dict[str, Vector] = {"bed": self._at(survey.bed, mesh.vertices)}
-        self._layers["bed"] = (
-            self._layers["bed"] + self._case.values["sea_level"]
-        ) / self._case.values["bed_scale"]
-        glacier, nodes = self._case.glacier, survey.grid.nodes
-        for name in set(glacier.varying) & {"a", "melt"}:
-            given = glacier.sampled(name, nodes.reshape(-1, 2), {}).reshape(survey.bed.shape)
-            given = survey.filled("snowfall", given) if name == "a" else np.nan_to_num(given)
-            self._layers[name] = self._at(given, mesh.vertices)
-        self._layers["thickness"] = self._at(survey.thickness, mesh.vertices)
-        self._layers["speed"] = self._at(survey.velocity, triangles.nodes)
-        self._layers |= self._first_guess()
-        self._layers[CORRECTION] = 0 * self._sizes
-
-    @property
-    def weights_used(self) -> str:
-        has_errors = np.nanmax(np.append(self._survey.error[self._survey.is_inside], 0)) > 0
-        floor = f"{LEAST_ERROR[0]:g} m/yr and {LEAST_ERROR[1]:.0%} of the speed"
-        if has_errors:
-            return f"the velocity is weighted by its own errors, with {floor} added in quadrature"
-        return f"the velocity comes without errors, so it is weighted as if they were {floor}"
-
-    def model(self) -> PlanView:
-        case = self._with(self._layers)
-        return PlanView(case, parallel.Alone(), Mesh(meshing.level_of(case, {}), self._triangles))
-
-    def state(self, model: Discretised) -> Vector:
-        space, at = model.space, self._triangles.evaluate
-        return space.pack(
-            at(self._layers["speed"], space.nodes), at(self._layers["thickness"], space.vertices)
-        )
-
-    def controls(self, model: Discretised) -> dict[str, Vector]:
-        return {name: model.glacier.sampled(name, model.space.vertices, {}) for name in "CA"}
-
-    def target(self, model: Discretised) -> Target:
-        survey, nodes = self._survey, model.space.nodes
-        velocity = self._triangles.evaluate(self._layers["speed"], nodes)
-        coverage = self._at(1.0 * ~np.isnan(survey.speed), nodes)
-        variance = self._at(np.nan_to_num(survey.error[..., 0]) ** 2, nodes)
-        variance += LEAST_ERROR[0] ** 2 + LEAST_ERROR[1] ** 2 * np.sum(velocity**2, axis=1)
-        areas = model.space.node_areas() * coverage * (coverage > 0.5)
-        return Target(velocity, variance, areas / areas.sum(), np.hypot(*velocity.T) > FAST)
-
-    def observed_speed(self) -> Vector:
-        """At the vertices, with NaN in its gaps."""
-        vertices = self._mesh.vertices
-        is_known = self._at(1.0 * ~np.isnan(self._survey.speed), vertices) > 0.5
-        return np.where(is_known, np.hypot(*self._layers["speed"][: len(vertices)].T), np.nan)
-
-    def fitted(self, model: Discretised, x: Vector, found: dict[str, Vector]) -> Case:
-        """The case of which `x` is a steady state, with what was `found` at its vertices."""
-        state = model.snapshot(x, {})
-        assert state
-        layers = self._layers | {name: model.at_vertices(field) for name, field in found.items()}
-        forcing = (
-            balance.thermal_forcing(model, x) if "thermal_forcing" not in self._case.keys else None
-        )
-        ocean = {} if forcing is None else {"thermal_forcing": forcing}
-        return self._with(layers | {"thickness": state.thickness, "speed": state.velocity}, **ocean)
-
-    def _with(self, values: dict[str, Vector], **more: float) -> Case:
-        case, mesh = self._case, self._mesh
-        keys = {key: given for key, given in case.keys.items() if key not in _DONE_WITH}
-        keys |= {name: {"file": MESH_FILE} for name in values} | more
-        keys |= {"domain": MESH_FILE, "grounding_zone": meshing.zone_of(case, mesh.resolution)}
-        keys.setdefault("param", "warming")
-        layers = {name: MeshField(mesh.vertices, mesh.cells, one) for name, one in values.items()}
-        tables = {k: v for k, v in case.tables.items() if k not in (*values, *fields.OBSERVED)}
-        readings = {key: reading for key, reading in case.readings.items() if key in tables}
-        return Case(case.name, keys, tables, readings, layers | {"domain": mesh})
-
-    def _at(self, values: Vector, points: Vector, more: float = 0.0) -> Vector:
-        sizes = self._triangles.evaluate(self._sizes, points)
-        lengths = np.hypot(_BLUR * sizes, self._case.smoothing + more)
-        return self._survey.averaged(values, points, lengths)
-
-    def _first_guess(self) -> dict[str, Vector]:
-        """The case's A, and the C of Weertman's law with which the bed bears the driving stress."""
-        from icefold.readers.catchments import downhill
-
-        survey, vertices, values = self._survey, self._mesh.vertices, self._case.values
-        is_aground = survey.is_ice & (survey.above_flotation > 0)
-        slope = downhill(survey.grid, survey.bed + survey.thickness, is_aground)
-        stress = values["rho_i"] * values["g"] * survey.thickness * np.linalg.norm(slope, axis=-1)
-        sliding = (np.maximum(survey.speed, _SLOWEST) / values["year"]) ** values["m"]
-        friction = np.where(is_aground, np.log(np.maximum(stress, _LEAST_DRAG) / sliding), np.nan)
-        site = self._case.glacier.site_in_plan(vertices, {})
-        return {
-            "C": np.exp(self._at(friction, vertices, more=5e3)) / values["C_scale"],
-            "A": site.A / values["A_scale"] + 0 * self._sizes,
-        }

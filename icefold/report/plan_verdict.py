@@ -34,9 +34,12 @@ def opening(found: Found, case: Case) -> Iterator[str]:
 def details(found: Found, case: Case) -> Iterator[str]:
     yield from _today(found)
     if runs := found.get("in_time"):
-        yield " ".join(["Runs in time check the staircase.", *(_run(run, case) for run in runs)])
+        expected = ["tips", "stays", "tips"][not runs[0].get("is_kicked") :]
+        agree = all(run["outcome"] == one for run, one in zip(runs, expected, strict=False))
+        said = f"Runs in time {'confirm' if agree else 'do not confirm'} the staircase."
+        yield " ".join([said, *(_run(run, case) for run in runs)])
     yield (
-        f"The real glacier is not steady. To hold this one, its grounded ice gains or loses "
+        f"To hold today's glacier steady, its grounded ice gains or loses "
         f"{found['correction_gt_per_yr']:.3g} Gt/yr by a correction, "
         f"{found['net_correction_gt_per_yr']:+.3g} in all, beside "
         f"{found['snowfall_gt_per_yr']:.3g} Gt/yr of snow. That is the largest assumption."

@@ -12,9 +12,10 @@ from helpers import COMMAND, ROOT, launch, orders, relative
 from pytest import approx
 
 import icefold
-from icefold.plan import first_state, fit, survey_mesh
+from icefold.plan import first_state, survey_mesh
 from icefold.plan.inversion import Inversion
 from icefold.plan.model import PlanView
+from icefold.plan.sampling import Sampler
 from icefold.plan.survey import Survey
 from icefold.running.parallel import Alone
 
@@ -34,7 +35,7 @@ def model_of(case):
 
 def test_the_gradient_passes_a_taylor_test():
     survey = Survey(icefold.Case.load(TWIN, domain=write_outline(), resolution=10e3))
-    sampler = fit._Sampler(survey, survey_mesh.mesh_of(survey))
+    sampler = Sampler(survey, survey_mesh.mesh_of(survey))
     model = sampler.model()
     problem = Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
     at, way = 0.02 * np.random.default_rng(0).standard_normal((2, len(problem.noise)))
