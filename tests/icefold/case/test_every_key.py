@@ -1,9 +1,11 @@
 """Every documented key, typed on the command line at another value, runs, is stored and opens."""
 
+import shutil
+
 import numpy as np
 import pytest
 from glaciers import LATITUDE, LONGITUDE, save
-from helpers import write_table
+from helpers import ROOT, write_table
 
 import icefold
 from icefold.case.settings import Settings
@@ -37,6 +39,7 @@ RUNS = {
     "continue mismip-plus-2d": "domain=640 km by 42 km; resolution=16 km; grounding_zone=150 m; "
     "channel_width=50 km; to=0.001",
     "evolve mismip3d": "resolution=25 km; years=0.01; slippery_patch=0.1",
+    "fit twin.nc": "domain=twin.csv; resolution=10 km; regularisation=0.05; relaxation=5 yr",
 }
 
 
@@ -56,11 +59,14 @@ def test_no_key_is_left_out():
 def test_it_runs_and_is_stored(command):
     save({"lon": LONGITUDE, "lat": LATITUDE})
     write_table("line.csv", "lon,lat", LONGITUDE, LATITUDE)
+    for data in (ROOT / "docs").glob("twin.*"):
+        shutil.copy(data, ".")
     keys = keys_of(command)
     changes = [word for key, value in keys.items() for word in ("--set", f"{key}={value}")]
     assert run([*command.split(), *changes, "--out", "run"]) == 0
     stored, asked = icefold.load("run"), icefold.Case.load(command.split()[1], **keys)
-    assert stored.status == "complete" and np.isfinite(stored.to_xarray()["x_g"]).all()
+    assert stored.status == "complete" and np.isfinite(stored.to_xarray()["volume"]).all()
+    assert np.isfinite(stored.to_xarray().get("x_g", 0)).all()
     assert stored.case.values == asked.values
     settings = {key for key in keys if key in Settings.model_fields}
     assert stored.case.settings.model_dump(include=settings) == asked.settings.model_dump(

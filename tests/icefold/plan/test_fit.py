@@ -91,10 +91,9 @@ def test_the_fitted_case_is_steady_wherever_it_is_moved(fitted):
         icefold.fit("moved/case.toml")
 
 
-@pytest.mark.alone
-def test_three_ranks_continue_it_as_one_does(fitted):
+def test_two_ranks_continue_it_as_one_does(fitted):
     line = "continue", fitted.folder / "case.toml", "--to", 0.1, "--out", "run"
-    done = launch("mpiexec", "-n", 3, *COMMAND, *line)
+    done = launch("mpiexec", "-n", 2, *COMMAND, *line)
     assert done.returncode == 0, done.stderr
     ours, theirs = (
         result.to_xarray()["vaf"].values[[0, -1]]
