@@ -50,6 +50,16 @@ class Triangles:
         """The edges that have a cell on one side only."""
         return self.edges[self._edges[2] == 1]
 
+    @property
+    def outward(self) -> Array:
+        """For each edge of the `boundary`, a normal that is as long as the edge."""
+        facing = np.empty(len(self.edges), dtype=int)
+        facing[self.sides] = self.cells
+        start, end = self.vertices[self.boundary].transpose(1, 0, 2)
+        normals = (end - start)[:, ::-1] * [1, -1]
+        inward = self.vertices[facing[self._edges[2] == 1]] - start
+        return -np.sign(np.sum(normals * inward, axis=1))[:, None] * normals
+
     @cached_property
     def nodes(self) -> Array:
         return np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)])

@@ -25,7 +25,7 @@ from continuation.problem import ImplicitSystem, RitzPairs, Root, SolverError, T
 class DistributedBackend:
     """See `continuation.problem.Backend`. This rank has `size` of the unknowns."""
 
-    sharpness = 30 * TOLERANCE
+    sharpness = 200 * TOLERANCE
 
     def __init__(self, comm: Any, size: int, options: Mapping[str, str | None]) -> None:
         self.comm, self._size = comm, size
@@ -73,7 +73,7 @@ class DistributedBackend:
     def determinant_sign(self, jacobian: Bordered, mass: Bordered, shift: float) -> int:
         if self._signs[0] is jacobian and shift in self._signs[1]:
             return self._signs[1][shift]
-        self._for_signs.factorise(jacobian.core, mass.core, shift)
+        self._for_signs.factorise(jacobian, mass, shift)
         return self._for_signs.determinant_sign()
 
     def newton(
@@ -105,7 +105,7 @@ class DistributedBackend:
     def ritz_pairs(
         self, jacobian: Bordered, mass: Bordered, shift: float, start: Vector, dimension: int
     ) -> RitzPairs:
-        self._lu.factorise(jacobian.core, mass.core, shift)
+        self._lu.factorise(jacobian, mass, shift)
         if self._lu is self._for_signs:
             known = self._signs[1] if self._signs[0] is jacobian else {}
             self._signs = jacobian, known | {shift: self._lu.determinant_sign()}

@@ -1,4 +1,4 @@
-"""A large jump of a staircase, looked at closely: its fold, and a run in time past it."""
+"""The fold behind a large jump of a staircase."""
 
 from __future__ import annotations
 

@@ -25,11 +25,7 @@ def steady_state_near(problem: Problem, guess: Vector, values: Values) -> Vector
 
 def held(problem: Problem, x: Vector, values: Values) -> Vector:
     """`x` with its algebraic unknowns solved for, and the others as they are."""
-    return problem.backend.newton(
-        lambda y: problem.residual(y, values, (y - x) / INSTANT),
-        lambda y: problem.jacobian(y, values, (y - x) / INSTANT, shift=1 / INSTANT),
-        x,
-    ).x
+    return _backward_euler(problem, x, values, INSTANT, x, roughly=False).x
 
 
 def relax(
@@ -49,7 +45,7 @@ def relax(
     (step, longest), time, rate, wary_for = steps, 0.0, 0 * x, 0
     for _ in range(_MOST_STEPS):
         try:
-            root = _backward_euler(problem, x, values, step, rate)
+            root = _backward_euler(problem, x, values, step, x + _TRUST * step * rate, roughly=True)
         except SolverError as error:
             if (step := step / 3) < _SHORTEST * steps[0]:
                 raise SolverError(f"no time step was short enough: {error}") from error
@@ -71,11 +67,11 @@ def relax(
 
 
 def _backward_euler(
-    problem: Problem, start: Vector, values: Values, step: float, rate: Vector
+    problem: Problem, start: Vector, values: Values, step: float, guess: Vector, *, roughly: bool
 ) -> Root:
     return problem.backend.newton(
         lambda x: problem.residual(x, values, (x - start) / step),
         lambda x: problem.jacobian(x, values, (x - start) / step, shift=1 / step),
-        start + _TRUST * step * rate,
-        roughly=True,
+        guess,
+        roughly=roughly,
     )

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import count
 
 from continuation.dynamics.settling import Rest, Settler
@@ -33,6 +32,12 @@ class StairOptions:
     narrowest: float
     sharpness: float
     patience: int = 0
+
+    def has_jumped(
+        self, size: Callable[[Vector], float], before: float
+    ) -> Callable[[Vector], bool]:
+        """Whether a state is a large jump below the size `before`."""
+        return lambda x: size(x) < before - self.large
 
     def is_gone(self, size: Callable[[Vector], float], before: float) -> Callable[[Vector], bool]:
         """Whether to leave a jump from the size `before` on its way."""
@@ -68,10 +73,7 @@ def descend(
         else:
             value = beyond if abs(beyond - here.value) <= narrow else (here.value + beyond) / 2
         is_narrow = abs(value - here.value) <= narrow
-        if is_narrow:
-            is_gone = options.is_gone(size, here.size)
-        else:
-            is_gone = partial(_is_below, size, here.size - options.large)
+        is_gone = (options.is_gone if is_narrow else options.has_jumped)(size, here.size)
         try:
             rest = settler.settle(here.rest.x, {name: value}, is_gone)
         except SolverError:
@@ -114,7 +116,3 @@ def regain(
         else:
             beyond = value
     return here.value, beyond
-
-
-def _is_below(size: Callable[[Vector], float], least: float, x: Vector) -> bool:
-    return size(x) < least

@@ -6,8 +6,9 @@ verdict needs every Ritz value with its residual.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import count, islice
 
 import numpy as np
 
@@ -61,46 +62,37 @@ class RecyclingSolver:
     """Least residuals for one operator. Each right side starts from the directions of all before.
 
     The operator gives, with each image, a vector that is linear in its argument too. `solve`
-    returns that vector for the solution, and so need not apply the operator to it. One
-    that `is_impatient` gives up as soon as its pace says that `most_directions` will not do.
+    returns that vector for the solution, and so need not apply the operator to it.
     """
 
-    def __init__(
-        self,
-        backend: Backend,
-        most_directions: int = _MOST_DIRECTIONS,
-        *,
-        is_impatient: bool = False,
-    ) -> None:
-        self._is_impatient = is_impatient
-        self._backend, self._most_directions = backend, most_directions
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._images: list[Vector] = []
         self._companions: list[Vector] = []
 
     def solve(
         self, operator: Callable[[Vector], tuple[Vector, Vector]], wanted: Vector, tolerance: float
     ) -> Vector | float:
-        residual, size = wanted, norm(self._backend, wanted)
-        result: Vector | float = 0.0
-        is_stalled, dot = False, self._backend.dot
-        for k in range(self._most_directions):
-            if (left := norm(self._backend, residual)) <= tolerance * size:
+        allowed = tolerance * norm(self._backend, wanted)
+        for result, left in islice(self.iterates(operator, wanted), _MOST_DIRECTIONS):
+            if left <= allowed:
                 return result
-            if (
-                self._is_impatient
-                and k > 2
-                and left > size * tolerance ** (k / self._most_directions)
-            ):
-                break
+        raise SolverError("GMRES did not converge")
+
+    def iterates(
+        self, operator: Callable[[Vector], tuple[Vector, Vector]], wanted: Vector
+    ) -> Iterator[tuple[Vector | float, float]]:
+        """From zero on, ever better results, each with the norm of its residual."""
+        residual, is_stalled, dot = wanted, False, self._backend.dot
+        result: Vector | float = 0.0
+        for k in count():
+            yield result, (left := norm(self._backend, residual))
             if k == len(self._images):
                 self._add(*operator(self._images[-1] if is_stalled else residual))
-                is_stalled = abs(dot(self._images[k], residual)) < 0.1 * norm(
-                    self._backend, residual
-                )
+                is_stalled = abs(dot(self._images[k], residual)) < 0.1 * left
             along = dot(self._images[k], residual)
             residual = residual - along * self._images[k]
             result = result + along * self._companions[k]
-        raise SolverError("GMRES did not converge")
 
     def _add(self, image: Vector, companion: Vector) -> None:
         length = norm(self._backend, image)

@@ -21,7 +21,9 @@ _FINEST_DETAIL = 1e-4  # of the longest step: below this no turn or veto shorten
 class StepOptions:
     """Step lengths in the curve's norm, and the angle in radians that a step may turn.
 
-    `max_change` bounds how far single unknowns, given by index, may move in one step.
+    `max_change` bounds how far single unknowns, given by index, may move in one step. A step
+    doubles after Newton's method took no more than the `easy` number of iterations. Two turns
+    within the length `ripples` are not worth a shorter step to find.
     """
 
     first: float = 0.1
@@ -30,6 +32,8 @@ class StepOptions:
     max_turn: float = 0.3
     max_change: Mapping[int, float] = field(default_factory=dict)
     max_steps: int = 100_000
+    easy: int = 3
+    ripples: float = 0.0
 
     def __post_init__(self) -> None:
         if not 0 < self.shortest <= self.first <= self.longest:
@@ -70,7 +74,7 @@ def follow(
                 turn = segment.turn()
                 is_fine = length <= _FINEST_DETAIL * options.longest
                 # A kink in the equations is a corner of the curve, which no step makes gentler.
-                is_corner = is_fine and curve.norm(there.y - here.y) < 30 * length
+                is_corner = is_fine and segment.length < 30 * length
                 if turn > options.max_turn and not is_corner:
                     raise SolverError("the branch turns too sharply to follow")
                 if is_fine or not (veto and veto(segment)):
@@ -84,8 +88,10 @@ def follow(
         if turn > options.max_turn:
             here, bend = there, np.zeros_like(bend)
             continue
-        bend = (there.tangent - here.tangent) / length
-        effort = 2.0 if there.iterations <= 3 else 1.4 if there.iterations <= 5 else 0.8
+        if not options.ripples:  # which would rule the change of the tangent
+            bend = (there.tangent - here.tangent) / length
+        excess = there.iterations - options.easy
+        effort = 2.0 if excess <= 0 else 1.4 if excess <= 2 else 0.8
         growth = min(effort, 0.6 * options.max_turn / max(turn, 1e-12))
         here, length = there, min(length * growth, options.longest)
     raise SolverError(f"the branch did not end within {options.max_steps} steps")

@@ -123,7 +123,8 @@ class _Tracer:
             home := passes_through(self._curve, segment.start.y, segment.end.y, self._home)
         ):
             segment = Segment(self._curve, segment.start, Solution(self._home, home.tangent))
-        folds = [("fold", segment.turning_point(-1))] if segment.turns_back(-1) else []
+        turn = segment.farthest if self._options.steps.ripples else segment.turning_point
+        folds = [("fold", turn(-1))] if segment.turns_back(-1) else []
         stops = segment.crossings(self._marks, folds)
         if segment.end.y is self._home:  # what lies there was met on setting out
             stops = [stop for stop in stops if self._curve.norm(stop[1].y - self._home) > _SAME]
@@ -161,7 +162,7 @@ class _Tracer:
 
     def _is_ambiguous(self, segment: Segment) -> bool:
         """Whether the step may hold more than one special point."""
-        if segment.may_hide_turns(-1):
+        if segment.length > self._options.steps.ripples and segment.may_hide_turns(-1):
             return True
         watched, unpack = self._options.watched, self._curve.unpack
         if watched and segment.may_hide_zeros(lambda y: watched(*unpack(y))):

@@ -37,10 +37,11 @@ class Dual:
         bounded = direction / fd.sqrt(fd.max_value(product(direction, direction), 1))
         # Quadrature points have a diagonal mass matrix, and assembling is quick.
         test, dx = fd.TestFunction(space), fd.dx(degree=space.ufl_element().degree())
+        test /= fd.CellVolume(space.mesh())  # so that the weights outlast a move of the mesh
         self._weighted = Assembler(fd.inner(size * bounded - now, test) * dx, space.comm)
-        self._weights = Assembler(fd.inner(fd.Function(space).assign(1), test) * dx, space.comm)
+        self._weights = Assembler(fd.inner(fd.Function(space).assign(1), test) * dx, space.comm)()
 
     def follow(self) -> None:
         """The step that was just taken."""
-        lag = self._weighted() / self._weights()
+        lag = self._weighted() / self._weights
         self.lag.dat.data_wo[:] = lag.reshape(self.lag.dat.data_ro.shape)

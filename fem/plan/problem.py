@@ -238,7 +238,9 @@ class PlanProblem:
         self.space.put(np.maximum(x, self._floor), self._state)
         self.space.put(0 * x if rate is None else rate, self._rate)
         self._zone.assign(self.zone)
-        self._sea.follow(self.above_flotation(x, values) / self.zone)
+        self._take(values)
+        if self._values["melt_scale"]:
+            self._sea.follow(self.above_flotation(x, values) / self.zone)
 
     def _take(self, values: Values) -> None:
         values = {**self.glacier.values, **values}

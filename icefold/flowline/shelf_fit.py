@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.optimize import brentq
 
 from continuation.problem import SolverError, Vector
 from icefold.flowline.discretised import Discretised
+from icefold.running.ocean import forcing_that_melts
 from marine_ice import laws
 from marine_ice.glacier import Glacier
 from marine_ice.profiles import Table
@@ -24,7 +24,6 @@ _POINTS, _MOST_SWEEPS = 1001, 200
 _SHARPER = 3  # than the bed, is the shelf's thickness: it is known better, and falls steeply
 _CAVITY_SLOPE, _LEAST_CAVITY = 5e-3, 0.05  # it opens at least so fast, to this much of the depth
 _SLOWEST = 0.1  # of the speed at the grounding line
-_WARMEST = 50.0  # K
 
 
 @dataclass(frozen=True)
@@ -58,17 +57,9 @@ class SteadyShelf:
         return {"x": x, "values": values, "smoothing": 0}
 
     def thermal_forcing(self, glacier: Glacier) -> float:
-        """At which the quadratic law melts as much in all. No sea is below its freezing point."""
-        site = glacier.site(self.x)
-        draft, constants = self.h * site.rho_i / site.rho_w, (site.rho_i, site.rho_w)
-
-        def excess(forcing: float) -> float:
-            melt = laws.quadratic(draft, forcing, site.melt_gamma, *constants)
-            return float(np.sum(site.width * (melt - self.melt)))
-
-        if excess(_WARMEST) < 0:
-            raise SolverError(f"no sea is warm enough to melt {self.melt.mean():.3g} m/yr")
-        return 0.0 if excess(0.0) >= 0 else brentq(excess, 0.0, _WARMEST)
+        """At which the quadratic law melts as much in all."""
+        widths = glacier.site(self.x).width + 0 * self.x
+        return forcing_that_melts(widths @ self.melt, self.h, widths, glacier.values)
 
 
 def steady_shelf(sheet: Discretised, state: Vector, observed: Table) -> SteadyShelf:

@@ -6,19 +6,18 @@ from collections import deque
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
 from continuation.dynamics.relaxation import held, relax
-from continuation.problem import Vector
+from continuation.problem import SolverError, Vector
 from icefold.plan.discretised import Discretised
-from marine_ice import laws, scales
+from icefold.running.ocean import forcing_that_melts
+from marine_ice import scales
 from marine_ice.glacier import CORRECTION, arguments
 from meshes.neighbours import tree_of
 
 _FIRST_STEP = 0.25  # yr
 _EVEN_OVER = 3.0, 1.5  # cells, of the sheet and of the shelf
 _CLEAR_OF_THE_BOUND = 20.0  # m of thickness
-_WARMEST = 30.0  # K
 
 
 def friction_beyond(model: Discretised, x: Vector, friction: Vector) -> Vector:
@@ -52,19 +51,16 @@ def thermal_forcing(model: Discretised, x: Vector) -> float | None:
     """At which the quadratic law melts what the shelf loses. None if the melt law takes it."""
     if "thermal_forcing" in arguments(model.glacier.melting):
         return None
-    values, totals = model.glacier.values, model.problem.totals(x, {})
-    areas = model.space.areas * (model.problem.above_flotation(x, {}) < 0)
-    draft = model.space.thickness(x) * values["rho_i"] / values["rho_w"]
-
-    def excess(forcing: float) -> float:
-        melt = laws.quadratic(
-            draft, forcing, values["melt_gamma"], values["rho_i"], values["rho_w"]
-        )
-        return float(areas @ melt - totals["melt_flux"] + totals["shelf_correction"])
-
-    if excess(0.0) >= 0 or excess(_WARMEST) <= 0:
-        return 0.0 if excess(0.0) >= 0 else _WARMEST
-    return brentq(excess, 0.0, _WARMEST)
+    totals, space = model.problem.totals(x, {}), model.space
+    lost, is_afloat = (
+        totals["melt_flux"] - totals["shelf_correction"],
+        model.problem.above_flotation(x, {}) < 0,
+    )
+    if not is_afloat.any():
+        raise SolverError("the fitted glacier has no floating ice left; try a finer resolution")
+    return forcing_that_melts(
+        lost, space.thickness(x), space.areas * is_afloat, model.glacier.values
+    )
 
 
 def _thickening(model: Discretised, x: Vector) -> Vector:

@@ -137,6 +137,8 @@ class Discretised:
             shortest=1e-4 * settings.step,
             max_turn=0.7,
             max_steps=settings.max_steps,
+            easy=5,  # as many are taken however short the step
+            ripples=5 * self.ripple_length,
         )
 
     def branch_options(

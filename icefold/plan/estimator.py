@@ -20,6 +20,7 @@ from icefold.plan.finer import Finer
 from icefold.running.accuracy import apart_from_ripples, relative_error
 from icefold.running.rows import stability_row
 from icefold.running.run import Run
+from icefold.running.tracing import parameter_range
 from marine_ice.errors import InputError
 
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
@@ -29,7 +30,7 @@ _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
 
 class Estimator:
-    """See `icefold.running.model.Estimator`. Points are estimated once the ripples are known."""
+    """See `icefold.running.model.Estimator`. Points are estimated once the branch is whole."""
 
     def __init__(self, model: Any, axes: Sequence[Axis]) -> None:
         self._model, self._axes = model, axes
@@ -44,28 +45,25 @@ class Estimator:
         return row | errors | {f"{name}_on_mesh": row[name] for name in named}
 
     def review(self, run: Run[Any]) -> Generator[str, None, None]:
-        run.rows = self._without_ripples(run)
         for k, row in enumerate(run.rows):
             if row["kind"] != "step" and math.isnan(row["vaf_error"]):
                 yield from self._estimate(run, k)
                 run.save_now()
 
-    def _without_ripples(self, run: Run[Any]) -> list[Row]:
-        """Without each pair of folds that lie too near for the mesh to tell them apart."""
-        rows, model = run.rows, self._model
+    def sift(self, run: Run[Any]) -> None:
+        rows, model, (_, start, stop) = run.rows, self._model, parameter_range(run.case)
         turns = [k for k, row in enumerate(rows) if row["kind"] == "fold"]
-        extents = [rows[k]["grounded_area"] / model.domain.width for k in turns]
-        true = [turns[j] for j in apart_from_ripples(extents, model.nudge)]
-        if not (ripples := [k for k in turns if k not in true]):
-            return rows
-        run.note(
-            "pairs of folds within 2 cells of each other are left out as ripples of the mesh; a "
-            "finer resolution would tell if one is real"
-        )
-        within = {
-            k for a, b in zip(ripples[::2], ripples[1::2], strict=True) for k in range(a, b + 1)
-        }
-        return [row for k, row in enumerate(rows) if k not in within or row["kind"] == "at"]
+        folds = [
+            (rows[k]["grounded_area"] / model.domain.width, rows[k]["parameter_on_mesh"])
+            for k in turns
+        ]
+        assert stop is not None
+        if len(apart_from_ripples(folds, stop - start, model.nudge)) < len(folds):
+            rows[turns[-2] :] = [row for row in rows[turns[-2] :] if row["kind"] == "at"]
+            run.note(
+                "pairs of folds that the mesh cannot tell from its ripples are left out; a finer "
+                "resolution would tell if one is real"
+            )
 
     def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
         row, tolerance = run.rows[k], run.case.settings.tol

@@ -23,7 +23,8 @@ from icefold.running.model import Visit
 from icefold.running.parallel import on_leader
 from marine_ice import scales
 
-_STEPS = 20 / scales.TIME, 2e4 / scales.TIME  # the first, and the longest
+STEPS = 20 / scales.TIME, 2e4 / scales.TIME
+"""Of long implicit steps: the first, and the longest."""
 _CLOSE = 0.2  # 20 m RMS of thickness
 MOST_REMESHINGS = 3
 
@@ -88,7 +89,7 @@ def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:
 
 def after(model: Discretised, x: Vector, values: Values, years: float = np.inf) -> Vector:
     """Roughly what `x` has become by then, or exactly where it comes to rest."""
-    return deque(relax(model.problem, x, values, _STEPS, years / scales.TIME), maxlen=1)[0]
+    return deque(relax(model.problem, x, values, STEPS, years / scales.TIME), maxlen=1)[0]
 
 
 def _visited(

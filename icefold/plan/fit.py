@@ -49,7 +49,7 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
         raise SolverError(f"the inversion failed: {error}") from None
     found, x = inversion.fields(inversion.noise), inversion.flow(inversion.noise).x
     numbers = {"regularisation": inversion.weight, "relaxation_yr": _years(run.case)}
-    fit_record.check_speed(survey, model, x)
+    numbers["speed_rms_before_relaxing"] = fit_record.checked_misfit(survey, model, x)
     found["C"] = balance.friction_beyond(model, x, found["C"])
     model.problem.assign(found)
     yield "letting the thickness relax"

@@ -11,12 +11,10 @@ from continuation.problem import SolverError, Vector
 from continuation.steady.stability import spectrum
 from icefold.case.case import Case
 from icefold.case.record import to_record
-from icefold.plan import first_state
 from icefold.plan.discretised import STABILITY, Discretised
 from icefold.plan.model import PlanView
 from icefold.plan.survey import FAST, Survey
 from icefold.results.kinds import Fit
-from icefold.running import parallel
 from icefold.running.run import Run
 from marine_ice import scales
 from marine_ice.glacier import CORRECTION
@@ -37,12 +35,13 @@ def speed_misfit(survey: Survey, model: Discretised, x: Vector) -> float:
     return float(np.linalg.norm(error) / np.linalg.norm(observed[is_meshed]))
 
 
-def check_speed(survey: Survey, model: Discretised, x: Vector) -> None:
+def checked_misfit(survey: Survey, model: Discretised, x: Vector) -> float:
     if not (misfit := speed_misfit(survey, model, x)) < _POOREST_FIT:
         raise SolverError(
             f"the inversion failed: its velocity is {misfit:.0%} RMS from the observed one; try a "
             "finer resolution, or check that the grids belong together"
         )
+    return misfit
 
 
 def compared(
@@ -63,7 +62,6 @@ def compared(
 
     return {
         "speed_rms": speed_misfit(survey, model, steady),
-        "speed_rms_before_relaxing": speed_misfit(survey, model, inverted),
         "thickness_moved_m": moved**0.5,
         "snowfall_gt_per_yr": tonnes * totals["accumulation"],
         "correction_gt_per_yr": tonnes * float((areas * is_aground) @ np.abs(correction)),
@@ -76,8 +74,7 @@ def compared(
 
 def record(run: Run[Fit], fitted: Case, observed_speed: Vector, numbers: dict[str, Any]) -> None:
     """The state is found anew from the `fitted` case, as every later study will find it."""
-    comm = parallel.Alone()
-    model = PlanView(fitted, comm, first_state.fitted_mesh(fitted, comm))
+    model = PlanView.of_fit(fitted)
     x = next(model.steady_states({}))
     modes, row = spectrum(model.problem, x, {}, STABILITY), model.state_row(x, {})
     stability = {"unstable": modes.unstable, "growth": modes.eigenvalues[0].real / scales.TIME}

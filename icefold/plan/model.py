@@ -13,12 +13,14 @@ from continuation.problem import Values, Vector
 from continuation.steady.axis import Axis
 from continuation.steady.curves import Solution
 from continuation.steady.pieces import Diagram
+from icefold.case.case import Case
 from icefold.datasets.variables import Row
 from icefold.plan import first_state
 from icefold.plan.discretised import Discretised, Mesh
 from icefold.plan.estimator import Estimator
 from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Gap
+from icefold.running.parallel import Alone
 from marine_ice import scales
 from meshes import ugrid
 
@@ -28,9 +30,14 @@ _STRAYED = 1.7  # the cells' size in the grounding zone, over the resolution
 class PlanView(Discretised):
     """See `icefold.running.model.Model`."""
 
-    def __init__(self, case: Any, comm: Any, mesh: Mesh) -> None:
+    def __init__(self, case: Case, comm: Any, mesh: Mesh) -> None:
         super().__init__(case, comm, mesh)
         self.notes: list[str] = []
+
+    @classmethod
+    def of_fit(cls, fitted: Case) -> PlanView:
+        """All on this rank."""
+        return cls(fitted, alone := Alone(), first_state.fitted_mesh(fitted, alone))
 
     def steady_states(self, values: Values, unknown: list[Gap] | None = None) -> Iterator[Vector]:
         """Just one: a fit's, or else where the ice comes to rest from the case's `state`."""

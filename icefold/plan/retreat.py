@@ -17,7 +17,7 @@ from icefold.case.case import Case
 from icefold.plan import first_state
 from icefold.plan.discretised import STABILITY
 from icefold.plan.model import PlanView
-from icefold.running import margins, parallel
+from icefold.running import margins
 from marine_ice import scales
 
 KEY = "warming"
@@ -25,7 +25,6 @@ COLLAPSE = 0.3
 """Of today's volume above flotation: once so much is lost, nothing further is sought."""
 WARMEST = 10.0  # K
 _FIRST, _NARROWEST = 0.05, 0.005  # K
-_STEPS = 20 / scales.TIME, 2e4 / scales.TIME
 _KICK = 3.0  # m of thickness, where the mode is largest
 _LOCAL = 20  # vertices: a mode that lives on fewer is local
 _PROBES = 6000
@@ -47,13 +46,12 @@ class Retreat:
     """A *size* is a share of today's volume above flotation. `stairs` begin with today's state."""
 
     def __init__(self, fitted: Case, probes: Any, sharpness: float, patience: int) -> None:
-        comm = parallel.Alone()
-        self.model = model = PlanView(fitted, comm, first_state.fitted_mesh(fitted, comm))
+        self.model = model = PlanView.of_fit(fitted)
         self.today, self.large = fitted.values[KEY], fitted.large_retreat
         x = next(model.steady_states({}))
         self.volume, self._probes = model.volumes(x)[1], np.reshape(probes, (-1, 2))
         self.settler = Settler(
-            model.problem, _STEPS, STABILITY, lambda v: -_KICK * model.thickening(v)
+            model.problem, first_state.STEPS, STABILITY, lambda v: -_KICK * model.thickening(v)
         )
         self.stairs = [Stair(self.today, Rest(x, spectrum(model.problem, x, {}, STABILITY)), 1.0)]
         least = 1 - min(max(COLLAPSE, 2 * self.large), (1 + self.large) / 2)
@@ -66,14 +64,14 @@ class Retreat:
     def size(self, x: Vector) -> float:
         return self.model.problem.total("vaf", x, {}) / self.volume
 
+    def has_jumped_from(self, stair: Stair) -> Callable[[Vector], bool]:
+        return self.options.has_jumped(self.size, stair.size)
+
     def is_aground(self, x: Vector) -> Vector:
         """At each probe."""
         state = self.model.snapshot(x, {})
         assert state
         return state.triangles.evaluate(state.above_flotation, self._probes) > 0
-
-    def has_lost(self, loss: float, stair: Stair) -> Callable[[Vector], bool]:
-        return lambda x: self.size(x) < stair.size - loss
 
     def follow(self) -> Iterator[str]:
         """Raises `SolverError` if not even today can be judged."""

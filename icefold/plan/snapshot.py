@@ -51,7 +51,7 @@ class Snapshot:
         )
 
     def grounding_zone(self, zone: float) -> Vector:
-        """Points all over it."""
+        """Points all over it: even its rim can pin a shelf."""
         height, mesh = self.above_flotation, self.triangles
-        lines = [mesh.zeros_of(height - level) for level in (-zone / 2, 0, zone / 2)]
-        return np.vstack([*lines, mesh.vertices[np.abs(height) < zone / 2]])
+        lines = [mesh.zeros_of(height - level) for level in (-zone, 0, zone)]
+        return np.vstack([*lines, mesh.vertices[np.abs(height) < zone]])

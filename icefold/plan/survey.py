@@ -64,17 +64,19 @@ class Survey:
 
     def filled(self, name: str, values: Vector) -> Vector:
         """With the nearest value in each gap, unless those are too many."""
-        is_gap = np.isnan(values if values.ndim == 2 else values.sum(axis=-1))
+        self._note_gaps(name, is_gap := np.isnan(values))
+        nearest = ndimage.distance_transform_edt(
+            is_gap, return_distances=False, return_indices=True
+        )
+        return values[tuple(nearest)]
+
+    def _note_gaps(self, name: str, is_gap: Vector) -> None:
         share = is_gap[self.is_inside].mean()
         if share > _MOST_GAPS[name == "velocity"]:
             raise InputError(f"the {name} is missing over {share:.0%} of the ice in the domain")
         if share > 0.005:
             cure = "has no weight in the fit" if name == "velocity" else "takes the nearest value"
             self.notes.append(f"the {name} is missing over {share:.1%} of the ice, which {cure}")
-        nearest = ndimage.distance_transform_edt(
-            is_gap, return_distances=False, return_indices=True
-        )
-        return values[tuple(nearest)]
 
     def at(self, values: Vector, points: Vector) -> Vector:
         """Of an array on its grid; beyond that, the nearest."""
@@ -127,7 +129,7 @@ class Survey:
         return area, self.is_ice & shapely.intersects_xy(area, nodes[..., 0], nodes[..., 1])
 
     def _check_velocity(self) -> None:
-        self.filled("velocity", self.velocity)
+        self._note_gaps("velocity", np.isnan(self.velocity).any(axis=-1))
         top = float(np.nanquantile(self.speed[self.is_inside], 0.999))
         if not _TOP_SPEEDS[0] < top < _TOP_SPEEDS[1]:
             raise InputError(

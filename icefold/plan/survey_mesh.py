@@ -45,7 +45,7 @@ def mesh_of(survey: Survey) -> FittedMesh:
     """A user's own is taken as it is. Adds to the survey's notes, or raises `InputError`."""
     domain, resolution = survey.case.domain, resolution_of(survey)
     mesh = domain.mesh or _triangles(survey, resolution)
-    edges, normals = _outward(mesh)
+    edges, normals = mesh.boundary, mesh.outward
     middles, lengths = mesh.vertices[edges].mean(axis=1), np.linalg.norm(normals, axis=1)
     h, height = (
         survey.averaged(v, middles, 0 * lengths) for v in (survey.thickness, survey.above_flotation)
@@ -97,16 +97,6 @@ def _triangles(survey: Survey, resolution: float) -> Triangles:
     chosen[::stride, ::stride] = survey.is_inside[::stride, ::stride]
     sizes = resolution * _coarseness(survey)[chosen]
     return outlines.triangulated(ring, survey.grid.nodes[chosen], sizes)
-
-
-def _outward(mesh: Triangles) -> tuple[Vector, Vector]:
-    """The ends of each edge of the boundary, and a normal that is as long as the edge."""
-    cell, corner = np.nonzero(np.bincount(mesh.sides.ravel())[mesh.sides] == 1)
-    edges = mesh.edges[mesh.sides[cell, corner]]
-    start, end = mesh.vertices[edges].transpose(1, 0, 2)
-    normals = (end - start)[:, ::-1] * [1, -1]
-    inward = np.sum(normals * (mesh.vertices[mesh.cells[cell, corner]] - start), axis=1)
-    return edges, -np.sign(inward)[:, None] * normals
 
 
 def _note_crossings(survey: Survey, fluxes: Vector, is_front: Vector, middles: Vector) -> None:

@@ -73,7 +73,7 @@ def of_case(run: Run[Branch]) -> Iterator[str]:
 
 def _fold(retreat: Retreat, before: Stair, after: Stair) -> Turn | None:
     curve = SteadyStates(retreat.model.problem, [axis_for(KEY)])
-    has_jumped = retreat.has_lost(retreat.large, before)
+    has_jumped = retreat.has_jumped_from(before)
     return fold_of(retreat.settler, curve, (before, after.value), _ARCS, has_jumped)
 
 
@@ -128,7 +128,7 @@ def _run(retreat: Retreat, start: Stair, value: float, after: Stair) -> dict[str
     if now.time >= _LONGEST and not has_tipped:
         with suppress(SolverError):
             stayed = bool(
-                retreat.settler.settle(now.x, values, retreat.has_lost(retreat.large, start)).modes
+                retreat.settler.settle(now.x, values, retreat.has_jumped_from(start)).modes
             )
 
     def when(loss: float) -> float | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from continuation.steady.axis import Axis
 from icefold.datasets.variables import Row
 
@@ -56,10 +58,17 @@ def worst_error(rows: Sequence[Row], axis: Axis) -> float:
     return max((float(error) for error in errors if not math.isnan(error)), default=0.0)
 
 
-def apart_from_ripples(extents: Sequence[float], nudge: float) -> list[int]:
-    """Of folds in order with those extents, the numbers of all but pairs within a `nudge`."""
+def apart_from_ripples(
+    folds: Sequence[tuple[float, float]], ahead: float, nudge: float
+) -> list[int]:
+    """Of folds in order, each an extent and a value, the numbers of all but the ripples.
+
+    The value first goes the way `ahead`. A pair is a ripple if its extents are within a `nudge`, or
+    if the value does not go back between them.
+    """
     kept: list[int] = []
-    for k, extent in enumerate(extents):
-        is_near = kept and abs(extent - extents[kept[-1]]) < nudge
-        kept = kept[:-1] if is_near else [*kept, k]
+    for k, fold in enumerate(folds):
+        moved, gained = np.subtract(fold, folds[kept[-1]] if kept else fold)
+        is_ripple = kept and (abs(moved) < nudge or gained * ahead * (-1) ** len(kept) <= 0)
+        kept = kept[:-1] if is_ripple else [*kept, k]
     return kept

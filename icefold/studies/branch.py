@@ -135,6 +135,7 @@ def _trace(
                 yield place
         for point in tracer.points():
             run.rows.append(row_of(point) | {"piece": len(pieces)})
+            estimator.sift(run)
             _describe_pieces(run, tracer)
             yield model.describe(point.x, {tracer.name: point.value})
     finally:
@@ -182,7 +183,7 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
             ends["ending"] = ""
         if not ends["ending"]:
             rows = rows[:-1]  # the last may lie on an end
-            while rows and rows[-1]["kind"] != "step":
+            while rows and not (rows[-1]["kind"] == "step" and rows[-1].get("has_fields", 1)):
                 rows.pop()
             if len(rows) < 2:
                 break

@@ -94,8 +94,10 @@ def compute(run: Run[Curves]) -> Iterator[str]:
 
 
 def _without_ripples(tracer: Tracer, folds: list[Point]) -> list[Point]:
-    extents = [tracer.model.extent(fold.x) for fold in folds]
-    return [folds[k] for k in apart_from_ripples(extents, tracer.model.nudge)]
+    model, (_, start, stop) = tracer.model, parameter_range(tracer.model.case)
+    assert stop is not None
+    places = [(model.extent(fold.x), fold.value) for fold in folds]
+    return [folds[k] for k in apart_from_ripples(places, stop - start, model.nudge)]
 
 
 class _Cusp(NamedTuple):

@@ -14,6 +14,7 @@ from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions
 from continuation.steady.curves import SteadyStates
 from continuation.steady.stability import StabilityOptions, spectrum
+from icefold.running.accuracy import apart_from_ripples
 
 
 def test_folds_and_every_crossing(backend):
@@ -154,3 +155,20 @@ def test_closed_curve_is_followed_once(backend):
     points = follow_in(sphere, curve, toys.events(points)[0], "b", 0, [-2, 2], 1)
     assert points[-1].ending == CLOSED
     assert np.unwrap([np.arctan2(p.second, p.first) for p in points])[-1] == approx(2 * np.pi)
+
+
+def test_the_folds_of_a_rippled_branch_are_its_extremes(backend):
+    """The ripples are 1e-3 deep, and turn back all over the branch's flat parts."""
+    toy = toys.Toy(backend, 1, lambda x, a: [a + x - x**3 + 1e-3 * np.sin(200 * x)], a=0.0)
+    for longest in (0.2, 0.25, 0.3):
+        steps = StepOptions(longest=longest, max_turn=1.2, easy=5, ripples=0.15)
+        points = toy.trace("a", -1, 1, [-1.3], steps=steps, stability=None)[1]
+        folds = [(p.x[0], p.value) for p in toys.events(points)]
+        true = [folds[k][1] for k in apart_from_ripples(folds, 1, 0.1)]
+        assert true == approx([2 / 27**0.5, -2 / 27**0.5], abs=5e-3) and len(points) < 50
+
+
+def test_a_pair_of_folds_with_no_way_back_between_them_is_a_ripple():
+    real, near, level = [(1, 5), (9, 3)], [(4, 4), (4.5, 4.1)], [(-9, 1), (-5, 2)]
+    assert apart_from_ripples([*level, real[0], *near, real[1]], 1, 1) == [2, 5]
+    assert apart_from_ripples([(x, -a) for x, a in [*level, *real]], -1, 1) == [2, 3]
