@@ -36,6 +36,11 @@ class Fitted:
     ripple: float
 
 
+def strides(length: float, most: int) -> StepOptions:
+    """Even steps that each span a ripple."""
+    return StepOptions(length, length, length / 30, 1.5, max_steps=most, easy=5, ripples=length)
+
+
 class _Section:
     """States a `stride` apart, through the one that is level with `guess` in the way `along`."""
 
@@ -43,7 +48,7 @@ class _Section:
         self._curve, self._normal = curve, curve.weights * np.append(along, 0.0)
         self._normal /= curve.norm(np.append(along, 0.0))
         start = curve.correct(guess, self._normal)
-        steps = StepOptions(stride, stride, stride / 30, 1.5, max_steps=_MOST_STATES)
+        steps = strides(stride, _MOST_STATES)
         self._ways = [
             follow(curve, heading, steps, lambda segment: segment.end.y)
             for heading in (start.reversed(), start)

@@ -91,15 +91,15 @@ class Estimator:
                 affordable = _MOST_UNKNOWNS * (3 if is_slow else 1)
                 self._add_ripples(best, finer)
                 error = self._relative_error(row["kind"], best)
-            if row["kind"] == "at" and "unstable" in row:
-                try:
-                    best |= self._stability(finer)
-                except (SolverError, InputError) as reason:
-                    run.note(f"the stability of {what} is that of the first mesh, as {reason}")
         except (SolverError, InputError) as reason:
             cells = self._model.level.resolution / 2 ** len(seen["vaf"])
             verdict = "is refined no further" if math.isfinite(error) else "is not confirmed"
             run.note(f"{what} {verdict}, as on cells of {cells:g} m: {reason}")
+        if row["kind"] == "at" and "unstable" in row and math.isfinite(error):
+            try:
+                best |= self._stability(finer)
+            except (SolverError, InputError) as reason:
+                run.note(f"the stability of {what} is that of the first mesh, as {reason}")
         row["vaf_error"] = math.inf
         if math.isfinite(error):
             row |= best
@@ -155,13 +155,13 @@ class Estimator:
         return relative_error(best[name], errors, self._axes[free])
 
     def _stability(self, finer: Finer) -> Row:
-        """With more cells in the zone, since a growth rate feels the ripples most."""
-        zone = finer.model.level.zone
-        if finer.model.unknowns >= _MOST_UNKNOWNS:
-            finer.advance(replace(finer.model.level, zone=2 * zone))
-        for _ in range(2):
-            if finer.model.unknowns < _MOST_UNKNOWNS:
-                finer.advance(replace(finer.model.level.finer(), zone=zone))
+        """With four times the cells in the zone, since a growth rate feels the ripples most."""
+        wider = 4
+        while wider > 1 and finer.model.unknowns < _MOST_UNKNOWNS:
+            finer.advance(replace(finer.model.level.finer(), zone=finer.model.level.zone))
+            wider //= 2
+        if wider > 1:
+            finer.advance(replace(finer.model.level, zone=wider * finer.model.level.zone))
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         return stability_row(found.unstable, found.eigenvalues[0])
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
 from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from continuation.singular import rippled
-from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.curves import SteadyStates
 from continuation.steady.homotopy import continue_to
@@ -20,7 +20,7 @@ from icefold.plan.meshing import Level
 
 _SMOOTHING_YEARS = 20.0
 _FARTHEST = 10, 1e3  # m for each m of cell and of zone: a state that moves farther is another
-_STEPS = StepOptions(0.08, 0.16, 1e-3, 1.5, max_steps=25)
+_MOST_STEPS = 25
 
 
 class Finer:
@@ -45,8 +45,13 @@ class Finer:
         self._along, self._side = model.thickening(mode), side
 
     def advance(self, level: Level | None = None) -> None:
-        """By default to cells and a zone half as wide. Raises `SolverError` if it is lost there."""
-        coarse, level = self.model, level or self.model.level.finer()
+        """By default to cells and a zone half as wide. If it is lost there, it stays and raises."""
+        moved = copy(self)
+        moved._find_on(level or self.model.level.finer())
+        vars(self).update(vars(moved))
+
+    def _find_on(self, level: Level) -> None:
+        coarse = self.model
         before = coarse.extent(self.x, self.values)
         coarse.problem.zone = level.zone
         try:
@@ -64,7 +69,7 @@ class Finer:
             if self.model.is_resolved(self.x, self.values):
                 break
         moved = abs(self.model.extent(self.x, self.values) - before)
-        if moved > np.dot(_FARTHEST, (coarse.level.resolution, coarse.level.zone)):
+        if moved > np.dot(_FARTHEST, (coarse.level.resolution, max(coarse.level.zone, level.zone))):
             raise SolverError(f"the nearest like it is {moved / 1e3:.0f} km away")
 
     def _move_to(self, level: Level) -> None:
@@ -97,4 +102,5 @@ class Finer:
             self.x, self.values = states.unpack(near.y)
         else:
             near = near if (guess - near.y)[-1] * near.tangent[-1] > 0 else near.reversed()
-            self.x = continue_to(states, near, guess[-1], _STEPS)[:-1]
+            steps = rippled.strides(self.model.ripple_length, _MOST_STEPS)
+            self.x = continue_to(states, near, guess[-1], steps)[:-1]
