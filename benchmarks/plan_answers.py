@@ -24,6 +24,23 @@ def wide() -> Iterator[Measurement]:
         yield Measurement("with an error bar of", 100 * error, "%")
 
 
+def tipping() -> Iterator[Measurement]:
+    """Runs in time on the branch's cells, from 3 % short of each fold that those cells have."""
+    for fold in once("continue mismip-wide --set tol=0.5").result["events"]:
+        way, value = (1 if fold["tips"] == "retreat" else -1), fold["parameter_on_mesh"]
+        line = (
+            f"evolve mismip-wide --start A={value * (1 - 0.03 * way)} --years 2e5 --at 2e5 "
+            f"--set time_tol=1e-3 --set state={fold['x_g_m'] + 30e3 * way}"
+        )
+        for past, side in ((-1, "short of"), (1, "past")):
+            run = once(f"{line} --set A={value * (1 + 0.01 * way * past)}")
+            beyond = way * (fold["x_g_m"] - run.result["at"][0]["x_g_m"]) / 1e3
+            what = f"1 % {side} the {fold['tips']}, x_g ends beyond it by"
+            bound = {"at_least": 100.0} if past > 0 else {"at_most": 0.0, "at_least": -50.0}
+            yield Measurement(what, beyond, "km", **bound)
+            yield Measurement("in a run of", run.seconds, "s")
+
+
 def flat() -> Iterator[Measurement]:
     line = "continue mulder-folds --from 3e-25 --to 4e-26 --at 1e-25"
     plan, exact = once(f"{line} --set 'domain=1800 km by 5 km'").result, once(line).result

@@ -23,6 +23,7 @@ from icefold.plan.discretised import STABILITY
 from icefold.plan.meshing import level_of
 from icefold.plan.model import PlanView
 from icefold.running import parallel
+from icefold.running.accuracy import apart_from_ripples
 from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
@@ -30,28 +31,28 @@ _STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longes
 _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 
 
-def _wide(resolution: str) -> PlanView:
-    case = family.settle(icefold.Case.load("mismip-wide", resolution=resolution))[0]
-    comm = parallel.Alone()
+def _wide() -> PlanView:
+    case, comm = family.settle(icefold.Case.load("mismip-wide"))[0], parallel.Alone()
     return PlanView(case, comm, family.mesh_for(case, comm, itinerary(case), lambda _: None))
 
 
 def factorisations() -> Iterator[Measurement]:
-    model = _wide("4 km")
+    model = _wide()
     counts = [model.problem.backend.factorisations for _ in Tracer(model).points()]
     each = (counts[-1] - counts[0]) / (len(counts) - 2)  # the tracer is always one point ahead
     yield Measurement("factorisations for a point with its stability", each, "", at_most=4)
 
 
 def stepping() -> Iterator[Measurement]:
-    """Bisection to 1 %, from the last stable state, and stopping a run once it has tipped."""
-    model, (_, start, stop) = (wide := _wide("8 km")), parameter_range(wide.case)
-    x, began = next(model.steady_states({"A": start})), time.perf_counter()
-    points = list(Tracer(model, stability=False).points())
-    by_continuation = time.perf_counter() - began
-    folds, began = [point.value for point in points if point.kind == "fold"], time.perf_counter()
+    """Both begin with one stable state, and stop once they have both folds."""
+    model, (_, start, stop) = (wide := _wide()), parameter_range(wide.case)
     assert stop
-    brackets = [_bracket(model, x, start, stop), _bracket(model, points[-1].x, stop, start)]
+    x, began = next(model.steady_states({"A": start})), time.perf_counter()
+    folds = _both_folds(model, start, stop)
+    by_continuation, began = time.perf_counter() - began, time.perf_counter()
+    first, (x, tipped_at) = _bracket(model, x, start, stop)
+    *_, x = relax(model.problem, x, {"A": tipped_at}, _STEPS)
+    brackets = first, _bracket(model, x, tipped_at, start)[0]
     ratio = (time.perf_counter() - began) / by_continuation
     yield Measurement("both folds by continuation", by_continuation, "s")
     yield Measurement("bracketing them in time, over that", ratio, "×", at_least=20)
@@ -59,17 +60,32 @@ def stepping() -> Iterator[Measurement]:
     yield Measurement("brackets that hold their fold", held, "", at_least=2)
 
 
-def _bracket(model: PlanView, x: Vector, stays: float, tips: float) -> tuple[float, float]:
-    side = model.extent(x) > _MIDDLE
+def _both_folds(model: PlanView, start: float, stop: float) -> list[float]:
+    turns: list[tuple[float, float]] = []
+    for point in Tracer(model, stability=False).points():
+        turns += [(model.extent(point.x), point.value)] * (point.kind == "fold")
+        if len(true := apart_from_ripples(turns, stop - start, model.nudge)) == 2:
+            break
+    return [turns[k][1] for k in true]
+
+
+def _bracket(
+    model: PlanView, x: Vector, stays: float, tips: float
+) -> tuple[tuple[float, float], tuple[Vector, float]]:
+    """Bisection to 1 %, from the last stable state, and stopping a run once it has tipped.
+
+    Returns the bracket, and the state and the value at which the first such run was stopped.
+    """
+    side, tipped = model.extent(x) > _MIDDLE, []
     while abs(np.log(stays / tips)) > 0.01:
         value = float(np.sqrt(stays * tips))
         for state in relax(model.problem, x, {"A": value}, _STEPS):
             if (model.extent(state) > _MIDDLE) != side:
-                tips = value
+                tipped.append((state, tips := value))
                 break
         else:
             x, stays = state, value
-    return stays, tips
+    return (stays, tips), tipped[0]
 
 
 def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
@@ -79,7 +95,9 @@ def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
 
 
 def ranks() -> Iterator[Measurement]:
-    one, two = _point(1080), _point(1080, 2)
+    """The middle of three runs each, taken in turn."""
+    runs = zip(*((_point(1080), _point(1080, 2)) for _ in range(3)), strict=True)
+    one, two = (sorted(each, key=lambda run: run["seconds"])[1] for each in runs)
     yield Measurement(f"a point with {one['unknowns']:,} unknowns", one["seconds"], "s")
     yield Measurement(
         "its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5

@@ -89,6 +89,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "scaling": scaling,
     "methods": methods,
     "plan-wide": plan_answers.wide,
+    "plan-tipping": plan_answers.tipping,
     "plan-flat": plan_answers.flat,
     "plan-mismip-plus": plan_answers.mismip_plus,
     "plan-mismip3d": plan_answers.mismip3d,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +26,8 @@ from marine_ice.errors import InputError
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
 _MOST_UNKNOWNS = 35_000  # of a mesh that is refined unasked, once there are three
 _FOR_GROWTH = 15  # times the relative error of the volume is about that of a growth rate
+_DEPTH = 4  # of a ripple, over the misfit that it leaves: a fold may lie anywhere so near its value
+_BESIDE = 3  # rows to either side of a fold, which show its shape
 _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
 
@@ -51,19 +53,23 @@ class Estimator:
                 run.save_now()
 
     def sift(self, run: Run[Any]) -> None:
-        rows, model, (_, start, stop) = run.rows, self._model, parameter_range(run.case)
+        rows, model = run.rows, self._model
         turns = [k for k, row in enumerate(rows) if row["kind"] == "fold"]
         folds = [
             (rows[k]["grounded_area"] / model.domain.width, rows[k]["parameter_on_mesh"])
             for k in turns
         ]
-        assert stop is not None
-        if len(apart_from_ripples(folds, stop - start, model.nudge)) < len(folds):
+        if len(apart_from_ripples(folds, self._way_ahead(), model.nudge)) < len(folds):
             rows[turns[-2] :] = [row for row in rows[turns[-2] :] if row["kind"] == "at"]
             run.note(
                 "pairs of folds that the mesh cannot tell from its ripples are left out; a finer "
                 "resolution would tell if one is real"
             )
+
+    def _way_ahead(self) -> int:
+        _, start, stop = parameter_range(self._model.case)
+        assert stop is not None
+        return 1 if stop > start else -1
 
     def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
         row, tolerance = run.rows[k], run.case.settings.tol
@@ -74,7 +80,7 @@ class Estimator:
             run.note(f"{what} has no estimate of its error, and may be an artefact of the mesh")
             return
         finer, best, error = self._finer(run.rows, k), dict[str, float](), math.inf
-        affordable = _MOST_UNKNOWNS
+        affordable, flatness = _MOST_UNKNOWNS, self._flatness(run.rows, k)
         try:
             while len(seen["vaf"]) < 3 or (
                 error > (tolerance or _GOAL) and (tolerance or finer.model.unknowns < affordable)
@@ -89,7 +95,7 @@ class Estimator:
                 *_, before, last = seen["vaf"]
                 is_slow = not finer.fitted and abs(best["vaf"] - last) > abs(last - before)
                 affordable = _MOST_UNKNOWNS * (3 if is_slow else 1)
-                self._add_ripples(best, finer)
+                self._add_ripples(best, finer, flatness)
                 error = self._relative_error(row["kind"], best)
         except (SolverError, InputError) as reason:
             cells = self._model.level.resolution / 2 ** len(seen["vaf"])
@@ -113,8 +119,8 @@ class Estimator:
         elif "side" in row:
             side = row["side"]
         elif row["kind"] == "fold":
-            beside = [rows[j]["parameter_on_mesh"] for j in (k - 1, k + 1) if 0 <= j < len(rows)]
-            side = int(np.sign(np.mean(beside) - row["parameter"]))
+            earlier = sum(one["kind"] == "fold" for one in rows[:k])
+            side = -self._way_ahead() * (-1) ** earlier
         elif not row["unstable"]:
             axes = ()
         values = {axis.name: row[name] for axis, name in zip(self._axes, self._names, strict=True)}
@@ -128,14 +134,28 @@ class Estimator:
         found |= {} if model.domain.mesh else {"x_g": model.extent(x, values)}
         return found | {"vaf": model.problem.total("vaf", x, values)}
 
-    def _add_ripples(self, best: Row, finer: Finer) -> None:
+    def _flatness(self, rows: Sequence[Row], k: int) -> dict[str, float]:
+        """Of a fold on a branch: each value's change, over the root of the parameter's."""
+        if rows[k]["kind"] != "fold":
+            return {}
+
+        def drop(row: Row) -> float:
+            a, b = (self._axes[0].coordinate(one["parameter_on_mesh"]) for one in (row, rows[k]))
+            return abs(a - b)
+
+        far = max(rows[max(k - _BESIDE, 0) : k + _BESIDE + 1], key=drop)
+        changes = {n: far[f"{n}_on_mesh"] - rows[k][f"{n}_on_mesh"] for n in _ESTIMATED if n in far}
+        return {name: abs(change) / drop(far) ** 0.5 for name, change in changes.items()}
+
+    def _add_ripples(self, best: Row, finer: Finer, flatness: Mapping[str, float]) -> None:
         """They blur the value of an extremum, and far more where on the branch it lies."""
         if fitted := finer.fitted:
             free, axis = self._names[len(finer.axes) - 1], finer.axes[-1]
             best[f"{free}_error"] += fitted.ripple * axis.slope(axis.coordinate(best[free]))
             before, after = (self._observed(finer, x) for x in fitted.beside)
             for name in set(before) - set(self._names):
-                best[f"{name}_error"] += abs(after[name] - before[name]) / 4
+                level = flatness.get(name, 0.0) * (_DEPTH * fitted.ripple) ** 0.5
+                best[f"{name}_error"] += max(abs(after[name] - before[name]) / 4, level)
 
     def _limit(self, name: str, values: Sequence[float]) -> tuple[float, float]:
         """A positive parameter converges more evenly in its logarithm."""
