@@ -14,6 +14,15 @@ _SHELF = 0.6  # of the flotation thickness
 _HIGH, _THIN, _DRY = 2e3, 50.0, 0.05  # m, m and m/yr: a usual height, the least ice and snow
 
 
+def asked_distance(case: Case) -> float | None:
+    """Of the first grounding line, if the case's `state` is one."""
+    if (state := case.settings.state) in ("smallest", "largest", 1):
+        return None
+    if isinstance(state, int):
+        raise InputError("in plan view, state is smallest, largest, or like 450km")
+    return case.measure("state", state, "m")
+
+
 class Dome:
     """It ends at `x_g` from the divide, by the case's `state`, in water of that `depth`."""
 
@@ -63,10 +72,8 @@ class Dome:
 
     def _edge(self, points: Vector, along: Vector) -> float:
         glacier, state = self._case.glacier, self._case.settings.state
-        if state not in ("smallest", "largest", 1):
-            if isinstance(state, int):
-                raise InputError("in plan view, state is smallest, largest, or like 450km")
-            return self._case.measure("state", state, "m")
+        if (asked := asked_distance(self._case)) is not None:
+            return asked
         site = glacier.site_in_plan(points, self._values)
         with np.errstate(all="ignore"):
             snow = along * glacier.mass_balance(site, _HIGH, 0.0)

@@ -16,7 +16,7 @@ from continuation.problem import SolverError, Values, Vector
 from icefold.case.case import Case
 from icefold.plan import meshing
 from icefold.plan.discretised import Discretised, Mesh
-from icefold.plan.dome import Dome
+from icefold.plan.dome import Dome, asked_distance
 from icefold.plan.meshing import Level
 from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Visit
@@ -26,6 +26,7 @@ from marine_ice import scales
 STEPS = 20 / scales.TIME, 2e4 / scales.TIME
 """Of long implicit steps: the first, and the longest."""
 _CLOSE = 0.2  # 20 m RMS of thickness
+_ASTRAY = 0.15
 MOST_REMESHINGS = 3
 
 
@@ -47,6 +48,9 @@ def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], 
         if level is levels[-1]:
             break
         states = [first, *_visited(model, x, visits[1:], states[1:])]
+        if is_astray(model, x):  # a coarse mesh has its folds elsewhere, and may lack that state
+            guess = model.snapshot(_dome(model, visits[0].values), visits[0].values)
+            states = [guess, *states[1:], first]
     return Mesh(level, model.mesh.triangles, first)
 
 
@@ -71,10 +75,18 @@ def stable_state(model: Discretised, values: Values, near: Sequence[Any]) -> Vec
     """That the ice comes to from the snapshot in `near`, or without one from a dome."""
     if near:
         return at_rest(model, model.restored(near[0], values), values)
+    return after(model, _dome(model, values), values)
+
+
+def is_astray(model: Discretised, x: Vector) -> bool:
+    """Whether it is far from a distance that the case gives as its `state`."""
+    asked = asked_distance(model.case)
+    return asked is not None and abs(model.extent(x) - asked) > _ASTRAY * asked
+
+
+def _dome(model: Discretised, values: Values) -> Vector:
     space, dome = model.space, Dome(model.case, values)
-    return after(
-        model, space.pack(dome.velocity(space.nodes), dome.thickness(space.vertices)), values
-    )
+    return space.pack(dome.velocity(space.nodes), dome.thickness(space.vertices))
 
 
 def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:

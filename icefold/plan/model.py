@@ -42,7 +42,13 @@ class PlanView(Discretised):
     def steady_states(self, values: Values, unknown: list[Gap] | None = None) -> Iterator[Vector]:
         """Just one: a fit's, or else where the ice comes to rest from the case's `state`."""
         has_start = self.comm.bcast(self.mesh.start is not None)
-        yield first_state.stable_state(self, values, [self.mesh.start] * has_start)
+        x = first_state.stable_state(self, values, [self.mesh.start] * has_start)
+        if not self.domain.is_fitted and first_state.is_astray(self, x):
+            self.notes.append(
+                f"from a guess at {self.case.settings.state}, the ice came to rest at "
+                f"{self.extent(x) / 1e3:.0f} km, and the run starts there"
+            )
+        yield x
 
     def search(self, diagram: Diagram, start: float, *, whole_bed: bool = False) -> OneBranch:
         return OneBranch(diagram)
@@ -56,6 +62,7 @@ class PlanView(Discretised):
             f"states are those of {resolution:g} m cells and a grounding zone of {zone:g} m; only "
             "values that have an error are extrapolated to none",
             *self.strays(rows),
+            *self.notes,
         ]
 
     def strays(self, rows: Sequence[Row]) -> Iterator[str]:

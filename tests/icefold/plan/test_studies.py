@@ -146,3 +146,10 @@ def test_a_channel_that_is_narrowed_on_the_way_is_the_narrow_one():
     for name in ("vaf", "accumulation"):
         assert float(narrowed[name][-1]) == relative(float(narrow[name][0]), 0.02)
     assert float(narrowed["moved_y"][-1].max()) == approx(56e3)
+
+
+@pytest.mark.parametrize(("A", "exists"), [(1.8e-26, True), (1.2e-26, False)])
+def test_a_start_far_from_the_state_that_was_asked_for_is_said(A, exists):
+    result = icefold.evolve("mismip-wide", A=A, state="290 km", years=1, **FLAT)
+    assert (result.to_xarray()["x_g"][0] < 350e3) == exists
+    assert any("came to rest at" in note for note in result.notes) != exists
