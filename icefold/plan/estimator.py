@@ -176,12 +176,13 @@ class Estimator:
 
     def _stability(self, finer: Finer) -> Row:
         """With four times the cells in the zone, since a growth rate feels the ripples most."""
-        wider = 4
-        while wider > 1 and finer.model.unknowns < _MOST_UNKNOWNS:
-            finer.advance(replace(finer.model.level.finer(), zone=finer.model.level.zone))
-            wider //= 2
-        if wider > 1:
-            finer.advance(replace(finer.model.level, zone=wider * finer.model.level.zone))
+        level, unknowns = finer.model.level, finer.model.unknowns
+        for _ in range(2):
+            if unknowns < _MOST_UNKNOWNS:
+                level, unknowns = replace(level.finer(), zone=level.zone), 2 * unknowns
+            else:
+                level = replace(level, zone=2 * level.zone)
+        finer.advance(level)
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         return stability_row(found.unstable, found.eigenvalues[0])
 

@@ -54,7 +54,9 @@ def test_a_flat_channel_is_the_flowline(flat):
 
 def test_two_ranks_resume_what_one_began(flat):
     with pytest.raises(KeyboardInterrupt):
-        icefold.continue_branch("mismip-wide", out="run", progress=interrupt_at(8), tol=0.5, **FLAT)
+        icefold.continue_branch(
+            "mismip-wide", out="run", progress=interrupt_at(13), tol=0.5, **FLAT
+        )
     assert icefold.load("run").status == "interrupted"
     done = launch("mpiexec", "-n", 2, *COMMAND, "resume", "run", "--json")
     assert done.returncode == 0, done.stderr

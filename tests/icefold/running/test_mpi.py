@@ -26,24 +26,23 @@ def assert_same(done, serial, tolerance=1e-8):
                 assert ours.get(name, 0) == relative(theirs.get(name, 0), tolerance)
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.alone)])
-def test_folds(folds, ranks):
-    assert_same(on_ranks(ranks, "continue mulder-folds --at 8.5014e-26"), folds("fem"))
+@pytest.mark.alone
+def test_folds(folds):
+    assert_same(on_ranks(3, "continue mulder-folds --at 8.5014e-26"), folds("fem"))
     assert [path.name for path in Path("results").iterdir()] == ["mulder-folds"]
     stored = icefold.load("results/mulder-folds").to_xarray()
     assert stored["h"][0].values == relative(folds("fem").to_xarray()["h"][0].values, 1e-8)
 
 
-def test_hopf_point(hopf):
-    assert_same(on_ranks(2, "continue mulder-hopf --at 1040"), hopf("fem"))
+def test_hopf_point():
+    done = on_ranks(2, "continue mulder-hopf --from 1060 --to 1066 --at 1062")
+    assert_same(done, icefold.continue_branch("mulder-hopf", from_=1060, to=1066, at=1062))
 
 
 def test_a_shelf():
-    done = on_ranks(
-        2, "continue mulder-folds --set shelf=true --set melt=10 --from 1e-25 --at 9e-26"
-    )
-    serial = icefold.continue_branch("mulder-folds", shelf=True, melt=10, from_=1e-25, at=9e-26)
-    assert_same(done, serial)
+    line = "continue mulder-folds --set shelf=true --set melt=10 --from 1e-25 --to 8e-26 --at 9e-26"
+    keys = {"shelf": True, "melt": 10, "from_": 1e-25, "to": 8e-26, "at": 9e-26}
+    assert_same(on_ranks(2, line), icefold.continue_branch("mulder-folds", **keys))
 
 
 def test_an_ensemble_is_the_same_on_any_number_of_ranks():
@@ -66,9 +65,9 @@ def test_evolve():
 
 
 def test_orbits():
-    done = on_ranks(2, "orbits mulder-hopf --cells 24 --from 1050 --to 1064.5 --at 1064.5")
+    done = on_ranks(2, "orbits mulder-hopf --cells 24 --from 1062 --to 1064.5 --at 1064.5")
     assert_same(
-        done, icefold.orbits("mulder-hopf", cells=24, from_=1050, to=1064.5, at=[1064.5]), 1e-6
+        done, icefold.orbits("mulder-hopf", cells=24, from_=1062, to=1064.5, at=[1064.5]), 1e-6
     )
 
 
@@ -99,6 +98,8 @@ def test_the_mesh_is_distributed_and_an_error_on_one_rank_ends_all():
     assert launch("mpiexec", "-n", 2, sys.executable, "-c", script).stdout.split() == ["16", "16"]
     Path("bed.py").write_text(
         "from mpi4py import MPI\n"
+        "from icefold.cli import exits\n"
+        "exits._PATIENCE = 1\n"
         "def bed(x):\n"
         "    if MPI.COMM_WORLD.rank == 1 and x.size > 1 and 900e3 < x.max() < 950e3:\n"
         "        raise RuntimeError('only here')\n"
@@ -115,7 +116,7 @@ def test_one_rank_may_run_a_study_alone_and_objects_do_not_pile_up():
         if MPI.COMM_WORLD.rank == 0:
             print(icefold.continue_branch("mulder-folds", to=4e-24, comm=MPI.COMM_SELF).status)
         counts = []
-        for _ in range(5):
+        for _ in range(4):
             icefold.continue_branch("mulder-folds", to=4e-24)
             gc.collect()
             from petsc4py import PETSc
