@@ -28,10 +28,7 @@ DEFAULT_OPTIONS = {
     "mat_mumps_icntl_14": "50",  # per cent more room, for pivoting
     f"mat_mumps_icntl_{WANTS_DETERMINANT}": "1",
 }
-_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = (
-    3,
-    8,
-)  # of GMRES: a factorisation costs about as much as ten solves
+_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 3, 8  # of GMRES: a factorisation costs about ten solves
 _STIFFER = 5.0
 _FOR_A_TANGENT = 1e-3  # its Jacobian is a Newton step away, and no more exact than this
 ROUGHLY = 0.02
