@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from operator import matmul
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
 
 from continuation.dynamics.relaxation import INSTANT, held
 from continuation.problem import SolverError, Vector
@@ -27,9 +28,11 @@ _UNIFORM = 5.0
 """So many times freer is a change all over, which takes a shelf's rate factor to the ice inland."""
 _WEIGHTS = 10.0 ** np.arange(0.0, -3.1, -0.5)
 _WORTH_IT = 0.8  # the factor by which the next weight must lower the squared misfit
-_STEPS, _LAST_STEPS = 4, 10  # of Gauss–Newton, for a weight on the way and for the one chosen
-_SETTLED = 0.01  # of the cost: the gain of a step, below which no other is taken
-_MOST_CHANGE = 12.0  # of a logarithm
+_MOST_STEPS, _MOST_DIRECTIONS, _MOST_CUTS = 40, 150, 8  # of Gauss–Newton, and within each of them
+_SETTLED = 2e-3  # of the cost: at the minimum, two steps in a row promise less
+_LONGEST = 3.0  # of a step, in any logarithm
+_BEND = 0.5
+"""A logarithm's own curvature, over its slope. Gauss–Newton lacks it, and would overshoot."""
 
 
 @dataclass(frozen=True)
@@ -69,14 +72,14 @@ class Inversion:
         self._known: list[_Flow] = []
 
     def fields(self, noise: Vector) -> dict[str, Vector]:
-        changes = np.clip(self.smoothed(noise), -_MOST_CHANGE, _MOST_CHANGE)
+        changes = self.smoothed(noise)
         return {k: self._first[k] * np.exp(v) for k, v in zip(CONTROLS, changes, strict=True)}
 
     def smoothed(self, noise: Vector) -> Vector:
         parts = np.split(noise, len(CONTROLS))
         return np.array([self._smooth(self._scale * v[:-1]) + _UNIFORM * v[-1] for v in parts])
 
-    def smoothed_adjoint(self, parts: list[Vector]) -> Vector:
+    def smoothed_adjoint(self, parts: Vector) -> Vector:
         return np.concatenate(
             [np.append(self._scale * self._smooth(v), _UNIFORM * v.sum()) for v in parts]
         )
@@ -99,57 +102,59 @@ class Inversion:
             return np.inf  # so the optimiser takes a shorter step
 
     def gradient(self, noise: Vector) -> Vector:
-        flow = self.flow(noise)
-        return flow.adjoint(flow.error) + self.weight * noise
+        return self.smoothed_adjoint(self.flow(noise).slopes) + self.weight * noise
 
     def curvature(self, noise: Vector, way: Vector) -> Vector:
-        """That of Gauss and Newton."""
-        flow = self.flow(noise)
-        return flow.adjoint(flow.tangent(way)) + self.weight * way
+        flow, changes = self.flow(noise), self.smoothed(way)
+        of_misfit = flow.adjoint(flow.tangent(changes)) + _BEND * np.abs(flow.slopes) * changes
+        return self.smoothed_adjoint(of_misfit) + self.weight * way
 
     def search(self, weight: float | None) -> Iterator[str]:
         """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it."""
-        before, kept = np.inf, (self.weight, self.noise)
-        for self.weight in (
-            _WEIGHTS if weight is None else [w for w in _WEIGHTS[::2] if w > 3 * weight]
-        ):
-            self._minimise(_STEPS)
-            misfit = self.target.worse_misfit(self.flow(self.noise).error)
-            yield f"the fit, with a misfit of {misfit**0.5:.2g} σ"
-            if weight is None and misfit > _WORTH_IT * before:
+        before = np.inf
+        for trial in _WEIGHTS if weight is None else [weight]:
+            kept, self.weight = (self.weight, self.noise), trial
+            try:
+                self._minimise()
+            except SolverError:
+                if before == np.inf:
+                    raise
+                misfit = np.inf
+            else:
+                misfit = self.target.worse_misfit(self.flow(self.noise).error)
+                yield f"the fit, with a misfit of {misfit**0.5:.2g} σ"
+            if misfit > _WORTH_IT * before:
                 self.weight, self.noise = kept
-                break
-            if weight is None and misfit <= 1:
-                break
-            before, kept = misfit, (self.weight, self.noise)
-        self.weight = weight or self.weight
-        self._minimise(_LAST_STEPS)
+            if not 1 < misfit <= _WORTH_IT * before:
+                return
+            before = misfit
 
     def _cost_of(self, flow: _Flow) -> float:
         return (flow.misfit + self.weight * float(flow.noise @ flow.noise)) / 2
 
-    def _minimise(self, steps: int) -> None:
-        costs = [self.cost(self.noise)]
-
-        def watch(intermediate_result: Any) -> None:
-            if (cost := intermediate_result.fun) < costs[-1]:
-                costs.append(cost)
-                if len(costs) > steps or cost > (1 - _SETTLED) * costs[-2]:
-                    raise StopIteration
-
-        self.noise = optimize.minimize(
-            self.cost,
-            self.noise,
-            method="trust-ncg",
-            jac=self.gradient,
-            hessp=self.curvature,
-            callback=watch,
-            options={"maxiter": 3 * steps, "initial_trust_radius": 0.5, "gtol": 1e-8},
-        ).x
+    def _minimise(self) -> None:
+        was_settled = False
+        for _ in range(_MOST_STEPS):
+            cost, gradient = self.cost(self.noise), self.gradient(self.noise)
+            curvature = LinearOperator(
+                (len(gradient),) * 2, partial(self.curvature, self.noise), dtype=float
+            )
+            step = cg(curvature, -gradient, rtol=0.05, maxiter=_MOST_DIRECTIONS)[0]
+            is_settled = -gradient @ step / 2 < _SETTLED * cost
+            step *= _LONGEST / max(_LONGEST, np.abs(self.smoothed(step)).max())
+            tried = (self.noise + step / 2**cuts for cuts in range(_MOST_CUTS))
+            better = next((noise for noise in tried if self.cost(noise) < cost), None)
+            self.noise = self.noise if better is None else better
+            if is_settled and (was_settled or better is None):
+                return
+            if better is None:
+                break
+            was_settled = is_settled
+        raise SolverError(f"it found no minimum; set a regularisation above {self.weight:.2g}")
 
 
 class _Flow:
-    """The velocity for one value of the noise, and its derivative by that."""
+    """The velocity for one value of the noise, and its derivatives."""
 
     def __init__(self, inversion: Inversion, noise: Vector, near: Vector) -> None:
         self._inversion, self.noise, self._fields = inversion, noise, inversion.fields(noise)
@@ -159,10 +164,14 @@ class _Flow:
         self.error = self._space.velocity(self.x) - inversion.target.velocity
         self.misfit = float(inversion.target.weights @ np.sum(self.error**2, axis=1))
 
-    def tangent(self, way: Vector) -> Vector:
-        """The change of the velocity."""
+    @cached_property
+    def slopes(self) -> Vector:
+        """Of half the misfit, by the logarithm of each control at each vertex."""
+        return self.adjoint(self.error)
+
+    def tangent(self, changes: Vector) -> Vector:
+        """That of the velocity, for `changes` of those logarithms."""
         solve, by_controls = self._linearised
-        changes = self._inversion.smoothed(way)
         return -self._space.velocity(solve(sum(map(matmul, by_controls, changes))))
 
     def adjoint(self, error: Vector) -> Vector:
@@ -173,7 +182,7 @@ class _Flow:
             scales.SPEED * (self._inversion.target.weights[:, None] * error).ravel()
         )
         multiplier = solve(source, transpose=True)
-        return -self._inversion.smoothed_adjoint([one.T @ multiplier for one in by_controls])
+        return -np.array([one.T @ multiplier for one in by_controls])
 
     @cached_property
     def _linearised(self) -> tuple[Callable[..., Vector], list[Any]]:
