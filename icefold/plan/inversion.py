@@ -26,11 +26,11 @@ CONTROLS = ("C", "A")
 SMOOTH_OVER = 20e3  # m
 _UNIFORM = 5.0
 """So many times freer is a change all over, which takes a shelf's rate factor to the ice inland."""
-_WEIGHTS = 10.0 ** np.arange(0.0, -3.1, -0.5)
+_SAFE_WEIGHT, _WEIGHTS = 1.0, 10.0 ** np.arange(-1.0, -3.1, -0.5)
 _WORTH_IT = 0.8  # the factor by which the next weight must lower the squared misfit
-_MOST_STEPS, _MOST_DIRECTIONS, _MOST_CUTS = 40, 150, 8  # of Gauss–Newton, and within each of them
+_MOST_STEPS, _MOST_DIRECTIONS, _MOST_CUTS = 60, 150, 8  # of Gauss–Newton, and within each of them
 _SETTLED = 2e-3  # of the cost: at the minimum, two steps in a row promise less
-_LONGEST = 3.0  # of a step, in any logarithm
+_LONGEST, _MOST_CHANGE = 3.0, 10.0  # of a logarithm: in a step, and with a weight that we choose
 _BEND = 0.5
 """A logarithm's own curvature, over its slope. Gauss–Newton lacks it, and would overshoot."""
 
@@ -67,7 +67,7 @@ class Inversion:
         self._smooth = sparse.linalg.factorized(sparse.csc_array(roughener))
         self._scale = np.sqrt(areas * areas.sum())  # so that noise·noise is its mean square
         self.noise = np.zeros(len(CONTROLS) * (len(areas) + 1))
-        self.weight = _WEIGHTS[0]
+        self.weight = _SAFE_WEIGHT
         """Of the mean square of the noise, against that of the misfit over σ."""
         self._known: list[_Flow] = []
 
@@ -110,29 +110,33 @@ class Inversion:
         return self.smoothed_adjoint(of_misfit) + self.weight * way
 
     def search(self, weight: float | None) -> Iterator[str]:
-        """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it."""
+        """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it.
+
+        The safe one smooths too much, and is kept only if no other has a minimum.
+        """
+        yield _progress(self._misfit_for(weight or _SAFE_WEIGHT))
         before = np.inf
-        for trial in _WEIGHTS if weight is None else [weight]:
-            kept, self.weight = (self.weight, self.noise), trial
+        for lower in () if weight else _WEIGHTS:
+            kept = self.weight, self.noise
             try:
-                self._minimise()
+                yield _progress(misfit := self._misfit_for(lower, _MOST_CHANGE))
             except SolverError:
-                if before == np.inf:
-                    raise
                 misfit = np.inf
-            else:
-                misfit = self.target.worse_misfit(self.flow(self.noise).error)
-                yield f"the fit, with a misfit of {misfit**0.5:.2g} σ"
-            if misfit > _WORTH_IT * before:
+            if misfit >= _WORTH_IT * before:
                 self.weight, self.noise = kept
-            if not 1 < misfit <= _WORTH_IT * before:
+            if not 1 < misfit < _WORTH_IT * before:
                 return
             before = misfit
+
+    def _misfit_for(self, weight: float, most_change: float = np.inf) -> float:
+        self.weight = weight
+        self._minimise(most_change)
+        return self.target.worse_misfit(self.flow(self.noise).error)
 
     def _cost_of(self, flow: _Flow) -> float:
         return (flow.misfit + self.weight * float(flow.noise @ flow.noise)) / 2
 
-    def _minimise(self) -> None:
+    def _minimise(self, most_change: float) -> None:
         was_settled = False
         for _ in range(_MOST_STEPS):
             cost, gradient = self.cost(self.noise), self.gradient(self.noise)
@@ -145,12 +149,18 @@ class Inversion:
             tried = (self.noise + step / 2**cuts for cuts in range(_MOST_CUTS))
             better = next((noise for noise in tried if self.cost(noise) < cost), None)
             self.noise = self.noise if better is None else better
+            if np.abs(self.smoothed(self.noise)).max() > most_change:
+                break
             if is_settled and (was_settled or better is None):
                 return
             if better is None:
                 break
             was_settled = is_settled
         raise SolverError(f"it found no minimum; set a regularisation above {self.weight:.2g}")
+
+
+def _progress(misfit: float) -> str:
+    return f"the fit, with a misfit of {misfit**0.5:.2g} σ"
 
 
 class _Flow:

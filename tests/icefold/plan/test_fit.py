@@ -33,11 +33,29 @@ def model_of(case):
     return model, next(model.steady_states({}))
 
 
-def test_the_gradient_passes_a_taylor_test():
+def coarse_inversion():
     survey = Survey(icefold.Case.load(TWIN, domain=write_outline(), resolution=10e3))
     sampler = Sampler(survey, survey_mesh.mesh_of(survey))
     model = sampler.model()
-    problem = Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
+    return Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
+
+
+def test_the_fit_reaches_the_same_minimum_at_once_as_by_stages():
+    problem = coarse_inversion()
+    list(problem.search(None))
+    by_stages, problem.noise = problem.noise, 0 * problem.noise
+    list(problem.search(problem.weight))
+    assert problem.cost(problem.noise) == relative(problem.cost(by_stages), 5e-3)
+
+
+def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
+    monkeypatch.setattr("icefold.plan.inversion._MOST_STEPS", 2)
+    with pytest.raises(icefold.GaveUpError, match="found no minimum"):
+        icefold.fit(TWIN, domain=write_outline(), resolution=10e3)
+
+
+def test_the_gradient_passes_a_taylor_test():
+    problem = coarse_inversion()
     at, way = 0.02 * np.random.default_rng(0).standard_normal((2, len(problem.noise)))
     cost, slope = problem.cost(at), problem.gradient(at) @ way
     rests = [problem.cost(at + step * way) - cost - step * slope for step in (0.4, 0.2, 0.1)]
@@ -59,7 +77,8 @@ def test_the_twin_gives_back_its_friction_and_its_shelf(fitted):
     assert np.median(found.A.values[height < -100]) == relative(1.5e-24, 0.3)
     assert numbers["speed_rms"] < 0.06 and numbers["unstable"] == 0
     assert numbers["correction_gt_per_yr"] < 0.3 * numbers["snowfall_gt_per_yr"]
-    assert set(found.C.values[height < -250]) <= set(found.C.values[height > -50])
+    under_the_shelf, aground = found.C.values[height < -250], found.C.values[height > -50]
+    assert np.abs(under_the_shelf[:, None] / aground - 1).min(axis=1).max() < 1e-12
 
 
 def test_an_even_mesh_and_a_graded_one_give_the_same_friction():
