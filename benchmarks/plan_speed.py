@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,6 @@ from icefold.plan.discretised import STABILITY
 from icefold.plan.meshing import level_of
 from icefold.plan.model import PlanView
 from icefold.running import parallel
-from icefold.running.accuracy import apart_from_ripples
 from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
@@ -48,7 +48,8 @@ def stepping() -> Iterator[Measurement]:
     model, (_, start, stop) = (wide := _wide()), parameter_range(wide.case)
     assert stop
     x, began = next(model.steady_states({"A": start})), time.perf_counter()
-    folds = _both_folds(model, start, stop)
+    points = Tracer(model, stability=False).points()
+    folds = list(islice((point.value for point in points if point.kind == "fold"), 2))
     by_continuation, began = time.perf_counter() - began, time.perf_counter()
     first, (x, tipped_at) = _bracket(model, x, start, stop)
     *_, x = relax(model.problem, x, {"A": tipped_at}, _STEPS)
@@ -58,15 +59,6 @@ def stepping() -> Iterator[Measurement]:
     yield Measurement("bracketing them in time, over that", ratio, "×", at_least=20)
     held = sum(min(ends) <= fold <= max(ends) for ends, fold in zip(brackets, folds, strict=True))
     yield Measurement("brackets that hold their fold", held, "", at_least=2)
-
-
-def _both_folds(model: PlanView, start: float, stop: float) -> list[float]:
-    turns: list[tuple[float, float]] = []
-    for point in Tracer(model, stability=False).points():
-        turns += [(model.extent(point.x), point.value)] * (point.kind == "fold")
-        if len(true := apart_from_ripples(turns, stop - start, model.nudge)) == 2:
-            break
-    return [turns[k][1] for k in true]
 
 
 def _bracket(

@@ -16,6 +16,8 @@ from continuation.singular.locus import LocusPoint
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.curves import SteadyStates
 
+EASY = 5
+"""Among ripples, Newton's method takes so many iterations however short the step."""
 _MOST_STATES, _MOST_TRIES = 12, 10
 _WIDER = 2.0  # times the stride around a fold is that around a cusp
 CUSP_REACH = 3 * _WIDER
@@ -38,7 +40,7 @@ class Fitted:
 
 def strides(length: float, most: int) -> StepOptions:
     """Even steps that each span a ripple."""
-    return StepOptions(length, length, length / 30, 1.5, max_steps=most, easy=5, ripples=length)
+    return StepOptions(length, length, length / 30, 1.5, max_steps=most, easy=EASY, ripples=length)
 
 
 class _Section:

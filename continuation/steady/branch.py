@@ -28,7 +28,8 @@ class BranchOptions:
     """Where to stop, where to solve exactly, and how. `stability=None` skips the eigenvalues.
 
     `ends` gives, for each value at which to stop, the reason to give. No step passes over a short
-    stretch on which the margin `watched` has the other sign.
+    stretch on which the margin `watched` has the other sign. If the branch ripples, two folds count
+    only if the `place`s of their states differ by 1 or more.
     """
 
     ends: Mapping[float, str] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class BranchOptions:
     steps: StepOptions = field(default_factory=StepOptions)
     stability: StabilityOptions | None = field(default_factory=StabilityOptions)
     watched: Margin | None = None
+    place: Callable[[Vector, Values], float] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Point:
     """A steady state. `kind` is "step", "at" or one of `EVENTS`; the last point has an `ending`.
 
     `eigenvalue` and `mode` are the leading ones, or at an event the critical ones. Where stability
-    was not asked for they are NaN and empty, and `unstable` is −1.
+    was not asked for they are NaN and empty, and `unstable` is −1. The `side` of a fold is +1 if
+    the states that meet in it lie at larger values, and otherwise −1.
     """
 
     x: Vector
@@ -55,6 +58,8 @@ class Point:
     mode: Vector = field(default_factory=lambda: np.empty(0))
     ending: str | None = None
     spectrum: Spectrum | None = None
+    side: int = 0
+    follows_ripple: bool = False
 
     @property
     def frequency(self) -> float:
@@ -199,8 +204,9 @@ class _Tracer:
         ending = name if name in self._endings else None
         kind = "at" if value in self._options.at and name != CLOSED else "step"
         kind = name if name in (*EVENTS, "at") else kind
+        side = -int(np.sign(segment.start.tangent[-1])) if segment and kind == "fold" else 0
         if self._options.stability is None:
-            return Point(x, value, kind, ending=ending)
+            return Point(x, value, kind, ending=ending, side=side)
         if kind == "at":  # the user will quote it, so no shortcut is taken
             self._fastest_growth = None
         result = self._spectrum(solution, kind == "fold")
@@ -209,4 +215,4 @@ class _Tracer:
             # The sign of the critical growth rate is rounding error; it does not count.
             unstable, index = self._counts(segment)[0], int(abs(result.eigenvalues.real).argmin())
         eigenvalue, mode = result.eigenvalues[index], result.modes[index]
-        return Point(x, value, kind, unstable, eigenvalue, mode, ending, result)
+        return Point(x, value, kind, unstable, eigenvalue, mode, ending, result, side)

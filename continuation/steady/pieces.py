@@ -11,6 +11,7 @@ import numpy as np
 from continuation.problem import SolverError, Vector
 from continuation.steady.branch import CLOSED, BranchOptions, Point, branch, passes_through
 from continuation.steady.curves import Solution, SteadyStates
+from continuation.steady.ripples import skipping_ripples
 
 GAVE_UP = "the solver gave up"
 
@@ -84,8 +85,12 @@ class Diagram:
     def _half(self, start: Solution, home: Vector | None = None) -> Iterator[Point]:
         """Each point is held back until the next is known, so that the last has its ending."""
         last, leaving = None, self._end_left_at_once(start)
+        points = branch(self.curve, start, self.options, home)
+        if place := self.options.place:
+            name = self.curve.axes[0].name
+            points = skipping_ripples(points, lambda point: place(point.x, {name: point.value}))
         try:
-            for point in branch(self.curve, start, self.options, home):
+            for point in points:
                 if last:
                     yield last
                 last = replace(point, ending=leaving) if leaving else point

@@ -205,6 +205,9 @@ class PlanProblem:
     def above_flotation(self, x: Vector, values: Values) -> Vector:
         """The height at each vertex, in m of ice."""
         self._take(values)
+        return self._above_flotation(x)
+
+    def _above_flotation(self, x: Vector) -> Vector:
         local = self._values
         bed = self._fields["bed"].dat.data_ro * local["bed_scale"] - local["sea_level"]
         return self.space.thickness(x) + bed * local["rho_w"] / local["rho_i"]
@@ -240,7 +243,7 @@ class PlanProblem:
         self._zone.assign(self.zone)
         self._take(values)
         if self._values["melt_scale"]:
-            self._sea.follow(self.above_flotation(x, values) / self.zone)
+            self._sea.follow(self._above_flotation(x) / self.zone)
 
     def _take(self, values: Values) -> None:
         values = {**self.glacier.values, **values}

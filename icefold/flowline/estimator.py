@@ -53,9 +53,6 @@ class Estimator:
     def unestimated(self, row: Row) -> Row:
         return row
 
-    def sift(self, run: Run[Any]) -> None:
-        """None until `review`, which knows them by their errors."""
-
     def review(self, run: Run[Any]) -> Generator[str, None, Any]:
         yield from ()
         model, settings, axis = self._model, self._model.case.settings, self._axis

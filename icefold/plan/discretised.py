@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from continuation.problem import Limits, Values, Vector
+from continuation.singular.rippled import EASY
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import BranchOptions
 from continuation.steady.stability import Spectrum, StabilityOptions
@@ -137,14 +138,17 @@ class Discretised:
             shortest=1e-4 * settings.step,
             max_turn=0.7,
             max_steps=settings.max_steps,
-            easy=5,  # as many are taken however short the step
+            easy=EASY,
             ripples=5 * self.ripple_length,
         )
 
     def branch_options(
         self, ends: Mapping[float, str], at: Sequence[float] = (), *, whole_bed: bool = False
     ) -> BranchOptions:
-        return BranchOptions(ends, at, self.limits(), self.steps(), STABILITY)
+        def place(x: Vector, values: Values) -> float:
+            return self.problem.total("grounded_area", x, values) / self.domain.width / self.nudge
+
+        return BranchOptions(ends, at, self.limits(), self.steps(), STABILITY, place=place)
 
     def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
         return spectrum.eigenvalues[0], spectrum.modes[0]

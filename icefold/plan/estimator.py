@@ -17,10 +17,9 @@ from icefold.datasets.variables import Row
 from icefold.plan.discretised import STABILITY
 from icefold.plan.extrapolation import limit_of
 from icefold.plan.finer import Finer
-from icefold.running.accuracy import apart_from_ripples, relative_error
+from icefold.running.accuracy import relative_error
 from icefold.running.rows import stability_row
 from icefold.running.run import Run
-from icefold.running.tracing import parameter_range
 from marine_ice.errors import InputError
 
 _GOAL, _WARN_ABOVE = 2.5e-3, 0.05  # of the relative error
@@ -39,7 +38,7 @@ class Estimator:
         self._names = _ESTIMATED[: len(axes)]
 
     def checked(self, point: Point, *, is_first: bool = False) -> tuple[Point, Row]:
-        return point, {}
+        return point, {"side": point.side}
 
     def unestimated(self, row: Row) -> Row:
         named = [name for name in _ESTIMATED if name in row]
@@ -52,25 +51,6 @@ class Estimator:
                 yield from self._estimate(run, k)
                 run.save_now()
 
-    def sift(self, run: Run[Any]) -> None:
-        rows, model = run.rows, self._model
-        turns = [k for k, row in enumerate(rows) if row["kind"] == "fold"]
-        folds = [
-            (rows[k]["grounded_area"] / model.domain.width, rows[k]["parameter_on_mesh"])
-            for k in turns
-        ]
-        if len(apart_from_ripples(folds, self._way_ahead(), model.nudge)) < len(folds):
-            rows[turns[-2] :] = [row for row in rows[turns[-2] :] if row["kind"] == "at"]
-            run.note(
-                "pairs of folds that the mesh cannot tell from its ripples are left out; a finer "
-                "resolution would tell if one is real"
-            )
-
-    def _way_ahead(self) -> int:
-        _, start, stop = parameter_range(self._model.case)
-        assert stop is not None
-        return 1 if stop > start else -1
-
     def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
         row, tolerance = run.rows[k], run.case.settings.tol
         what = f"the {'point' if row['kind'] == 'at' else row['kind']} at {self._place(row)}"
@@ -79,7 +59,7 @@ class Estimator:
         if row["kind"] not in ("fold", "cusp", "at"):
             run.note(f"{what} has no estimate of its error, and may be an artefact of the mesh")
             return
-        finer, best, error = self._finer(run.rows, k), dict[str, float](), math.inf
+        finer, best, error = self._finer(row), dict[str, float](), math.inf
         affordable, flatness = _MOST_UNKNOWNS, self._flatness(run.rows, k)
         try:
             while len(seen["vaf"]) < 3 or (
@@ -87,7 +67,7 @@ class Estimator:
             ):
                 row["vaf_error"] = math.nan  # so that a resumed run comes back to it
                 yield f"{what}, on cells of {finer.model.level.resolution / 2e3:g} km"
-                finer.advance()
+                finer = finer.refined()
                 for name, value in self._observed(finer, finer.x).items():
                     seen[name].append(value)
                     best[name], best[f"{name}_error"] = self._limit(name, seen[name])
@@ -112,19 +92,12 @@ class Estimator:
             if error > _WARN_ABOVE and finer.fitted:
                 run.note(f"under-resolved: {what} is unsure by {error:.0%}; set a finer resolution")
 
-    def _finer(self, rows: Sequence[Row], k: int) -> Finer:
-        row, model, axes, side = rows[k], self._model, self._axes[:1], 0
-        if row["kind"] == "cusp":
-            axes = self._axes
-        elif "side" in row:
-            side = row["side"]
-        elif row["kind"] == "fold":
-            earlier = sum(one["kind"] == "fold" for one in rows[:k])
-            side = -self._way_ahead() * (-1) ** earlier
-        elif not row["unstable"]:
+    def _finer(self, row: Row) -> Finer:
+        model, axes = self._model, self._axes[: 2 if row["kind"] == "cusp" else 1]
+        if row["kind"] == "at" and row.get("unstable") == 0:
             axes = ()
         values = {axis.name: row[name] for axis, name in zip(self._axes, self._names, strict=True)}
-        return Finer(model, axes, model.state_of(row), values, model.mode_of(row), side)
+        return Finer(model, axes, model.state_of(row), values, model.mode_of(row), row["side"])
 
     def _observed(self, finer: Finer, x: Vector) -> dict[str, float]:
         model, values = finer.model, finer.values
@@ -182,7 +155,7 @@ class Estimator:
                 level, unknowns = replace(level.finer(), zone=level.zone), 2 * unknowns
             else:
                 level = replace(level, zone=2 * level.zone)
-        finer.advance(level)
+        finer = finer.refined(level)
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         return stability_row(found.unstable, found.eigenvalues[0])
 

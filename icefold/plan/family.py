@@ -18,7 +18,6 @@ from icefold.plan.finer import Finer
 from icefold.plan.model import PlanView
 from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Located
-from icefold.running.special import side_of_fold
 from icefold.running.toolkit import INSTALL_HINT, petsc_options
 from icefold.running.tracing import Tracer, itinerary
 from marine_ice.errors import InputError
@@ -85,11 +84,10 @@ def ladder(
     axis = Tracer(model).axis
     if point.kind != "fold":
         raise InputError(f"in plan view only a fold can be refined, and that is a {point.kind}")
-    side = side_of_fold(model, axis, point)
-    finer = Finer(model, [axis], point.x, {axis.name: point.value}, point.mode, side)
+    finer = Finer(model, [axis], point.x, {axis.name: point.value}, point.mode, point.side)
     for _ in range((count or _USUAL_LEVELS) - 1):
         began = time.perf_counter()
-        finer.advance()
+        finer = finer.refined()
         point = replace(point, x=finer.x, value=finer.values[axis.name])
         yield Located(finer.model, point, time.perf_counter() - began)
 

@@ -44,11 +44,11 @@ class Finer:
         """Of a fold or a cusp, on the present mesh."""
         self._along, self._side = model.thickening(mode), side
 
-    def advance(self, level: Level | None = None) -> None:
-        """By default to cells and a zone half as wide. If it is lost there, it stays and raises."""
+    def refined(self, level: Level | None = None) -> Finer:
+        """By default on cells and a zone half as wide. Raises if the point is lost there."""
         moved = copy(self)
         moved._find_on(level or self.model.level.finer())
-        vars(self).update(vars(moved))
+        return moved
 
     def _find_on(self, level: Level) -> None:
         coarse = self.model

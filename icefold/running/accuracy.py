@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from continuation.steady.axis import Axis
 from icefold.datasets.variables import Row
 
@@ -56,19 +54,3 @@ def worst_error(rows: Sequence[Row], axis: Axis) -> float:
         for row in rows
     ]
     return max((float(error) for error in errors if not math.isnan(error)), default=0.0)
-
-
-def apart_from_ripples(
-    folds: Sequence[tuple[float, float]], ahead: float, nudge: float
-) -> list[int]:
-    """Of folds in order, each an extent and a value, the numbers of all but the ripples.
-
-    The value first goes the way `ahead`. A pair is a ripple if its extents are within a `nudge`, or
-    if the value does not go back between them.
-    """
-    kept: list[int] = []
-    for k, fold in enumerate(folds):
-        moved, gained = np.subtract(fold, folds[kept[-1]] if kept else fold)
-        is_ripple = kept and (abs(moved) < nudge or gained * ahead * (-1) ** len(kept) <= 0)
-        kept = kept[:-1] if is_ripple else [*kept, k]
-    return kept

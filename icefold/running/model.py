@@ -87,9 +87,6 @@ class Estimator(Protocol):
     def unestimated(self, row: Row) -> Row:
         """With room for what `review` will add."""
 
-    def sift(self, run: Any) -> None:
-        """Take out of a branch's rows any ripples that the last has shown to be such."""
-
     def review(self, run: Any) -> Generator[str, None, Any]:
         """Finish the run's rows and note their faults. Returns any finer mesh that it must try."""
 

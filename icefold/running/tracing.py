@@ -18,6 +18,10 @@ from icefold.running.states import HINT, NoSteadyStateError, steady_state
 from marine_ice.errors import InputError
 
 _MOST_OTHERS = 4
+_RIPPLES = (
+    "pairs of folds that the mesh cannot tell from its ripples are left out; a finer resolution "
+    "would tell if one is real"
+)
 
 
 def parameter_range(case: Case) -> tuple[str, float, float | None]:
@@ -73,6 +77,12 @@ class Tracer:
 
         If a solver gives up on one piece, the others are traced before the error is raised.
         """
+        for point in self._new_points():
+            if point.follows_ripple and _RIPPLES not in self.notes:
+                self.notes.append(_RIPPLES)
+            yield point
+
+    def _new_points(self) -> Iterator[Point]:
         diagram = self.diagram
         if diagram.pieces and not diagram.pieces[-1].ending:
             yield from diagram.trace_on()

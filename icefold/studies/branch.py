@@ -135,7 +135,6 @@ def _trace(
                 yield place
         for point in tracer.points():
             run.rows.append(row_of(point) | {"piece": len(pieces)})
-            estimator.sift(run)
             _describe_pieces(run, tracer)
             yield model.describe(point.x, {tracer.name: point.value})
     finally:

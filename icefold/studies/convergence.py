@@ -102,6 +102,7 @@ def _locate(run: Run[Convergence], model: Model) -> Located:
         cause = "the branch does not have it"
     except SolverError as error:
         found, cause = [], str(error)
+    run.note(*tracer.notes)
     if not found:
         run.note(f"no result for {model.case.settings.method} on {model.cells} cells: {cause}")
     return Located(model, found[0] if found else None, time.perf_counter() - began)

@@ -17,11 +17,10 @@ from continuation.steady.stability import spectrum
 from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row
 from icefold.results.kinds import Curves
-from icefold.running.accuracy import apart_from_ripples
 from icefold.running.axes import FAR, axis_for, bounds
 from icefold.running.model import Visit
 from icefold.running.run import Run
-from icefold.running.special import side_of_fold, special_points
+from icefold.running.special import special_points
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 from icefold.studies.runs import (
     CaseLike,
@@ -75,7 +74,7 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     if tracer.model.ripple_length:
         if any(event.kind == "hopf" for event in events):
             run.note("in plan view Hopf points are not followed")
-        events = _without_ripples(tracer, [event for event in events if event.kind == "fold"])
+        events = [event for event in events if event.kind == "fold"]
     if not events:
         raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
     follower = _Follower(run, tracer)
@@ -91,13 +90,6 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     if not run.rows:
         run.note(f"no curve enters the range of {run.arguments['second']}")
     run.note_missed("no curve reaches", "second")
-
-
-def _without_ripples(tracer: Tracer, folds: list[Point]) -> list[Point]:
-    model, (_, start, stop) = tracer.model, parameter_range(tracer.model.case)
-    assert stop is not None
-    places = [(model.extent(fold.x), fold.value) for fold in folds]
-    return [folds[k] for k in apart_from_ripples(places, stop - start, model.nudge)]
 
 
 class _Cusp(NamedTuple):
@@ -211,7 +203,7 @@ class _Follower:
     def _side(self, event: Point) -> int:
         """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""
         if event.kind == "fold":
-            return side_of_fold(self._model, self._axes[0], event)
+            return event.side
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
         y[-1] += 1e-4

@@ -11,10 +11,10 @@ from continuation.singular.locus import CLOSED, locus
 from continuation.sparse import Matrix
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
-from continuation.steady.branch import BranchOptions
+from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import SteadyStates
+from continuation.steady.ripples import skipping_ripples
 from continuation.steady.stability import StabilityOptions, spectrum
-from icefold.running.accuracy import apart_from_ripples
 
 
 def test_folds_and_every_crossing(backend):
@@ -163,12 +163,26 @@ def test_the_folds_of_a_rippled_branch_are_its_extremes(backend):
     for longest in (0.2, 0.25, 0.3):
         steps = StepOptions(longest=longest, max_turn=1.2, easy=5, ripples=0.15)
         points = toy.trace("a", -1, 1, [-1.3], steps=steps, stability=None)[1]
-        folds = [(p.x[0], p.value) for p in toys.events(points)]
-        true = [folds[k][1] for k in apart_from_ripples(folds, 1, 0.1)]
-        assert true == approx([2 / 27**0.5, -2 / 27**0.5], abs=5e-3) and len(points) < 50
+        true = toys.events(skipping_ripples(points, lambda p: p.x[0] / 0.1))
+        assert [p.value for p in true] == approx([2 / 27**0.5, -2 / 27**0.5], abs=5e-3)
+        assert [p.side for p in true] == [-1, 1] and len(points) < 50
 
 
-def test_a_pair_of_folds_with_no_way_back_between_them_is_a_ripple():
-    real, near, level = [(1, 5), (9, 3)], [(4, 4), (4.5, 4.1)], [(-9, 1), (-5, 2)]
-    assert apart_from_ripples([*level, real[0], *near, real[1]], 1, 1) == [2, 5]
-    assert apart_from_ripples([(x, -a) for x, a in [*level, *real]], -1, 1) == [2, 3]
+@pytest.mark.parametrize("way", [1, -1])
+def test_folds_that_are_near_or_have_no_way_back_between_them_are_ripples(way):
+    level = [(-9, 1, -1), (-7, 1.5, 0), (-5, 2, 1)]
+    near = [(4, 4, 1), (4.2, 4.05, 0), (4.5, 4.1, -1)]
+    path = [*level, (0, 4.9, 0), (1, 5, -1), (1.5, 4.9, 0), *near, (9, 3, 1)]
+
+    def points():
+        for x, value, side in path:
+            kind = "fold" if side else "at" if x == 4.2 else "step"
+            yield Point(x, way * value, kind, side=way * side)
+        raise SolverError("lost")
+
+    kept = []
+    with pytest.raises(SolverError):
+        for point in skipping_ripples(points(), lambda p: p.x):
+            kept.append(point)
+    assert [p.x for p in kept] == [0, 1, 1.5, 4.2, 9]
+    assert [p.x for p in kept if p.follows_ripple] == [0, 9]
