@@ -87,9 +87,9 @@ def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
 
 
 def ranks() -> Iterator[Measurement]:
-    """The middle of three runs each, taken in turn."""
-    runs = zip(*((_point(1080), _point(1080, 2)) for _ in range(3)), strict=True)
-    one, two = (sorted(each, key=lambda run: run["seconds"])[1] for each in runs)
+    """The middle of five runs each, taken in turn."""
+    runs = zip(*((_point(1080), _point(1080, 2)) for _ in range(5)), strict=True)
+    one, two = (sorted(each, key=lambda run: run["seconds"])[2] for each in runs)
     yield Measurement(f"a point with {one['unknowns']:,} unknowns", one["seconds"], "s")
     yield Measurement(
         "its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5

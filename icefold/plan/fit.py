@@ -8,7 +8,7 @@ from typing import Any
 from continuation.problem import SolverError
 from icefold.case.case import Case
 from icefold.plan import balance, fit_record, meshing, survey_mesh
-from icefold.plan.inversion import Inversion
+from icefold.plan.inversion import Inversion, Minimum
 from icefold.plan.sampling import Sampler
 from icefold.plan.survey import Survey
 from icefold.results.kinds import Fit
@@ -44,20 +44,31 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
     )
     run.note(sampler.weights_used)
     try:
-        yield from inversion.search(run.case.settings.regularisation)
+        minima = yield from inversion.search(run.case.settings.regularisation)
     except SolverError as error:
         raise SolverError(f"the inversion failed: {error}") from None
-    found, x = inversion.fields(inversion.noise), inversion.flow(inversion.noise).x
-    numbers = {"regularisation": inversion.weight, "relaxation_yr": _years(run.case)}
-    numbers["speed_rms_before_relaxing"] = fit_record.checked_misfit(survey, model, x)
-    found["C"] = balance.friction_beyond(model, x, found["C"])
-    model.problem.assign(found)
-    yield "letting the thickness relax"
-    steady, found[CORRECTION] = balance.made_steady(model, x, numbers["relaxation_yr"])
-    numbers |= fit_record.compared(survey, model, x, steady)
-    fitted = sampler.fitted(model, steady, found)
+    tried: list[tuple[Case, dict[str, Any]]] = []
+    for minimum in minima:  # a rough one may fit only until the ice moves
+        yield f"letting the thickness relax, for a regularisation of {minimum.weight:.2g}"
+        tried.append(_relaxed(survey, sampler, minimum, _years(run.case)))
+        if tried[-1][1]["speed_rms"] <= fit_record.GOOD_FIT:
+            break
+    fitted, numbers = min(tried, key=lambda one: one[1]["speed_rms"])
     fit_record.record(run, fitted, sampler.observed_speed(), numbers)
     return fitted
+
+
+def _relaxed(
+    survey: Survey, sampler: Sampler, minimum: Minimum, years: float
+) -> tuple[Case, dict[str, Any]]:
+    model, x = sampler.model(), minimum.x
+    numbers = {"regularisation": minimum.weight, "relaxation_yr": years}
+    numbers["speed_rms_before_relaxing"] = fit_record.checked_misfit(survey, model, x)
+    found = minimum.fields | {"C": balance.friction_beyond(model, x, minimum.fields["C"])}
+    model.problem.assign(found)
+    steady, found[CORRECTION] = balance.made_steady(model, x, years)
+    numbers |= fit_record.compared(survey, model, x, steady)
+    return sampler.fitted(model, steady, found), numbers
 
 
 def _years(case: Case) -> float:

@@ -7,7 +7,7 @@ mesh poses the same problem.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import matmul
@@ -53,6 +53,15 @@ class Target:
         squares = np.sum(error**2, axis=1) / self.variance
         parts = self.shares, self.shares * self.is_fast
         return max(float(np.average(squares, weights=part)) for part in parts if part.any())
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """For one `weight`: the `CONTROLS`, and the state with their velocity."""
+
+    weight: float
+    fields: dict[str, Vector]
+    x: Vector
 
 
 class Inversion:
@@ -109,24 +118,28 @@ class Inversion:
         of_misfit = flow.adjoint(flow.tangent(changes)) + _BEND * np.abs(flow.slopes) * changes
         return self.smoothed_adjoint(of_misfit) + self.weight * way
 
-    def search(self, weight: float | None) -> Iterator[str]:
+    def search(self, weight: float | None) -> Generator[str, None, list[Minimum]]:
         """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it.
 
-        The safe one smooths too much, and is kept only if no other has a minimum.
+        Returns the minimum for that weight, and after it any for the safe one.
         """
         yield _progress(self._misfit_for(weight or _SAFE_WEIGHT))
-        before = np.inf
+        found, before = [self._minimum()], np.inf
         for lower in () if weight else _WEIGHTS:
-            kept = self.weight, self.noise
             try:
-                yield _progress(misfit := self._misfit_for(lower, _MOST_CHANGE))
+                misfit = self._misfit_for(lower, _MOST_CHANGE)
             except SolverError:
-                misfit = np.inf
-            if misfit >= _WORTH_IT * before:
-                self.weight, self.noise = kept
-            if not 1 < misfit < _WORTH_IT * before:
-                return
-            before = misfit
+                break
+            yield _progress(misfit)
+            if misfit > _WORTH_IT * before:
+                break
+            found, before = [self._minimum(), found[-1]], misfit
+            if misfit <= 1:
+                break
+        return found
+
+    def _minimum(self) -> Minimum:
+        return Minimum(self.weight, self.fields(self.noise), self.flow(self.noise).x)
 
     def _misfit_for(self, weight: float, most_change: float = np.inf) -> float:
         self.weight = weight

@@ -43,9 +43,16 @@ def coarse_inversion():
 def test_the_fit_reaches_the_same_minimum_at_once_as_by_stages():
     problem = coarse_inversion()
     list(problem.search(None))
-    by_stages, problem.noise = problem.noise, 0 * problem.noise
+    by_stages, problem.noise = problem.cost(problem.noise), 0 * problem.noise
     list(problem.search(problem.weight))
-    assert problem.cost(problem.noise) == relative(problem.cost(by_stages), 5e-3)
+    assert problem.cost(problem.noise) == relative(by_stages, 5e-3)
+
+
+def test_the_smoothest_fit_is_kept_if_the_other_is_poor_once_relaxed(monkeypatch):
+    misfits = iter([0.05, 0.2, 0.1, 0.12])  # each before relaxing, and after
+    monkeypatch.setattr("icefold.plan.fit_record.speed_misfit", lambda *_: next(misfits))
+    found = icefold.fit(TWIN, domain=write_outline(), resolution=8e3).summary()
+    assert (found["regularisation"], found["speed_rms"]) == (1, 0.12)
 
 
 def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
