@@ -1,4 +1,4 @@
-"""What the plan view costs. As a command, it times one point on a uniform mesh of MISMIP+."""
+"""What the plan view costs. As a command, it times a few points on a uniform mesh of MISMIP+."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ import icefold
 from benchmarks.timing import AS_ROOT, RUN, Measurement
 from continuation.dynamics.relaxation import relax, steady_state_near
 from continuation.problem import Vector
+from continuation.steady.branch import branch
 from continuation.steady.stability import spectrum
 from icefold.plan import family, first_state
 from icefold.plan.discretised import STABILITY
@@ -80,21 +82,23 @@ def _bracket(
     return (stays, tips), tipped[0]
 
 
-def _point(resolution: float, ranks: int = 1) -> dict[str, float]:
-    command = ["mpiexec", "-n", str(ranks), str(RUN), "python", "-m", __name__, str(resolution)]
-    done = subprocess.run(command, env=os.environ | AS_ROOT, capture_output=True, check=True)
+def _point(resolution: float, ranks: int = 1, steps: int = 0) -> dict[str, float]:
+    command = ["mpiexec", "-n", ranks, RUN, "python", "-m", __name__, resolution, steps]
+    done = subprocess.run(
+        list(map(str, command)), env=os.environ | AS_ROOT, capture_output=True, check=True
+    )
     return json.loads(done.stdout)
 
 
 def ranks() -> Iterator[Measurement]:
-    """The middle of five runs each, taken in turn."""
-    runs = zip(*((_point(1080), _point(1080, 2)) for _ in range(5)), strict=True)
-    one, two = (sorted(each, key=lambda run: run["seconds"])[2] for each in runs)
-    yield Measurement(f"a point with {one['unknowns']:,} unknowns", one["seconds"], "s")
-    yield Measurement(
-        "its speed-up on two ranks", one["seconds"] / two["seconds"], "×", at_least=1.5
-    )
-    yield Measurement("their x_g differ by", abs(one["x_g"] - two["x_g"]), "m", at_most=1)
+    """The middle of three runs each, taken in turn. The first state pays for MUMPS's ordering."""
+    runs = list(zip(*((_point(1080, 1, 2), _point(1080, 2, 2)) for _ in range(3)), strict=True))
+    for key, what in (("seconds", "a first state"), ("step_seconds", "a step of its branch")):
+        one, two = (median(run[key] for run in each) for each in runs)
+        yield Measurement(f"{what}, with {runs[0][0]['unknowns']:,} unknowns", one, "s")
+        yield Measurement("its speed-up on two ranks", one / two, "×", at_least=1.5)
+    apart = abs(runs[0][0]["x_g"] - runs[1][0]["x_g"])
+    yield Measurement("their x_g differ by", apart, "m", at_most=1)
 
 
 def scaling() -> Iterator[Measurement]:
@@ -103,10 +107,12 @@ def scaling() -> Iterator[Measurement]:
     yield Measurement(what, large["seconds"] / small["seconds"], "×", at_most=25)
 
 
-def main(resolution: float) -> None:
+def main(resolution: float, steps: int) -> None:
     from meshes.refinement import rectangle
 
-    case = family.settle(icefold.Case.load("mismip-plus-2d", resolution="4 km"))[0]
+    case = family.settle(icefold.Case.load("mismip-plus-2d", resolution="4 km", param="a", to=0.2))[
+        0
+    ]
     comm = parallel.world()
     coarse: Any = first_state.meshed(case, comm, [Visit({})], lambda _: None)
     mesh = rectangle(640e3, 40e3, resolution) if comm.rank == 0 else None
@@ -116,10 +122,17 @@ def main(resolution: float) -> None:
     x = steady_state_near(model.problem, guess, {})
     spectrum(model.problem, x, {}, STABILITY, expected=0.1)
     found = {"seconds": time.perf_counter() - began, "unknowns": model.unknowns}
+    if steps:
+        tracer = Tracer(model)
+        start = tracer.curve.correct_holding(tracer.curve.pack(x, case.values["a"]), -1)
+        points = branch(tracer.curve, start.reversed(), tracer.options())
+        _, began = next(points), time.perf_counter()
+        *_, x = (point.x for point in islice(points, steps))
+        found["step_seconds"] = (time.perf_counter() - began) / steps
     found["x_g"] = model.extent(x)
     if comm.rank == 0:
         print(json.dumps(found))
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]))
+    main(float(sys.argv[1]), int(sys.argv[2]))

@@ -125,6 +125,8 @@ def main(arguments: list[str]) -> int:
         build.say("interrupted; run the same command to go on from this step")
         return 130
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # MUMPS takes fresh memory for each factorisation, and huge pages save its page faults.
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
     if not build.has_firedrake():  # then it is the cache's own, or none
         for name in build.PETSC_VARIABLES:
             os.environ.pop(name, None)
