@@ -46,7 +46,7 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
     try:
         minima = yield from inversion.search(run.case.settings.regularisation)
     except SolverError as error:
-        raise SolverError(f"the inversion failed: {error}") from None
+        raise SolverError(f"the inversion failed: {error}; try a larger regularisation") from None
     tried: list[tuple[Case, dict[str, Any]]] = []
     for minimum in minima:  # a rough one may fit only until the ice moves
         yield f"letting the thickness relax, for a regularisation of {minimum.weight:.2g}"

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from operator import matmul
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from continuation.dynamics.relaxation import INSTANT, held
 from continuation.problem import SolverError, Vector
 from icefold.plan.discretised import Discretised
+from icefold.plan.minimiser import descend
 from marine_ice import scales
 
 CONTROLS = ("C", "A")
@@ -28,9 +28,7 @@ _UNIFORM = 5.0
 """So many times freer is a change all over, which takes a shelf's rate factor to the ice inland."""
 _SAFE_WEIGHT, _WEIGHTS = 1.0, 10.0 ** np.arange(-1.0, -3.1, -0.5)
 _WORTH_IT = 0.8  # the factor by which the next weight must lower the squared misfit
-_MOST_STEPS, _MOST_DIRECTIONS, _MOST_CUTS = 60, 150, 8  # of Gauss–Newton, and within each of them
-_SETTLED = 2e-3  # of the cost: at the minimum, two steps in a row promise less
-_LONGEST, _MOST_CHANGE = 3.0, 10.0  # of a logarithm: in a step, and with a weight that we choose
+_MOST_CHANGE = 10.0  # of a logarithm, with a weight that we choose
 _BEND = 0.5
 """A logarithm's own curvature, over its slope. Gauss–Newton lacks it, and would overshoot."""
 
@@ -118,6 +116,10 @@ class Inversion:
         of_misfit = flow.adjoint(flow.tangent(changes)) + _BEND * np.abs(flow.slopes) * changes
         return self.smoothed_adjoint(of_misfit) + self.weight * way
 
+    def size(self, noise: Vector) -> float:
+        """The largest change of a logarithm."""
+        return float(np.abs(self.smoothed(noise)).max())
+
     def search(self, weight: float | None) -> Generator[str, None, list[Minimum]]:
         """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it.
 
@@ -143,33 +145,14 @@ class Inversion:
 
     def _misfit_for(self, weight: float, most_change: float = np.inf) -> float:
         self.weight = weight
-        self._minimise(most_change)
+        for noise in descend(self, self.noise):
+            if self.size(noise) > most_change:
+                raise SolverError("the fields have changed beyond reason")
+        self.noise = noise
         return self.target.worse_misfit(self.flow(self.noise).error)
 
     def _cost_of(self, flow: _Flow) -> float:
         return (flow.misfit + self.weight * float(flow.noise @ flow.noise)) / 2
-
-    def _minimise(self, most_change: float) -> None:
-        was_settled = False
-        for _ in range(_MOST_STEPS):
-            cost, gradient = self.cost(self.noise), self.gradient(self.noise)
-            curvature = LinearOperator(
-                (len(gradient),) * 2, partial(self.curvature, self.noise), dtype=float
-            )
-            step = cg(curvature, -gradient, rtol=0.05, maxiter=_MOST_DIRECTIONS)[0]
-            is_settled = -gradient @ step / 2 < _SETTLED * cost
-            step *= _LONGEST / max(_LONGEST, np.abs(self.smoothed(step)).max())
-            tried = (self.noise + step / 2**cuts for cuts in range(_MOST_CUTS))
-            better = next((noise for noise in tried if self.cost(noise) < cost), None)
-            self.noise = self.noise if better is None else better
-            if np.abs(self.smoothed(self.noise)).max() > most_change:
-                break
-            if is_settled and (was_settled or better is None):
-                return
-            if better is None:
-                break
-            was_settled = is_settled
-        raise SolverError(f"it found no minimum; set a regularisation above {self.weight:.2g}")
 
 
 def _progress(misfit: float) -> str:

@@ -13,6 +13,7 @@ from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import SteadyStates
+from continuation.steady.pieces import Diagram
 from continuation.steady.ripples import skipping_ripples
 from continuation.steady.stability import StabilityOptions, spectrum
 
@@ -160,10 +161,15 @@ def test_closed_curve_is_followed_once(backend):
 def test_the_folds_of_a_rippled_branch_are_its_extremes(backend):
     """The ripples are 1e-3 deep, and turn back all over the branch's flat parts."""
     toy = toys.Toy(backend, 1, lambda x, a: [a + x - x**3 + 1e-3 * np.sin(200 * x)], a=0.0)
+    curve = SteadyStates(toy, [Axis("a")])
+    start = curve.correct_holding(curve.pack(toy.state(-1.3), -1), -1)
     for longest in (0.2, 0.25, 0.3):
         steps = StepOptions(longest=longest, max_turn=1.2, easy=5, ripples=0.15)
-        points = toy.trace("a", -1, 1, [-1.3], steps=steps, stability=None)[1]
-        true = toys.events(skipping_ripples(points, lambda p: p.x[0] / 0.1))
+        options = BranchOptions(
+            {1: "end"}, steps=steps, stability=None, place=lambda x, _: 10 * x[0]
+        )
+        points = list(Diagram(curve, options).trace_from(start, ""))
+        true = toys.events(points)
         assert [p.value for p in true] == approx([2 / 27**0.5, -2 / 27**0.5], abs=5e-3)
         assert [p.side for p in true] == [-1, 1] and len(points) < 50
 

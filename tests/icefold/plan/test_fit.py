@@ -56,7 +56,7 @@ def test_the_smoothest_fit_is_kept_if_the_other_is_poor_once_relaxed(monkeypatch
 
 
 def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
-    monkeypatch.setattr("icefold.plan.inversion._MOST_STEPS", 2)
+    monkeypatch.setattr("icefold.plan.minimiser._MOST_STEPS", 2)
     with pytest.raises(icefold.GaveUpError, match="found no minimum"):
         icefold.fit(TWIN, domain=write_outline(), resolution=10e3)
 

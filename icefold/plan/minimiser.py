@@ -1,0 +1,50 @@
+"""Damped Gauss–Newton steps, for a cost whose curvature is known only by its products."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Protocol
+
+from scipy.sparse.linalg import LinearOperator, cg
+
+from continuation.problem import SolverError, Vector
+
+_MOST_STEPS = 60
+_MOST_DIRECTIONS, _MOST_CUTS = 150, 8  # within a step
+_SETTLED = 2e-3  # of the cost: at the minimum, two steps in a row promise less
+_LONGEST = 3.0
+
+
+class Objective(Protocol):
+    def cost(self, x: Vector, /) -> float:
+        """Positive, and infinite where it cannot be found."""
+
+    def gradient(self, x: Vector, /) -> Vector:
+        """Of the cost."""
+
+    def curvature(self, x: Vector, way: Vector, /) -> Vector:
+        """The product of `way` with a positive definite stand-in for the Hessian."""
+
+    def size(self, x: Vector, /) -> float:
+        """In units within which the cost is about quadratic."""
+
+
+def descend(objective: Objective, x: Vector) -> Iterator[Vector]:
+    """The iterates from `x`, of which the last is the minimum. Raises if it finds none."""
+    was_settled = False
+    for _ in range(_MOST_STEPS):
+        cost, gradient = objective.cost(x), objective.gradient(x)
+        curvature = LinearOperator((len(x), len(x)), partial(objective.curvature, x), dtype=float)
+        step = cg(curvature, -gradient, rtol=0.05, maxiter=_MOST_DIRECTIONS)[0]
+        is_settled = -gradient @ step / 2 < _SETTLED * cost
+        step *= _LONGEST / max(_LONGEST, objective.size(step))
+        tried = (x + step / 2**cuts for cuts in range(_MOST_CUTS))
+        better = next((one for one in tried if objective.cost(one) < cost), None)
+        yield (x := x if better is None else better)
+        if is_settled and (was_settled or better is None):
+            return
+        if better is None:
+            break
+        was_settled = is_settled
+    raise SolverError("it found no minimum")
