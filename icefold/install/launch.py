@@ -125,8 +125,6 @@ def main(arguments: list[str]) -> int:
         build.say("interrupted; run the same command to go on from this step")
         return 130
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # MUMPS takes fresh memory for each factorisation, and huge pages save its page faults.
-    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
     if not build.has_firedrake():  # then it is the cache's own, or none
         for name in build.PETSC_VARIABLES:
             os.environ.pop(name, None)
@@ -135,6 +133,8 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["docs"]:
         site_builder = [str(python), "-m", "mkdocs", "build", "--strict", *arguments[1:]]
         return subprocess.call(site_builder, cwd=CHECKOUT)
+    # MUMPS takes fresh memory for each factorisation, and huge pages save its page faults.
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
     command = ["-P", "-m", "icefold", *(arguments or _DIAGRAM)]
     command = arguments[1:] if arguments[:1] == ["python"] else command
     return os.execv(python, [str(python), *command])

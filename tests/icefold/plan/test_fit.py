@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from channels import CENTRE, TWIN, WEST, twin, write_gmsh, write_outline
-from helpers import COMMAND, ROOT, launch, orders, relative
+from helpers import COMMAND, ROOT, launch_on, orders, relative
 from pytest import approx
 
 import icefold
@@ -119,7 +119,7 @@ def test_the_fitted_case_is_steady_wherever_it_is_moved(fitted):
 
 def test_two_ranks_continue_it_as_one_does(fitted):
     line = "continue", fitted.folder / "case.toml", "--to", 0.1, "--out", "run"
-    done = launch("mpiexec", "-n", 2, *COMMAND, *line)
+    done = launch_on(2, *COMMAND, *line)
     assert done.returncode == 0, done.stderr
     ours, theirs = (
         result.to_xarray()["vaf"].values[[0, -1]]

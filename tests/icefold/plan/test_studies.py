@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from channels import AS_FLOWLINE, FLAT, write_gmsh
-from helpers import COMMAND, interrupt_at, launch, relative
+from helpers import COMMAND, interrupt_at, launch_on, relative
 from pytest import approx
 
 import icefold
@@ -58,7 +58,7 @@ def test_two_ranks_resume_what_one_began(flat):
             "mismip-wide", out="run", progress=interrupt_at(13), tol=0.5, **FLAT
         )
     assert icefold.load("run").status == "interrupted"
-    done = launch("mpiexec", "-n", 2, *COMMAND, "resume", "run", "--json")
+    done = launch_on(2, *COMMAND, "resume", "run", "--json")
     assert done.returncode == 0, done.stderr
     events, serial = json.loads(done.stdout)["events"], flat.summary()["events"]
     assert folds_on_mesh(events) == relative(folds_on_mesh(serial), 1e-3)

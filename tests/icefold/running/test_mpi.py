@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, ROOT, launch, relative, silled_bed, write_table
+from helpers import COMMAND, ROOT, launch_on, relative, silled_bed, write_table
 
 import icefold
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.fem
 
 
 def on_ranks(ranks, line):
-    return launch("mpiexec", "-n", ranks, *COMMAND, *line.split(), "--json")
+    return launch_on(ranks, *COMMAND, *line.split(), "--json")
 
 
 def assert_same(done, serial, tolerance=1e-8):
@@ -95,7 +95,7 @@ def test_the_mesh_is_distributed_and_an_error_on_one_rank_ends_all():
         if sizes:
             print(*sizes)
     """
-    assert launch("mpiexec", "-n", 2, sys.executable, "-c", script).stdout.split() == ["16", "16"]
+    assert launch_on(2, sys.executable, "-c", script).stdout.split() == ["16", "16"]
     Path("bed.py").write_text(
         "from mpi4py import MPI\n"
         "from icefold.cli import exits\n"
@@ -124,7 +124,7 @@ def test_one_rank_may_run_a_study_alone_and_objects_do_not_pile_up():
         if MPI.COMM_WORLD.rank == 0:
             print(counts[-1] - counts[1])
     """
-    done = launch("mpiexec", "-n", 2, sys.executable, "-m", "mpi4py", "-c", script)
+    done = launch_on(2, sys.executable, "-m", "mpi4py", "-c", script)
     assert done.stdout.split() == ["complete", "0"], done.stderr
 
 
