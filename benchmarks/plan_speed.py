@@ -110,10 +110,8 @@ def scaling() -> Iterator[Measurement]:
 def main(resolution: float, steps: int) -> None:
     from meshes.refinement import rectangle
 
-    case = family.settle(icefold.Case.load("mismip-plus-2d", resolution="4 km", param="a", to=0.2))[
-        0
-    ]
-    comm = parallel.world()
+    case = icefold.Case.load("mismip-plus-2d", resolution="4 km", param="a", to=0.2)
+    case, comm = family.settle(case)[0], parallel.world()
     coarse: Any = first_state.meshed(case, comm, [Visit({})], lambda _: None)
     mesh = rectangle(640e3, 40e3, resolution) if comm.rank == 0 else None
     level = replace(level_of(case, {}), resolution=resolution)

@@ -19,7 +19,7 @@ from scipy import sparse
 from continuation.dynamics.relaxation import INSTANT, held
 from continuation.problem import SolverError, Vector
 from icefold.plan.discretised import Discretised
-from icefold.plan.minimiser import descend
+from icefold.plan.minimiser import towards_minimum
 from marine_ice import scales
 
 CONTROLS = ("C", "A")
@@ -145,7 +145,7 @@ class Inversion:
 
     def _misfit_for(self, weight: float, most_change: float = np.inf) -> float:
         self.weight = weight
-        for noise in descend(self, self.noise):
+        for noise in towards_minimum(self, self.noise):
             if self.size(noise) > most_change:
                 raise SolverError("the fields have changed beyond reason")
         self.noise = noise

@@ -30,7 +30,7 @@ class Objective(Protocol):
         """In units within which the cost is about quadratic."""
 
 
-def descend(objective: Objective, x: Vector) -> Iterator[Vector]:
+def towards_minimum(objective: Objective, x: Vector) -> Iterator[Vector]:
     """The iterates from `x`, of which the last is the minimum. Raises if it finds none."""
     was_settled = False
     for _ in range(_MOST_STEPS):

@@ -168,8 +168,8 @@ def test_the_folds_of_a_rippled_branch_are_its_extremes(backend):
         options = BranchOptions(
             {1: "end"}, steps=steps, stability=None, place=lambda x, _: 10 * x[0]
         )
-        points = list(Diagram(curve, options).trace_from(start, ""))
-        true = toys.events(points)
+        true = toys.events(Diagram(curve, options).trace_from(start, ""))
+        points = toy.trace("a", -1, 1, [-1.3], steps=steps, stability=None)[1]
         assert [p.value for p in true] == approx([2 / 27**0.5, -2 / 27**0.5], abs=5e-3)
         assert [p.side for p in true] == [-1, 1] and len(points) < 50
 
