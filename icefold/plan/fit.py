@@ -9,6 +9,7 @@ from continuation.problem import SolverError
 from icefold.case.case import Case
 from icefold.plan import balance, fit_record, meshing, survey_mesh
 from icefold.plan.inversion import Inversion, Minimum
+from icefold.plan.model import PlanView
 from icefold.plan.sampling import Sampler
 from icefold.plan.survey import Survey
 from icefold.results.kinds import Fit
@@ -39,19 +40,23 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
     yield f"a mesh of {len(mesh.cells):,} cells"
     sampler = Sampler(survey, mesh)
     model = sampler.model()
-    inversion = Inversion(
-        model, sampler.state(model), sampler.controls(model), sampler.target(model)
-    )
+    data = sampler.state(model), sampler.controls(model), sampler.target(model)
     run.note(sampler.weights_used)
     try:
-        minima = yield from inversion.search(run.case.settings.regularisation)
+        minima = yield from Inversion(model, *data).search(run.case.settings.regularisation)
     except SolverError as error:
-        raise SolverError(f"the inversion failed: {error}; try a larger regularisation") from None
+        raise SolverError(f"the inversion failed: {error}") from None
     tried: list[tuple[Case, dict[str, Any]]] = []
     for minimum in minima:  # a rough one may fit only until the ice moves
         yield f"letting the thickness relax, for a regularisation of {minimum.weight:.2g}"
-        tried.append(_relaxed(survey, sampler, minimum, _years(run.case)))
-        if tried[-1][1]["speed_rms"] <= fit_record.GOOD_FIT:
+        model = model if minimum is minima[0] else sampler.model()  # relaxing changes it
+        try:
+            tried.append(_relaxed(survey, sampler, model, minimum, _years(run.case)))
+        except SolverError as error:
+            if minimum is minima[-1] and not tried:
+                raise
+            run.note(f"a regularisation of {minimum.weight:.2g} was given up, as {error}")
+        if tried and tried[-1][1]["speed_rms"] <= fit_record.GOOD_FIT:
             break
     fitted, numbers = min(tried, key=lambda one: one[1]["speed_rms"])
     fit_record.record(run, fitted, sampler.observed_speed(), numbers)
@@ -59,12 +64,12 @@ def fit(run: Run[Fit]) -> Generator[str, None, Case]:
 
 
 def _relaxed(
-    survey: Survey, sampler: Sampler, minimum: Minimum, years: float
+    survey: Survey, sampler: Sampler, model: PlanView, minimum: Minimum, years: float
 ) -> tuple[Case, dict[str, Any]]:
-    model, x = sampler.model(), minimum.x
+    x, fields = minimum.flow.x, minimum.flow.fields
     numbers = {"regularisation": minimum.weight, "relaxation_yr": years}
     numbers["speed_rms_before_relaxing"] = fit_record.checked_misfit(survey, model, x)
-    found = minimum.fields | {"C": balance.friction_beyond(model, x, minimum.fields["C"])}
+    found = fields | {"C": balance.friction_beyond(model, x, fields["C"])}
     model.problem.assign(found)
     steady, found[CORRECTION] = balance.made_steady(model, x, years)
     numbers |= fit_record.compared(survey, model, x, steady)

@@ -55,11 +55,14 @@ class Target:
 
 @dataclass(frozen=True)
 class Minimum:
-    """For one `weight`: the `CONTROLS`, and the state with their velocity."""
+    """For one `weight`. Its `misfit` is the target's worse one."""
 
     weight: float
-    fields: dict[str, Vector]
-    x: Vector
+    flow: Flow
+    misfit: float
+
+    def __str__(self) -> str:
+        return f"the fit, with a misfit of {self.misfit**0.5:.2g} σ"
 
 
 class Inversion:
@@ -68,15 +71,12 @@ class Inversion:
     def __init__(
         self, model: Discretised, guess: Vector, first: dict[str, Vector], target: Target
     ) -> None:
-        self.model, self.target, self._first, self._guess = model, target, first, guess
+        self.model, self.target, self._first = model, target, first
         areas = model.space.areas
         roughener = sparse.diags_array(areas) + SMOOTH_OVER**2 / 8 * model.space.stiffness()
         self._smooth = sparse.linalg.factorized(sparse.csc_array(roughener))
         self._scale = np.sqrt(areas * areas.sum())  # so that noise·noise is its mean square
-        self.noise = np.zeros(len(CONTROLS) * (len(areas) + 1))
-        self.weight = _SAFE_WEIGHT
-        """Of the mean square of the noise, against that of the misfit over σ."""
-        self._known: list[_Flow] = []
+        self.first_flow = Flow(self, np.zeros(len(CONTROLS) * (len(areas) + 1)), guess)
 
     def fields(self, noise: Vector) -> dict[str, Vector]:
         changes = self.smoothed(noise)
@@ -91,81 +91,84 @@ class Inversion:
             [np.append(self._scale * self._smooth(v), _UNIFORM * v.sum()) for v in parts]
         )
 
-    def flow(self, noise: Vector) -> _Flow:
-        for known in self._known:
-            if np.array_equal(known.noise, noise):
-                return known
-        best = min(self._known, key=self._cost_of, default=None)
-        found = _Flow(self, noise.copy(), best.x if best else self._guess)
-        self._known = [found, best] if best else [found]
-        return found
-
-    def cost(self, noise: Vector) -> float:
-        try:
-            return self._cost_of(self.flow(noise))
-        except SolverError:
-            if not self._known:
-                raise
-            return np.inf  # so the optimiser takes a shorter step
-
-    def gradient(self, noise: Vector) -> Vector:
-        return self.smoothed_adjoint(self.flow(noise).slopes) + self.weight * noise
-
-    def curvature(self, noise: Vector, way: Vector) -> Vector:
-        flow, changes = self.flow(noise), self.smoothed(way)
-        of_misfit = flow.adjoint(flow.tangent(changes)) + _BEND * np.abs(flow.slopes) * changes
-        return self.smoothed_adjoint(of_misfit) + self.weight * way
-
-    def size(self, noise: Vector) -> float:
-        """The largest change of a logarithm."""
-        return float(np.abs(self.smoothed(noise)).max())
-
     def search(self, weight: float | None) -> Generator[str, None, list[Minimum]]:
         """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it.
 
         Returns the minimum for that weight, and after it any for the safe one.
         """
-        yield _progress(self._misfit_for(weight or _SAFE_WEIGHT))
-        found, before = [self._minimum()], np.inf
+        try:
+            found = [self._minimum(weight or _SAFE_WEIGHT, self.first_flow)]
+        except SolverError as error:
+            raise SolverError(f"{error}; try a larger regularisation") from None
+        yield str(found[0])
         for lower in () if weight else _WEIGHTS:
             try:
-                misfit = self._misfit_for(lower, _MOST_CHANGE)
+                rougher = self._minimum(lower, found[0].flow, _MOST_CHANGE)
             except SolverError:
                 break
-            yield _progress(misfit)
-            if misfit > _WORTH_IT * before:
+            yield str(rougher)
+            if len(found) > 1 and rougher.misfit > _WORTH_IT * found[0].misfit:
                 break
-            found, before = [self._minimum(), found[-1]], misfit
-            if misfit <= 1:
+            found = [rougher, found[-1]]
+            if rougher.misfit <= 1:
                 break
         return found
 
-    def _minimum(self) -> Minimum:
-        return Minimum(self.weight, self.fields(self.noise), self.flow(self.noise).x)
-
-    def _misfit_for(self, weight: float, most_change: float = np.inf) -> float:
-        self.weight = weight
-        for noise in towards_minimum(self, self.noise):
-            if self.size(noise) > most_change:
+    def _minimum(self, weight: float, start: Flow, most_change: float = np.inf) -> Minimum:
+        objective = Regularised(self, weight, start)
+        for noise in towards_minimum(objective, start.noise):
+            if objective.size(noise) > most_change:
                 raise SolverError("the fields have changed beyond reason")
-        self.noise = noise
-        return self.target.worse_misfit(self.flow(self.noise).error)
-
-    def _cost_of(self, flow: _Flow) -> float:
-        return (flow.misfit + self.weight * float(flow.noise @ flow.noise)) / 2
+        flow = objective.flow(noise)
+        return Minimum(weight, flow, self.target.worse_misfit(flow.error))
 
 
-def _progress(misfit: float) -> str:
-    return f"the fit, with a misfit of {misfit**0.5:.2g} σ"
+class Regularised:
+    """See `minimiser.Objective`: the mean squares of the misfit over σ, and of the noise.
+
+    The second has the `weight`. The first flow that it solves for begins with `start`.
+    """
+
+    def __init__(self, inversion: Inversion, weight: float, start: Flow) -> None:
+        self._inversion, self._weight, self._known = inversion, weight, [start]
+
+    def flow(self, noise: Vector) -> Flow:
+        for known in self._known:
+            if np.array_equal(known.noise, noise):
+                return known
+        best = min(self._known, key=self._cost_of)
+        self._known = [Flow(self._inversion, noise.copy(), best.x), best]
+        return self._known[0]
+
+    def cost(self, noise: Vector) -> float:
+        try:
+            return self._cost_of(self.flow(noise))
+        except SolverError:
+            return np.inf  # so the optimiser takes a shorter step
+
+    def gradient(self, noise: Vector) -> Vector:
+        return self._inversion.smoothed_adjoint(self.flow(noise).slopes) + self._weight * noise
+
+    def curvature(self, noise: Vector, way: Vector) -> Vector:
+        flow, changes = self.flow(noise), self._inversion.smoothed(way)
+        of_misfit = flow.adjoint(flow.tangent(changes)) + _BEND * np.abs(flow.slopes) * changes
+        return self._inversion.smoothed_adjoint(of_misfit) + self._weight * way
+
+    def size(self, noise: Vector) -> float:
+        """The largest change of a logarithm."""
+        return float(np.abs(self._inversion.smoothed(noise)).max())
+
+    def _cost_of(self, flow: Flow) -> float:
+        return (flow.misfit + self._weight * float(flow.noise @ flow.noise)) / 2
 
 
-class _Flow:
-    """The velocity for one value of the noise, and its derivatives."""
+class Flow:
+    """The controls and the velocity for one value of the noise, and its derivatives."""
 
     def __init__(self, inversion: Inversion, noise: Vector, near: Vector) -> None:
-        self._inversion, self.noise, self._fields = inversion, noise, inversion.fields(noise)
+        self._inversion, self.noise, self.fields = inversion, noise, inversion.fields(noise)
         self._problem, self._space = inversion.model.problem, inversion.model.space
-        self._problem.assign(self._fields)
+        self._problem.assign(self.fields)
         self.x = held(self._problem, near, {})
         self.error = self._space.velocity(self.x) - inversion.target.velocity
         self.misfit = float(inversion.target.weights @ np.sum(self.error**2, axis=1))
@@ -193,10 +196,10 @@ class _Flow:
     @cached_property
     def _linearised(self) -> tuple[Callable[..., Vector], list[Any]]:
         problem = self._problem
-        problem.assign(self._fields)
+        problem.assign(self.fields)
         factors = problem.backend.factorise(problem.jacobian(self.x, {}, shift=1 / INSTANT))
         by_logarithms = [
-            problem.by_field(name, self.x) @ sparse.diags_array(self._fields[name])
+            problem.by_field(name, self.x) @ sparse.diags_array(self.fields[name])
             for name in CONTROLS
         ]
         return factors.solve_directly, by_logarithms

@@ -12,8 +12,9 @@ from helpers import COMMAND, ROOT, launch_on, orders, relative
 from pytest import approx
 
 import icefold
-from icefold.plan import first_state, survey_mesh
-from icefold.plan.inversion import Inversion
+from continuation.problem import SolverError
+from icefold.plan import balance, first_state, survey_mesh
+from icefold.plan.inversion import Inversion, Regularised
 from icefold.plan.model import PlanView
 from icefold.plan.sampling import Sampler
 from icefold.plan.survey import Survey
@@ -40,12 +41,23 @@ def coarse_inversion():
     return Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
 
 
+def best_minimum(inversion, weight):
+    search = inversion.search(weight)
+    with pytest.raises(StopIteration) as end:
+        while True:
+            next(search)
+    return end.value.value[0]
+
+
 def test_the_fit_reaches_the_same_minimum_at_once_as_by_stages():
-    problem = coarse_inversion()
-    list(problem.search(None))
-    by_stages, problem.noise = problem.cost(problem.noise), 0 * problem.noise
-    list(problem.search(problem.weight))
-    assert problem.cost(problem.noise) == relative(by_stages, 5e-3)
+    inversion = coarse_inversion()
+    by_stages = best_minimum(inversion, None)
+    at_once = best_minimum(inversion, by_stages.weight)
+    ours, theirs = (
+        Regularised(inversion, one.weight, one.flow).cost(one.flow.noise)
+        for one in (at_once, by_stages)
+    )
+    assert by_stages.weight < 1 and ours == relative(theirs, 5e-3)
 
 
 def test_the_smoothest_fit_is_kept_if_the_other_is_poor_once_relaxed(monkeypatch):
@@ -55,6 +67,18 @@ def test_the_smoothest_fit_is_kept_if_the_other_is_poor_once_relaxed(monkeypatch
     assert (found["regularisation"], found["speed_rms"]) == (1, 0.12)
 
 
+def test_the_smoothest_fit_is_kept_if_the_other_cannot_relax(monkeypatch):
+    made_steady = balance.made_steady
+
+    def fail_once(*_):
+        monkeypatch.setattr(balance, "made_steady", made_steady)
+        raise SolverError("it is stuck")
+
+    monkeypatch.setattr(balance, "made_steady", fail_once)
+    found = icefold.fit(TWIN, domain=write_outline(), resolution=10e3)
+    assert found.summary()["regularisation"] == 1 and "as it is stuck" in " ".join(found.notes)
+
+
 def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
     monkeypatch.setattr("icefold.plan.minimiser._MOST_STEPS", 2)
     with pytest.raises(icefold.GaveUpError, match="found no minimum"):
@@ -62,8 +86,9 @@ def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
 
 
 def test_the_gradient_passes_a_taylor_test():
-    problem = coarse_inversion()
-    at, way = 0.02 * np.random.default_rng(0).standard_normal((2, len(problem.noise)))
+    start = (inversion := coarse_inversion()).first_flow
+    problem = Regularised(inversion, 1.0, start)
+    at, way = 0.02 * np.random.default_rng(0).standard_normal((2, len(start.noise)))
     cost, slope = problem.cost(at), problem.gradient(at) @ way
     rests = [problem.cost(at + step * way) - cost - step * slope for step in (0.4, 0.2, 0.1)]
     assert orders(rests) == approx([2, 2], abs=0.1)
