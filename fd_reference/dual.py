@@ -51,10 +51,11 @@ class Dual(NDArrayOperatorsMixin):
         return len(self.value)
 
     def __getitem__(self, index: Any) -> Dual:
-        terms = [
-            (columns[index], derivatives[index]) for columns, derivatives in self._full_terms()
-        ]
-        return Dual(self.value[index], terms)
+        def part(array: Array) -> Array:
+            """One that all entries share stays as it is, so that its terms still merge."""
+            return array if len(array) == 1 else array[index]
+
+        return Dual(self.value[index], [(part(c), part(d)) for c, d in self.terms])
 
     def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Field, **_: Any) -> Field:
         values = [value_of(argument) for argument in arguments]
@@ -79,12 +80,8 @@ class Dual(NDArrayOperatorsMixin):
 
     def triplets(self) -> tuple[Array, Array, Array]:
         """Rows, columns and entries of the Jacobian."""
-        columns, derivatives = map(np.concatenate, zip(*self._full_terms(), strict=True))
-        return np.tile(np.arange(len(self)), len(self.terms)), columns, derivatives
-
-    def _full_terms(self) -> list[tuple[Array, Array]]:
-        shape = self.value.shape
-        return [(np.broadcast_to(c, shape), np.broadcast_to(s, shape)) for c, s in self.terms]
+        columns, derivatives = _stacked([self])
+        return np.tile(np.arange(len(self)), len(self.terms)), columns.ravel(), derivatives.ravel()
 
 
 def value_of(quantity: Field) -> Field:
@@ -96,21 +93,25 @@ def chain(result: Array, *dependencies: tuple[Field, Field]) -> Field:
     merged: dict[int, tuple[Array, Array]] = {}
     for quantity, partial in dependencies:
         for columns, derivatives in quantity.terms if isinstance(quantity, Dual) else ():
-            earlier = merged.get(id(columns))
-            merged[id(columns)] = columns, derivatives * partial + (earlier[1] if earlier else 0.0)
+            term, earlier = derivatives * partial, merged.get(id(columns))
+            merged[id(columns)] = columns, term + earlier[1] if earlier else term
     return Dual(result, list(merged.values())) if merged else result
 
 
 def _concatenate(parts: Sequence[Field]) -> Dual:
     value = np.concatenate([value_of(part) for part in parts])
-    depth = max(len(part.terms) for part in parts if isinstance(part, Dual))
-    columns, derivatives = np.zeros((depth, len(value)), dtype=int), np.zeros((depth, len(value)))
-    start = 0
+    return Dual(value, list(zip(*_stacked(parts), strict=True)))
+
+
+def _stacked(parts: Sequence[Field]) -> tuple[Array, Array]:
+    """The columns and the derivatives of `parts`, end to end, with a row for each term."""
+    shape = max(len(part.terms) for part in parts if isinstance(part, Dual)), sum(map(len, parts))
+    columns, derivatives, start = np.zeros(shape, dtype=int), np.zeros(shape), 0
     for part in parts:
         where = slice(start, start := start + len(part))
         for k, term in enumerate(part.terms if isinstance(part, Dual) else ()):
             columns[k, where], derivatives[k, where] = term
-    return Dual(value, list(zip(columns, derivatives, strict=True)))
+    return columns, derivatives
 
 
 def jacobian(blocks: Sequence[Field], columns: int) -> Matrix:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +48,7 @@ _DEEPEST_NESTING = 5
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*))?\s*(.*)")
 
 
+@lru_cache(256)
 def _parse(unit: str, year: float) -> tuple[float, NDArray[np.float64]]:
     known = {name: entry for names, entry in _UNITS.items() for name in names.split()}
     known |= {name: (n * year, _TIME) for names, n in _YEARS.items() for name in names.split()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from icefold.readers.table import DataTable
 from marine_ice import units
@@ -123,6 +124,7 @@ def _words(title: str) -> str:
     return re.sub(r"[\s_]+", " ", re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", " ", spaced)).strip("#% ")
 
 
+@lru_cache(1024)  # each title is tried for each quantity
 def is_unit(text: str, like: str) -> bool:
     try:
         units.conversion(text, like, 1.0, 1.0)
