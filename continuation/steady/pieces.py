@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -49,58 +49,48 @@ class Diagram:
 
     def trace_from(self, start: Solution, beginning: str) -> Iterator[Point]:
         """A new piece that begins at `start`."""
-        self.pieces.append(Piece(beginning=beginning))
-        return self._extend(self._half(start))
+        return self._add(Piece(beginning=beginning), self._half(start))
 
     def trace_through(self, seed: Solution) -> Iterator[Point]:
         """A new piece, from its end behind `seed` to its end ahead."""
-        behind = list(self._half(seed.reversed()))[::-1]
-        if not behind:
+        backwards = Piece()
+        if not (behind := list(self._extend(backwards, self._half(seed.reversed())))[::-1]):
             return
-        beginning = behind[0].ending or ""
-        self.pieces.append(Piece(beginning=beginning))
-        if beginning == CLOSED:  # that was one lap, which ended on the seed
-            yield from self._extend(iter([behind[-1], *behind[1:-1], behind[0]]))
-        else:
-            unended = (replace(point, ending=None) for point in behind[:-1])
-            yield from self._extend(chain(unended, self._half(seed)))
+        points = chain((replace(point, ending=None) for point in behind[:-1]), self._half(seed))
+        is_lap = backwards.ending == CLOSED  # which ended on the seed
+        lap = [behind[-1], *behind[1:-1], behind[0]]
+        yield from self._add(Piece(beginning=backwards.ending), lap if is_lap else points)
 
     def trace_on(self) -> Iterator[Point]:
         """The rest of the last piece, which has two states or more."""
         first, *_ = states = self.pieces[-1].states
         start = self.curve.correct(states[-1], self.curve.weights * (states[-1] - states[-2]))
-        points = self._half(start, first)
-        next(points, None)
-        return self._extend(points)
+        return self._extend(self.pieces[-1], islice(self._half(start, first), 1, None))
 
-    def _extend(self, points: Iterator[Point]) -> Iterator[Point]:
-        piece = self.pieces[-1]
-        for point in points:
-            piece.states.append(self.curve.pack(point.x, point.value))
-            piece.ending = point.ending or ""
-            yield point
+    def _add(self, piece: Piece, points: Iterable[Point]) -> Iterator[Point]:
+        self.pieces.append(piece)
+        yield from self._extend(piece, points)
         if not piece.states:
             self.pieces.pop()
 
-    def _half(self, start: Solution, home: Vector | None = None) -> Iterator[Point]:
-        """Each point is held back until the next is known, so that the last has its ending."""
-        last, leaving = None, self._end_left_at_once(start)
-        points = branch(self.curve, start, self.options, home)
-        if place := self.options.place:
-            name = self.curve.axes[0].name
-            points = skipping_ripples(points, lambda point: place(point.x, {name: point.value}))
+    def _extend(self, piece: Piece, points: Iterable[Point]) -> Iterator[Point]:
         try:
             for point in points:
-                if last:
-                    yield last
-                last = replace(point, ending=leaving) if leaving else point
-                if leaving:
-                    break
+                piece.states.append(self.curve.pack(point.x, point.value))
+                piece.ending = point.ending or ""
+                yield point
         except SolverError as error:
             self.failures.append(error)
-            last = last and replace(last, ending=f"{GAVE_UP}: {error}")
-        if last:
-            yield last
+            piece.ending = f"{GAVE_UP}: {error}"
+
+    def _half(self, start: Solution, home: Vector | None = None) -> Iterator[Point]:
+        points = branch(self.curve, start, self.options, home)
+        if leaving := self._end_left_at_once(start):
+            return (replace(point, ending=leaving) for point in islice(points, 1))
+        if not (place := self.options.place):
+            return points
+        name = self.curve.axes[0].name
+        return skipping_ripples(points, lambda point: place(point.x, {name: point.value}))
 
     def _end_left_at_once(self, start: Solution) -> str | None:
         (axis,), ends = self.curve.axes, self.options.ends

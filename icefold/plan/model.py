@@ -33,7 +33,6 @@ class PlanView(Discretised):
     def __init__(self, case: Case, comm: Any, mesh: Mesh) -> None:
         super().__init__(case, comm, mesh)
         self.notes: list[str] = []
-        self._astray: list[str] = []
 
     @classmethod
     def of_fit(cls, fitted: Case) -> PlanView:
@@ -45,7 +44,7 @@ class PlanView(Discretised):
         has_start = self.comm.bcast(self.mesh.start is not None)
         x = first_state.stable_state(self, values, [self.mesh.start] * has_start)
         if not self.domain.is_fitted and first_state.is_astray(self, x):
-            self._astray.append(
+            self.notes.append(
                 f"from a guess at {self.case.settings.state}, the ice came to rest at "
                 f"{self.extent(x) / 1e3:.0f} km, and the run starts there"
             )
@@ -63,7 +62,6 @@ class PlanView(Discretised):
             f"states are those of {resolution:g} m cells and a grounding zone of {zone:g} m; only "
             "values that have an error are extrapolated to none",
             *self.strays(rows),
-            *self._astray,
         ]
 
     def strays(self, rows: Sequence[Row]) -> Iterator[str]:

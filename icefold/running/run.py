@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -26,13 +25,13 @@ from icefold.results.kinds import Fit
 from icefold.results.netcdf import FORMAT_VERSION
 from icefold.running import parallel, toolkit
 from icefold.running.model import Located, Model, Visit
+from icefold.running.pace import SavePace
 from icefold.running.states import NoSteadyStateError
 from icefold.running.tracing import Tracer
 from icefold.version import __version__
 from marine_ice import parameters
 
 Kind = TypeVar("Kind", bound=Result)
-_SAVE_INTERVAL = 2.0  # s, and at least ten times as long as the last save took
 _ADVICE = {
     "branch": "a smaller --step, more --cells, or more smoothing of a rough bed",
     "evolution": "a smaller time_tol, more --cells, or a gentler forcing",
@@ -141,7 +140,7 @@ class Run(Generic[Kind]):
         self._described: dict[str, dict[str, str]] = {}
         self._model: Model | None = None
         self._claim: Claim | None = None
-        self._next_save: float | None = None
+        self._saves = SavePace()
         self._record = to_record(self.case)
 
     def take(self, out: str | os.PathLike[str] | bool) -> None:
@@ -181,10 +180,15 @@ class Run(Generic[Kind]):
         self._model = self.family.build(case or self.case, comm, mesh)
         assert self._model
         self.shared = self._model.surroundings()
-        self.note(*self._model.notes)
-        for note in self._model.notes:  # of a slow run, so of no use at its end alone
-            self.say(f"note: {note}")
+        self._take_notes()
         return self._model
+
+    def _take_notes(self) -> None:
+        """The model's are said at once, since a run may be slow."""
+        for note in self._model.notes if self._model else ():
+            if note not in self.notes:
+                self.note(note)
+                self.say(f"note: {note}")
 
     def describe(self, name: str, *variables: str) -> None:
         """Say that `variables` are values of the parameter `name`."""
@@ -214,10 +218,11 @@ class Run(Generic[Kind]):
                 with interrupts.watched(), toolkit.blaming_options(self.case):
                     for place in computation(self):
                         interrupts.check()
-                        self.say(place)
+                        self._take_notes()
                         thin_out(self.rows)
                         if self.folder:
                             parallel.on_leader(self.comm, self._save_if_due)
+                        self.say(place)
             except SolverError as error:
                 self.ending = f"gave up after {place}: {error}" if place else str(error)
                 advice = _ADVICE.get(self.kind.study, _ADVICE["branch"])
@@ -277,19 +282,15 @@ class Run(Generic[Kind]):
             self._save(self._result(status))
 
     def _save_if_due(self) -> None:
-        now = time.monotonic()
-        if self.rows and self._next_save is None:
-            self._next_save = now + _SAVE_INTERVAL
-        if self._next_save is not None and now >= self._next_save:
-            self._save_if_any("running")
-            took = time.monotonic() - now
-            self._next_save = now + took + max(_SAVE_INTERVAL, 10 * took)
+        if self.rows:
+            self._saves.after_step(lambda: self._save(self._result("running")))
 
     def _is_empty(self) -> bool:
         """A sweep has its cases' folders, and a resumed run what was saved before."""
         return not (self.rows or self.is_resumed or self.kind.study == "sweep")
 
     def _finish(self, status: str) -> Kind:
+        self._take_notes()
         if self._model and self.rows:
             self.note(*self._model.caveats(self.rows))
         unused = self._model.problem.backend.unused_options() if self._model else []

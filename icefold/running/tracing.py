@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from continuation.problem import Vector
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import Solution, SteadyStates
 from continuation.steady.pieces import Diagram
@@ -57,6 +58,8 @@ class Tracer:
         self.notes: list[str] = []
         self.gaps: list[Gap] = []
         self.unsearched: list[Gap] = []
+        self.first_state: Vector | None = None
+        """Of a single branch, if an earlier attempt has found it."""
         self._at = at
         self._stability = model.branch_options({}).stability if stability else None
         self.name, self._start, self._stop = parameter_range(model.case)
@@ -140,7 +143,8 @@ class Tracer:
         """None if the case's own start has no state on the user's bed, which is then covered."""
         model, settings = self.model, self.model.case.settings
         try:
-            x = steady_state(model, {self.name: self._start}, settings.state)
+            if (x := self.first_state) is None:
+                x = steady_state(model, {self.name: self._start}, settings.state)
         except NoSteadyStateError as error:
             is_table = not model.glacier.in_plan and np.isfinite(model.glacier.profiles["bed"].end)
             if settings.from_ is not None or settings.state != "smallest" or not is_table:

@@ -138,12 +138,12 @@ def _trace(
             _describe_pieces(run, tracer)
             yield model.describe(point.x, {tracer.name: point.value})
     finally:
-        run.note(*tracer.notes)
         _describe_pieces(run, tracer)
 
 
 def _describe_pieces(run: Run[Branch], tracer: Tracer) -> None:
     pieces = tracer.diagram.pieces
+    run.note(*tracer.notes)
     run.ending = pieces[-1].ending if pieces else ""
     run.shared.attrs |= {
         "whole_bed": int(tracer.is_whole_bed),
@@ -181,10 +181,12 @@ def _resume(run: Run[Branch], tracer: Tracer) -> None:
         if ends["ending"].startswith(GAVE_UP):
             ends["ending"] = ""
         if not ends["ending"]:
-            rows = rows[:-1]  # the last may lie on an end
+            if run.stored.attrs["format_version"] < 3:  # its last may lie on an end, unsaid
+                rows = rows[:-1]
             while rows and not (rows[-1]["kind"] == "step" and rows[-1].get("has_fields", 1)):
                 rows.pop()
             if len(rows) < 2:
+                tracer.first_state = None if run.rows else model.state_of(stored[0])
                 break
         run.rows += rows
         ys = [

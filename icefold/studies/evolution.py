@@ -132,6 +132,9 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
     for instant in integrate(model.problem, now, legs, options, model.limits()):
         record(instant)
         run.ending = instant.ending or run.ending
+        run.shared.attrs["under_way"] = int(
+            not instant.ending and instant.time < legs[-1].stops[-1]
+        )
         yield f"year {instant.time * scales.TIME:.6g}, {model.describe(instant.x, instant.values)}"
     if missed := sorted(asked.values()):
         run.note(f"the run ended before year {missed[0]:g}")
@@ -145,8 +148,9 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
 def _resumed(
     run: Run[Evolution], model: Model, names: list[str], schedule: Schedule
 ) -> Instant | None:
-    """The last state stored but one, which cannot lie on a limit."""
-    run.rows = [] if run.stored is None else to_rows(run.stored)[:-1]
+    """The last state stored, or the one before if that may be the run's end."""
+    if run.stored is not None:
+        run.rows = to_rows(run.stored)[: None if run.stored.attrs.get("under_way") else -1]
     if len(run.rows) < 2:
         run.rows = []
         return None

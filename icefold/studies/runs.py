@@ -71,6 +71,7 @@ def reopen(
     )
     if (saved := stored_in(path, kind)) and saved.to_xarray().sizes.get("point"):
         run.stored = saved.to_xarray()
+        run.note(*saved.notes)  # some are of rows that will not be computed again
     run.take(path)
     return run
 

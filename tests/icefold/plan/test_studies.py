@@ -155,3 +155,17 @@ def test_a_start_far_from_the_state_that_was_asked_for_is_said(A, exists):
     result = icefold.evolve("mismip-wide", A=A, state="290 km", years=1, **FLAT)
     assert (result.to_xarray()["x_g"][0] < 350e3) == exists
     assert any("came to rest at" in note for note in result.notes) != exists
+
+
+def test_a_first_state_is_not_sought_twice(monkeypatch):
+    def stop_at_a_point(message):
+        if message.startswith("A = "):
+            raise KeyboardInterrupt
+
+    keys = FLAT | {"to": 2.5e-26}
+    with pytest.raises(KeyboardInterrupt):
+        icefold.continue_branch("mismip-wide", out="run", progress=stop_at_a_point, **keys)
+    (saved,) = icefold.load("run").to_xarray()["vaf"].values
+    monkeypatch.delattr("icefold.plan.first_state.stable_state")
+    finished = icefold.resume("run").to_xarray()
+    assert (finished["vaf"][0], finished["parameter"][-1]) == (relative(saved, 1e-6), 2.5e-26)

@@ -28,7 +28,7 @@ from helpers import (
 )
 
 import icefold
-from icefold.results.folder import Claim
+from icefold.results.folder import Claim, read_dataset, write_dataset
 
 # The command with a pause after each point, so that on any machine it outlasts its first save.
 SLOWLY = """
@@ -79,7 +79,24 @@ def test_resume_after_a_signal(method, stop):
     finished = icefold.resume("run")
     unbroken = icefold.continue_branch("mulder-folds", method=method, cells=50)
     assert parameters(finished) == relative(parameters(unbroken), 1e-9)
-    assert finished.to_xarray()["x_g"][1] == saved.to_xarray()["x_g"][1]
+    kept = saved.to_xarray()["x_g"].values[:2]
+    assert finished.to_xarray()["x_g"].values[: len(kept)] == relative(kept, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("study", "keys"),
+    [(icefold.continue_branch, {}), (icefold.evolve, {"years": 500, "kick": 1e3})],
+)
+def test_resume_keeps_every_saved_step_and_what_was_said_of_it(study, keys):
+    with pytest.raises(KeyboardInterrupt):
+        study("mulder-folds", out="run", progress=interrupt_at(4), **keys, **ROUGH)
+    (file,) = Path("run").glob("*.nc")
+    saved = read_dataset(file)
+    write_dataset(file, saved.assign_attrs(notes='["a doubt"]'))
+    finished = icefold.resume("run")
+    count, x_g = saved.sizes["point"], finished.to_xarray()["x_g"].values
+    assert count >= 5 and x_g[:count].tolist() == saved["x_g"].values.tolist()
+    assert "a doubt" in finished.notes
 
 
 def test_resume_after_a_full_disk():
@@ -93,10 +110,14 @@ def test_resume_after_a_full_disk():
     assert icefold.resume("run").events[0].parameter == relative(3.48732e-26, 1e-5)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, *range(10, 36, 4)])
-def test_resume_from_any_point(count):
+@pytest.fixture(scope="module")
+def whole():
+    return icefold.continue_branch("mulder-folds", at=8.5e-26, **ROUGH)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, *range(10, 36, 4)])
+def test_resume_from_any_point(whole, count):
     options = {"at": [8.5e-26], **ROUGH}
-    whole = icefold.continue_branch("mulder-folds", **options)
     count = min(count, whole.to_xarray().sizes["point"] - 1)
     with pytest.raises(KeyboardInterrupt):
         icefold.continue_branch("mulder-folds", out="run", progress=interrupt_at(count), **options)
