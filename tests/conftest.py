@@ -1,5 +1,4 @@
 import fcntl
-import os
 from functools import cache
 
 import pytest
@@ -7,8 +6,9 @@ from hypothesis import settings
 
 import icefold
 from icefold.install.build import has_firedrake
+from icefold.running import process
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+process.tune()
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
 

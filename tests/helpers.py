@@ -34,7 +34,8 @@ def environment(**changes):
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     }
-    return inherited | permissions | {"PYTHONPATH": str(ROOT)} | changes
+    python = {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": ""}  # compiled once, not by each
+    return inherited | permissions | python | changes
 
 
 def launch(*command, env=None, **options):

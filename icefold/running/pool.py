@@ -7,25 +7,45 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import chain
 from typing import Any, TypeVar
 
 from continuation.problem import SolverError
-from icefold.running import memory, parallel
+from icefold.running import memory, parallel, process
 
 Outcome = TypeVar("Outcome")
+Progress = Callable[[str], None]
 _BYTES_PER_PROCESS = 10**9
+_PAUSE = 0.2  # s between two looks for what the workers have said
+_listeners: list[Progress] = []
 
 
-def spread(task: Callable[[int], Outcome], numbers: Sequence[int], comm: Any) -> Iterator[Outcome]:
-    """The outcome for each of `numbers`, as they come. Every rank gets them all."""
-    if parallel.world().size == 1 and (count := min(_cores(), len(numbers))) > 1:
-        yield from _on_processes(task, numbers, count)
-        return
-    for first in range(0, len(numbers), comm.size):
-        own = numbers[first : first + comm.size][comm.rank : comm.rank + 1]
-        yield from chain(*comm.allgather([task(number) for number in own]))
+def spread(
+    task: Callable[[int], Outcome],
+    numbers: Sequence[int],
+    comm: Any,
+    progress: Progress | None = None,
+) -> Iterator[Outcome]:
+    """The outcome for each of `numbers`, as they come. Every rank gets them all.
+
+    `progress` hears what a task would `say` on the first rank, or in any process without MPI.
+    """
+    _listeners.append(progress if progress and comm.rank == 0 else lambda _: None)
+    try:
+        if parallel.world().size == 1 and (count := min(_cores(), len(numbers))) > 1:
+            yield from _on_processes(task, numbers, count)
+            return
+        for first in range(0, len(numbers), comm.size):
+            own = numbers[first : first + comm.size][comm.rank : comm.rank + 1]
+            yield from chain(*comm.allgather([task(number) for number in own]))
+    finally:
+        _listeners.pop()
+
+
+def say(message: str) -> None:
+    """From within a task."""
+    _listeners[-1](message)
 
 
 def _cores() -> int:
@@ -41,18 +61,27 @@ def _on_processes(
     """Unlike multiprocessing's, loky's processes do not run the user's script again."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(count, initializer=_serve, env={"OMP_NUM_THREADS": "1"})
+    said = loky.backend.get_context().SimpleQueue()
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_serve, initargs=[said], env={"OMP_NUM_THREADS": "1"}
+    )
     try:
-        for finished in as_completed([pool.submit(task, number) for number in numbers]):
-            yield finished.result()
+        running = {pool.submit(task, number) for number in numbers}
+        while running:
+            finished, running = wait(running, _PAUSE, FIRST_COMPLETED)
+            while not said.empty():
+                say(said.get())
+            yield from (one.result() for one in finished)
     except loky.BrokenProcessPool as error:
         raise SolverError("a member's process died; try ICEFOLD_PROCESSES=1") from error
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _serve() -> None:
+def _serve(said: Any) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    process.tune()
+    _listeners.append(said.put)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch(parent: int) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,10 +38,9 @@ def assessment(result: Fit, request: Mapping[str, Any], options: RunOptions) -> 
     stored = path and path / folder.STAIRCASE
     own = parallel.on_leader(comm, lambda: _stored(stored))
     waiting = [_OWN] * (own is None) + members.waiting
-    progress = options.progress if len(waiting) == 1 and comm.rank == 0 else None
-    task = partial(_task, as_asked(result), fitted, found, probes, progress)
+    task = partial(_task, as_asked(result), fitted, found, probes)
     members.say()
-    for done in pool.spread(task, waiting, comm):
+    for done in pool.spread(task, waiting, comm, options.progress):
         if isinstance(done, str):
             raise GaveUpError(f"gave up on today's stability: {done}", result)
         if isinstance(done, xr.Dataset):
@@ -61,17 +60,12 @@ def _stored(path: Path | None) -> xr.Dataset | None:
 
 
 def _task(
-    case: Case,
-    fitted: Case,
-    found: Mapping[str, Any],
-    probes: Any,
-    progress: Callable[[str], None] | None,
-    number: int,
+    case: Case, fitted: Case, found: Mapping[str, Any], probes: Any, number: int
 ) -> xr.Dataset | Member | str:
     """The case's own staircase or why there is none, or a member."""
     if number != _OWN:
         return _member(case, found, probes, number)
-    options = RunOptions(progress=progress, comm=parallel.Alone())
+    options = RunOptions(progress=pool.say, comm=parallel.Alone())
     try:
         run = Run(
             Branch, family_of(fitted), settled(fitted)[0], {"at": [], "probes": probes}, options
