@@ -41,7 +41,7 @@ def _wide() -> PlanView:
 def factorisations() -> Iterator[Measurement]:
     model = _wide()
     counts = [model.problem.backend.factorisations for _ in Tracer(model).points()]
-    each = (counts[-1] - counts[0]) / (len(counts) - 2)  # the tracer is always one point ahead
+    each = (counts[-1] - counts[0]) / (len(counts) - 1)
     yield Measurement("factorisations for a point with its stability", each, "", at_most=4)
 
 
@@ -50,8 +50,9 @@ def stepping() -> Iterator[Measurement]:
     model, (_, start, stop) = (wide := _wide()), parameter_range(wide.case)
     assert stop
     x, began = next(model.steady_states({"A": start})), time.perf_counter()
-    points = Tracer(model, stability=False).points()
-    folds = list(islice((point.value for point in points if point.kind == "fold"), 2))
+    tracer = Tracer(model, stability=False)
+    tracer.first_state = x
+    folds = list(islice((point.value for point in tracer.points() if point.kind == "fold"), 2))
     by_continuation, began = time.perf_counter() - began, time.perf_counter()
     first, (x, tipped_at) = _bracket(model, x, start, stop)
     *_, x = relax(model.problem, x, {"A": tipped_at}, _STEPS)

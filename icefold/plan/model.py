@@ -68,8 +68,8 @@ class PlanView(Discretised):
         sizes = [row["cell_size"] for row in rows]
         if large := [size for size in sizes if size > _STRAYED * self.level.resolution]:
             yield (
-                f"under-resolved: at {len(large)} points the grounding line has left the fine "
-                f"part of the mesh, for cells of up to {max(large):.0f} m"
+                f"under-resolved: at {len(large)} of {len(sizes)} points the grounding line has "
+                f"left the fine part of the mesh, for cells of up to {max(large):.0f} m"
             )
 
     def state_row(self, x: Vector, values: Values) -> Row:
