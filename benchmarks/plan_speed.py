@@ -25,7 +25,7 @@ from icefold.plan import family, first_state
 from icefold.plan.discretised import STABILITY
 from icefold.plan.meshing import level_of
 from icefold.plan.model import PlanView
-from icefold.running import parallel
+from icefold.running import parallel, toolkit
 from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
@@ -34,6 +34,7 @@ _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 
 
 def _wide() -> PlanView:
+    toolkit.load_firedrake()
     case, comm = family.settle(icefold.Case.load("mismip-wide"))[0], parallel.Alone()
     return PlanView(case, comm, family.mesh_for(case, comm, itinerary(case), lambda _: None))
 

@@ -62,10 +62,13 @@ class Diagram:
         yield from self._add(Piece(beginning=backwards.ending), lap if is_lap else points)
 
     def trace_on(self) -> Iterator[Point]:
-        """The rest of the last piece, which has two states or more."""
-        first, *_ = states = self.pieces[-1].states
-        start = self.curve.correct(states[-1], self.curve.weights * (states[-1] - states[-2]))
-        return self._extend(self.pieces[-1], islice(self._half(start, first), 1, None))
+        """The rest of the last piece, which has two states or more, at the pace that it had."""
+        piece, steps = self.pieces[-1], self.options.steps
+        chord = piece.states[-1] - piece.states[-2]
+        start = self.curve.correct(piece.states[-1], self.curve.weights * chord)
+        length = float(np.clip(self.curve.norm(chord), steps.first, steps.longest))
+        options = replace(self.options, steps=replace(steps, first=length))
+        return self._extend(piece, islice(self._half(start, options, piece.states[0]), 1, None))
 
     def _add(self, piece: Piece, points: Iterable[Point]) -> Iterator[Point]:
         self.pieces.append(piece)
@@ -83,8 +86,10 @@ class Diagram:
             self.failures.append(error)
             piece.ending = f"{GAVE_UP}: {error}"
 
-    def _half(self, start: Solution, home: Vector | None = None) -> Iterator[Point]:
-        points = branch(self.curve, start, self.options, home)
+    def _half(
+        self, start: Solution, options: BranchOptions | None = None, home: Vector | None = None
+    ) -> Iterator[Point]:
+        points = branch(self.curve, start, options or self.options, home)
         if leaving := self._end_left_at_once(start):
             return (replace(point, ending=leaving) for point in islice(points, 1))
         if not (place := self.options.place):

@@ -60,7 +60,7 @@ class PlanView(Discretised):
         resolution, zone = self.level.resolution, self.level.zone
         return [
             f"states are those of {resolution:g} m cells and a grounding zone of {zone:g} m; only "
-            "values that have an error are extrapolated to none",
+            "values with an error bar are extrapolated to fine cells and a sharp grounding line",
             *self.strays(rows),
         ]
 

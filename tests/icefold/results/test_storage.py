@@ -124,6 +124,7 @@ def test_resume_from_any_point(whole, count):
     resumed = icefold.resume("run")
     assert parameters(resumed) == relative(parameters(whole), 1e-9)
     assert [row.x_g_m for row in resumed.at] == relative([row.x_g_m for row in whole.at], 1e-9)
+    assert resumed.to_xarray().sizes["point"] <= whole.to_xarray().sizes["point"] + 1
 
 
 @pytest.mark.parametrize(
