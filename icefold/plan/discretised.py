@@ -30,6 +30,10 @@ _LEAST_GROUNDED, _LEAST_AFLOAT = 0.01, 0.005  # of the domain
 _FRONT = "the grounding line reaches the calving front"
 
 
+class TooManyRanksError(InputError):
+    """A mesh has too few cells to share among them."""
+
+
 @dataclass(frozen=True)
 class Mesh:
     """Only the first rank has the `triangles`, and any steady state to `start` from."""
@@ -53,8 +57,11 @@ class Discretised:
         self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
         self.domain = case.domain
         self.cells: int = self.comm.bcast(mesh.triangles and len(mesh.triangles.cells))
-        if self.comm.size > 1 and self.cells < _FEWEST_CELLS * self.comm.size:
-            raise InputError(f"{self.cells} cells are too few for {self.comm.size} ranks")
+        if self.comm.size > (most := max(1, self.cells // _FEWEST_CELLS)):
+            raise TooManyRanksError(
+                f"{self.cells:,} cells are too few for {self.comm.size} ranks; use at most {most}, "
+                "or a finer resolution"
+            )
         self.space = Space(mesh.triangles, self.comm)
         is_wall = self.domain.from_front(self.space.nodes) > 1e-6 * self.level.resolution
         self.problem = PlanProblem(

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,12 @@ from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from icefold.case.case import Case
 from icefold.plan import meshing
-from icefold.plan.discretised import Discretised, Mesh
+from icefold.plan.discretised import Discretised, Mesh, TooManyRanksError
 from icefold.plan.dome import Dome, asked_distance
 from icefold.plan.meshing import Level
 from icefold.plan.snapshot import Snapshot
 from icefold.running.model import Visit
-from icefold.running.parallel import on_leader
+from icefold.running.parallel import Alone, on_leader
 from marine_ice import scales
 
 STEPS = 20 / scales.TIME, 2e4 / scales.TIME
@@ -34,24 +35,51 @@ def meshed(case: Case, comm: Any, visits: Sequence[Visit], say: Callable[[str], 
     """Fine wherever the grounding line goes on those `visits`, with the state at the first."""
     if case.domain.is_fitted:
         return fitted_mesh(case, comm)
-    levels = meshing.ladder(case.domain, meshing.level_of(case, visits[0].values))
+    *coarser, finest = meshing.ladder(case.domain, meshing.level_of(case, visits[0].values))
     states: list[Any] = []
-    for level in levels:
-        for _ in range(MOST_REMESHINGS):
-            model = on_level(case, comm, level, states)
-            say(f"a first state on cells of {level.resolution / 1e3:g} km")
-            x = stable_state(model, visits[0].values, states[:1])
-            first = model.snapshot(x, visits[0].values)
-            if not states or model.is_resolved(x, visits[0].values):
-                break
-            states = [first, *states[1:]]
-        if level is levels[-1]:
+    for level in coarser:
+        try:
+            states = _scouted(case, comm, level, visits, states, say)
+        except TooManyRanksError:  # for this mesh, though perhaps not for the finest
+            states = on_leader(comm, partial(_scouted, case, Alone(), level, visits, states, say))
+    model, x = _resolved(case, comm, finest, visits[0].values, states, say)
+    return replace(model.mesh, start=model.snapshot(x, visits[0].values))
+
+
+def _scouted(
+    case: Case,
+    comm: Any,
+    level: Level,
+    visits: Sequence[Visit],
+    states: Sequence[Any],
+    say: Callable[[str], None],
+) -> list[Any]:
+    """The states on those `visits`, from a coarser mesh's. The next mesh must suit them."""
+    values = visits[0].values
+    model, x = _resolved(case, comm, level, values, states, say)
+    first, others = model.snapshot(x, values), _visited(model, x, visits[1:], states[1:])
+    if is_astray(model, x):  # a coarse mesh has its folds elsewhere, and may lack that state
+        return [model.snapshot(_dome(model, values), values), *others, first]
+    return [first, *others]
+
+
+def _resolved(
+    case: Case,
+    comm: Any,
+    level: Level,
+    values: Values,
+    states: Sequence[Any],
+    say: Callable[[str], None],
+) -> tuple[Discretised, Vector]:
+    """The stable state near the first of `states`, on a mesh that has followed it there."""
+    for _ in range(MOST_REMESHINGS):
+        model = on_level(case, comm, level, states)
+        say(f"a first state on cells of {level.resolution / 1e3:g} km")
+        x = stable_state(model, values, states[:1])
+        if not states or model.is_resolved(x, values):
             break
-        states = [first, *_visited(model, x, visits[1:], states[1:])]
-        if is_astray(model, x):  # a coarse mesh has its folds elsewhere, and may lack that state
-            guess = model.snapshot(_dome(model, visits[0].values), visits[0].values)
-            states = [guess, *states[1:], first]
-    return Mesh(level, model.mesh.triangles, first)
+        states = [model.snapshot(x, values), *states[1:]]
+    return model, x
 
 
 def fitted_mesh(case: Case, comm: Any) -> Mesh:

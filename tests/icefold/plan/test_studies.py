@@ -1,6 +1,7 @@
 """Each study in plan view, on coarse meshes, against the flowline and against published values."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -63,6 +64,18 @@ def test_two_ranks_resume_what_one_began(flat):
     events, serial = json.loads(done.stdout)["events"], flat.summary()["events"]
     assert folds_on_mesh(events) == relative(folds_on_mesh(serial), 1e-3)
     assert [e["parameter"] for e in events] == relative([e["parameter"] for e in serial], 0.01)
+
+
+def test_ranks_that_are_too_many_for_the_coarser_meshes_share_the_finest():
+    script = """if True:
+        import icefold, icefold.plan.discretised
+        icefold.plan.discretised._FEWEST_CELLS = 600  # two ranks then stand for twelve
+        print(icefold.evolve("mismip-plus-2d", years=0.1, at=0).at[0].x_g_m)
+        icefold.evolve("mismip-plus-2d", resolution="16 km")
+    """
+    done = launch_on(2, sys.executable, "-m", "mpi4py", "-c", script)
+    assert "160 cells are too few for 2 ranks" in done.stderr
+    assert float(done.stdout.split()[0]) == approx(474.7e3, abs=1e3)  # an independent prototype's
 
 
 def test_in_time_the_ice_tips_just_past_the_fold_and_not_short_of_it(flat):
