@@ -46,6 +46,23 @@ def reason_name(reasons: type, code: int) -> str:
     return next((name for name, value in vars(reasons).items() if value == code), str(code))
 
 
+def check_factorised(pc: Any) -> None:
+    """Raise a `SolverError` that names the cause if it has failed, and leave it fit for reuse."""
+    if not (code := pc.getFailedReason()):
+        return
+    reasons = PETSc.PC.FailedReason
+    is_mumps = pc.getType() == "lu" and pc.getFactorSolverType() == "mumps"
+    cause = reason_name(reasons, code)
+    cause += f", MUMPS's error {pc.getFactorMatrix().getMumpsInfog(1)}" if is_mumps else ""
+    pc.reset()
+    pc.setFailedReason(0)
+    if code in (reasons.FACTOR_STRUCT_ZEROPIVOT, reasons.FACTOR_NUMERIC_ZEROPIVOT):
+        raise SolverError("the matrix is singular")
+    if code == reasons.FACTOR_OUTMEMORY:  # pivots that are put off take room too
+        raise SolverError(f"the matrix is singular, or its factors have too little room ({cause})")
+    raise SolverError(f"the factorisation failed ({cause}); try other PETSc options")
+
+
 class AijMatrix:
     """A distributed square AIJ matrix that keeps its structure, and so its symbolic factors.
 
@@ -197,7 +214,7 @@ class Determinants:
         for control, value in {**MUMPS_CONTROLS, WANTS_DETERMINANT: 1}.items():
             factors.setMumpsIcntl(control, value)
         self._pc.setUp()
-        if self._pc.getFailedReason() or not (mantissa := factors.getMumpsRinfog(MANTISSA)):
-            self._pc.reset()
+        check_factorised(self._pc)
+        if not (mantissa := factors.getMumpsRinfog(MANTISSA)):
             raise SolverError("the matrix is singular")
         return 1 if mantissa > 0 else -1

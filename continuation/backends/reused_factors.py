@@ -11,7 +11,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from continuation.backends.bordered import Bordered
-from continuation.backends.petsc_algebra import MANTISSA, WANTS_DETERMINANT, reason_name
+from continuation.backends.petsc_algebra import (
+    MANTISSA,
+    WANTS_DETERMINANT,
+    check_factorised,
+    reason_name,
+)
 from continuation.backends.petsc_options import OwnOptions
 from continuation.numerics.krylov import RecyclingSolver
 from continuation.numerics.matrices import norm
@@ -83,10 +88,7 @@ class SparseLU:
         self._ksp.setOperators(matrix)
         self._ksp.setUp()
         self.factorisations += 1
-        if self._ksp.getPC().getFailedReason():
-            self._ksp.getPC().reset()
-            self._ksp.getPC().setFailedReason(0)
-            raise SolverError("the matrix is singular")
+        check_factorised(self._ksp.getPC())
         self._held = jacobian, shift
 
     def determinant_sign(self) -> int:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from continuation.problem import SolverError
+
 pytestmark = pytest.mark.fem
 SIZE = 60
 
@@ -32,3 +34,19 @@ def test_factors_that_are_far_off_in_one_place_hide_no_error(softer):
     exact = np.linalg.solve(dense, right_side)
     assert np.linalg.norm(found - exact) < 0.05 * np.linalg.norm(exact)
     assert softer != 0.9 or backend.factorisations == 1
+
+
+@pytest.mark.parametrize(
+    ("empty_rows", "options", "cause"),
+    [([7], {}, "the matrix is singular$"), ([], {"mat_mumps_icntl_14": "-99"}, "MUMPS's error -")],
+)
+def test_a_factorisation_that_fails_names_its_cause(empty_rows, options, cause):
+    from mpi4py import MPI
+
+    from continuation.backends.distributed_backend import DistributedBackend
+
+    backend = DistributedBackend(MPI.COMM_SELF, SIZE, options)
+    matrix = diffusion(np.ones(SIZE))[1]
+    matrix.core.zeroRows(empty_rows, diag=0.0)
+    with pytest.raises(SolverError, match=cause):
+        backend.factorise(matrix).solve(np.ones(SIZE))
