@@ -191,4 +191,44 @@ def test_folds_that_are_near_or_have_no_way_back_between_them_are_ripples(way):
         for point in skipping_ripples(points(), lambda p: p.x):
             kept.append(point)
     assert [p.x for p in kept] == [0, 1, 1.5, 4.2, 9]
-    assert [p.x for p in kept if p.follows_ripple] == [0, 9]
+    assert [p.x for p in kept if p.follows_ripple] == [0, 4.2, 9]
+
+
+RIPPLE = 0.012
+
+
+def rippled_points(trend, seed):
+    """Steps of about a ripple's length, with a fold wherever the slope has changed its sign."""
+    random = np.random.default_rng(seed)
+    phase = random.uniform(-1, 1)  # so that it starts by rising
+
+    def point(x, kind="step", side=0):
+        slope = trend.deriv()(x) + RIPPLE * np.pi * np.cos(np.pi * x + phase)
+        return Point(
+            x, trend(x) + RIPPLE * np.sin(np.pi * x + phase), kind, int(slope < 0), side=side
+        )
+
+    yield (last := point(-60.0))
+    while last.x < 60:
+        new = point(last.x + random.uniform(0.8, 2.6))
+        if side := last.unstable - new.unstable:
+            between = (point(x, "fold", side) for x in np.linspace(last.x, new.x, 6)[1:-1])
+            yield min(between, key=lambda fold: side * fold.value)
+        yield (last := new)
+
+
+@pytest.mark.parametrize(
+    ("trend", "folds"),
+    [([0, 0, -2e-4], [0]), ([0, -4.8e-3, 0, 7.1e-6], [-15, 15]), ([0, 2e-3, 0, 3e-6], [])],
+)
+def test_deep_ripples_seldom_add_a_fold_or_hide_one(trend, folds):
+    """They are a quarter as deep as the S. Steps may by chance meet them all in one phase."""
+    trend, right = np.polynomial.Polynomial(trend), 0
+    for seed in range(100):
+        *kept, last = skipping_ripples(rippled_points(trend, seed), lambda p: p.x / 4)
+        found = [p.x for p in kept if p.kind == "fold" and p.x < 50]  # later, none can tell
+        right += [trend(x) for x in found] == approx([trend(x) for x in folds], abs=2 * RIPPLE)
+        steps = [p for p in kept if p.kind == "step" and p.x < 50]
+        assert [p.unstable for p in steps] == [np.searchsorted(found, p.x) % 2 for p in steps]
+        assert last.x >= 60
+    assert right >= 90
