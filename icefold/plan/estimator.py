@@ -67,10 +67,10 @@ class Estimator:
             ):
                 row["vaf_error"] = math.nan  # so that a resumed run comes back to it
                 yield f"{what}, on cells of {finer.model.level.resolution / 2e3:g} km"
-                finer = finer.refined()
+                scatter, finer = self._scatter(finer), finer.refined()
                 for name, value in self._observed(finer, finer.x).items():
                     seen[name].append(value)
-                    best[name], best[f"{name}_error"] = self._limit(name, seen[name])
+                    best[name], best[f"{name}_error"] = self._limit(name, seen[name], scatter)
                 # Below first order the extrapolation adds more than the last mesh did.
                 *_, before, last = seen["vaf"]
                 is_slow = not finer.fitted and abs(best["vaf"] - last) > abs(last - before)
@@ -88,6 +88,8 @@ class Estimator:
                 run.note(f"the stability of {what} is that of the first mesh, as {reason}")
         row["vaf_error"] = math.inf
         if math.isfinite(error):
+            if row["kind"] == "cusp":
+                best["parameter_error"] += self._along_the_folds(run.rows, k, best)
             row |= best
             if error > _WARN_ABOVE and finer.fitted:
                 run.note(f"under-resolved: {what} is unsure by {error:.0%}; set a finer resolution")
@@ -120,22 +122,44 @@ class Estimator:
         changes = {n: far[f"{n}_on_mesh"] - rows[k][f"{n}_on_mesh"] for n in _ESTIMATED if n in far}
         return {name: abs(change) / drop(far) ** 0.5 for name, change in changes.items()}
 
+    def _along_the_folds(self, rows: Sequence[Row], k: int, best: Row) -> float:
+        """How far the first parameter of a cusp moves on its curve, within the second's error."""
+        first, second = self._axes
+
+        def place(row: Row) -> Vector:
+            values = row["parameter_on_mesh"], row["second_on_mesh"]
+            return np.array([first.coordinate(values[0]), second.coordinate(values[1])])
+
+        chords = [np.abs(place(row) - place(rows[k])) for row in rows[max(k - 1, 0) : k + 2]]
+        rise, reach = min((c for c in chords if c[1]), key=lambda c: c[1], default=(0.0, 1.0))
+        doubt = best["second_error"] / second.slope(second.coordinate(best["second"]))
+        return float(doubt * rise / reach * first.slope(first.coordinate(best["parameter"])))
+
+    def _scatter(self, finer: Finer) -> dict[str, float]:
+        """That the ripples of its mesh leave in the parameter that is free."""
+        if not finer.fitted:
+            return {}
+        name, axis = self._names[len(finer.axes) - 1], finer.axes[-1]
+        return {name: finer.fitted.ripple * axis.slope(axis.coordinate(finer.values[axis.name]))}
+
     def _add_ripples(self, best: Row, finer: Finer, flatness: Mapping[str, float]) -> None:
         """They blur the value of an extremum, and far more where on the branch it lies."""
         if fitted := finer.fitted:
-            free, axis = self._names[len(finer.axes) - 1], finer.axes[-1]
-            best[f"{free}_error"] += fitted.ripple * axis.slope(axis.coordinate(best[free]))
+            for name, scatter in self._scatter(finer).items():
+                best[f"{name}_error"] += scatter
             before, after = (self._observed(finer, x) for x in fitted.beside)
             for name in set(before) - set(self._names):
                 level = flatness.get(name, 0.0) * (_DEPTH * fitted.ripple) ** 0.5
                 best[f"{name}_error"] += max(abs(after[name] - before[name]) / 4, level)
 
-    def _limit(self, name: str, values: Sequence[float]) -> tuple[float, float]:
+    def _limit(
+        self, name: str, values: Sequence[float], scatter: Mapping[str, float]
+    ) -> tuple[float, float]:
         """A positive parameter converges more evenly in its logarithm."""
         is_positive = name in self._names and self._axes[self._names.index(name)].logarithmic
         if not is_positive or len(set(values)) == 1:
-            return limit_of(values)
-        logarithm, error = limit_of(np.log(values).tolist())
+            return limit_of(values, scatter.get(name, 0.0))
+        logarithm, error = limit_of(np.log(values).tolist(), scatter.get(name, 0.0) / values[-2])
         return math.exp(logarithm), math.exp(logarithm) * math.expm1(error)
 
     def _relative_error(self, kind: str, best: Row) -> float:

@@ -9,7 +9,15 @@ _SLOWEST, _FASTEST = 1.5, 4.0  # by which the differences may be taken to shrink
 _SETTLED = 1.25  # the least ratio that shows convergence
 
 
-def limit_of(values: Sequence[float]) -> tuple[float, float]:
+def limit_of(values: Sequence[float], scatter: float = 0.0) -> tuple[float, float]:
+    """With an error that covers what a `scatter` of the last value but one does to the order."""
+    limit, error = _extrapolated(values)
+    *earlier, before, last = values
+    shaken = (_extrapolated([*earlier, before + way * scatter, last])[0] for way in (-1, 1))
+    return limit, max(error, *(abs(other - limit) for other in shaken))
+
+
+def _extrapolated(values: Sequence[float]) -> tuple[float, float]:
     """By Richardson's extrapolation, at the order that the last three values show.
 
     The error is at least half of what that adds. If the differences do not shrink steadily, nothing
@@ -27,5 +35,5 @@ def limit_of(values: Sequence[float]) -> tuple[float, float]:
     if ratio < 2:  # below first order, a slight error in the order changes much
         doubts.append(0.75 * abs(added))
     if len(values) > 3:
-        doubts.append(abs(values[-1] + added - limit_of(values[:-1])[0]) / 2)
+        doubts.append(abs(values[-1] + added - _extrapolated(values[:-1])[0]) / 2)
     return values[-1] + added, max(doubts) + abs(last / (ratio - 1) - added)

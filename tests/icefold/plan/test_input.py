@@ -104,5 +104,12 @@ def test_the_error_of_an_extrapolation_holds_the_limit(order):
         assert abs(best - 5) <= error + 1e-12
 
 
+def test_an_order_that_only_the_scatter_gives_leaves_the_limit_within_the_error():
+    first_order = 5 + 0.5 ** np.arange(3)
+    for scatter in (-0.15, -0.1, 0.1):
+        best, error = limit_of(list(first_order + np.array([0, scatter, 0])), abs(scatter))
+        assert abs(best - 5) <= error + 1e-12
+
+
 def test_values_that_do_not_converge_are_not_extrapolated():
     assert limit_of([1, 2, 3]) == (3, 4) and limit_of([1, 2]) == (2, np.inf)
