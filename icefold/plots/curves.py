@@ -41,6 +41,7 @@ def plane(axes: Axes, curves: xr.Dataset) -> None:
     for kind in ("cusp", "bogdanov-takens"):
         if (found := curves["kind"].values == kind).any():
             style.mark(axes, kind, first[found], second[found])
+            axes.lines[-1].set_clip_on(False)  # where curves end in it, it is on the frame
     style.extrapolated(axes, curves, "parameter", "second")
     style.parameter_axis(axes, curves["parameter"])
     style.parameter_axis(axes, curves["second"], "y")
