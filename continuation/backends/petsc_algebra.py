@@ -46,14 +46,18 @@ def reason_name(reasons: type, code: int) -> str:
     return next((name for name, value in vars(reasons).items() if value == code), str(code))
 
 
+def is_mumps(pc: Any) -> bool:
+    return bool(pc.getType() == "lu" and pc.getFactorSolverType() == "mumps")
+
+
 def check_factorised(pc: Any) -> None:
     """Raise a `SolverError` that names the cause if it has failed, and leave it fit for reuse."""
     if not (code := pc.getFailedReason()):
         return
     reasons = PETSc.PC.FailedReason
-    is_mumps = pc.getType() == "lu" and pc.getFactorSolverType() == "mumps"
     cause = reason_name(reasons, code)
-    cause += f", MUMPS's error {pc.getFactorMatrix().getMumpsInfog(1)}" if is_mumps else ""
+    if is_mumps(pc):
+        cause += f", MUMPS's error {pc.getFactorMatrix().getMumpsInfog(1)}"
     pc.reset()
     pc.setFailedReason(0)
     if code in (reasons.FACTOR_STRUCT_ZEROPIVOT, reasons.FACTOR_NUMERIC_ZEROPIVOT):

@@ -15,6 +15,7 @@ from continuation.backends.petsc_algebra import (
     MANTISSA,
     WANTS_DETERMINANT,
     check_factorised,
+    is_mumps,
     reason_name,
 )
 from continuation.backends.petsc_options import OwnOptions
@@ -55,8 +56,7 @@ class SparseLU:
 
     @property
     def has_determinant(self) -> bool:
-        pc = self._ksp.getPC()
-        return bool(pc.getType() == "lu" and pc.getFactorSolverType() == "mumps")
+        return is_mumps(self._ksp.getPC())
 
     def holds(self, jacobian: Bordered, shift: float = 0.0) -> bool:
         held = self._held

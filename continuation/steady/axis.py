@@ -24,3 +24,6 @@ class Axis:
     def slope(self, coordinate: float) -> float:
         """d(value)/d(coordinate)."""
         return self.value(coordinate) if self.logarithmic else self.unit
+
+    def slope_at(self, value: float) -> float:
+        return self.slope(self.coordinate(value))

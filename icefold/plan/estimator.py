@@ -132,15 +132,15 @@ class Estimator:
 
         chords = [np.abs(place(row) - place(rows[k])) for row in rows[max(k - 1, 0) : k + 2]]
         rise, reach = min((c for c in chords if c[1]), key=lambda c: c[1], default=(0.0, 1.0))
-        doubt = best["second_error"] / second.slope(second.coordinate(best["second"]))
-        return float(doubt * rise / reach * first.slope(first.coordinate(best["parameter"])))
+        doubt = best["second_error"] / second.slope_at(best["second"])
+        return float(doubt * rise / reach * first.slope_at(best["parameter"]))
 
     def _scatter(self, finer: Finer) -> dict[str, float]:
         """That the ripples of its mesh leave in the parameter that is free."""
         if not finer.fitted:
             return {}
         name, axis = self._names[len(finer.axes) - 1], finer.axes[-1]
-        return {name: finer.fitted.ripple * axis.slope(axis.coordinate(finer.values[axis.name]))}
+        return {name: finer.fitted.ripple * axis.slope_at(finer.values[axis.name])}
 
     def _add_ripples(self, best: Row, finer: Finer, flatness: Mapping[str, float]) -> None:
         """They blur the value of an extremum, and far more where on the branch it lies."""
