@@ -97,6 +97,11 @@ class Glacier:
         return not {"h", "s", "b"} & set(arguments(self.accumulation))
 
     @property
+    def can_oscillate(self) -> bool:
+        """Whether the bed or the snowfall responds to the ice, as a Hopf point needs."""
+        return self.moving_bed or self.accumulation is not laws.prescribed
+
+    @property
     def shelf_buttresses(self) -> bool:
         """A shelf acts on the sheet only through the drag at its sides."""
         return bool(self.calving and self.lateral_drag) or self.in_plan

@@ -24,18 +24,24 @@ class Rest:
     """Where a state came to. `modes` is None if it was left on its way, and so is not steady.
 
     If any modes grow, they oscillate: `x` is then an unstable steady state, and the motion about it
-    is the `oscillation`. `has_oscillated` says that a growing oscillation was met on the way.
+    is the `oscillation`. `has_oscillated` says that a growing oscillation was met on the way. A
+    state that `is_traced` has no modes either, but lies on a stable stretch of a branch.
     """
 
     x: Vector
     modes: Spectrum | None = None
     oscillation: Oscillation | None = None
     has_oscillated: bool = False
+    is_traced: bool = False
+
+    @property
+    def is_steady(self) -> bool:
+        return bool(self.modes) or self.is_traced
 
     @property
     def is_stable(self) -> bool:
         """Whether it is a steady state with no growing mode, and no cycle about it."""
-        return bool(self.modes and not self.modes.unstable and not self.oscillation)
+        return self.is_steady and not (self.oscillation or (self.modes and self.modes.unstable))
 
     @property
     def swings(self) -> bool:

@@ -1,21 +1,28 @@
-"""The states that a slow change of one parameter goes through, on a branch of many folds.
+"""The search for tipping points: the states that a slow change of one parameter goes through.
 
-Arclength gets lost among tiny folds. Here each value is reached from the last state by long
-implicit steps, which cross any folds between. Only two things are then bracketed: a large jump,
-which is tested for hysteresis, and the onset of an oscillation.
+On a rough bed arclength gets lost among tiny folds. So each value is reached from the last state by
+long implicit steps, which cross any folds between. Only two things are then bracketed: a large
+jump, which is tested for hysteresis, and the onset of an oscillation.
+
+A model whose branches are smooth may offer an `Arc`. The search then goes round each fold, and
+takes such steps only at a corner and past a Hopf point.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 
+from continuation.dynamics.arcs import Arc, Walk
 from continuation.dynamics.hysteresis import Return, Size, least_size, try_return
 from continuation.dynamics.settling import IsGone, Rest, Settler
-from continuation.problem import SolverError
+from continuation.problem import SolverError, Vector
+from continuation.steady.branch import Point
 
 _MOST_FAILURES = 3  # in a row
+_MOST_LEAPS = 10
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,8 @@ class StairOptions:
     A jump is `large` if it loses so much size. It is bracketed to the larger of `narrowest` and
     `sharpness` times the way that the parameter has come, and on to `narrowest` for as long as it
     proves reversible. Below the size `least` nothing matters, but a jump that gets there has the
-    `patience` of so many more steps to come to rest.
+    `patience` of so many more steps to come to rest. If it is `hasty`, a jump is left as soon as it
+    is large.
     """
 
     first: float
@@ -36,6 +44,7 @@ class StairOptions:
     sharpness: float
     patience: int = 0
     stops: tuple[float, ...] = ()
+    hasty: bool = False
 
     def has_jumped(self, size: Size, before: float) -> IsGone:
         """Whether a state is a large jump below the size `before`."""
@@ -43,6 +52,8 @@ class StairOptions:
 
     def is_gone(self, size: Size, before: float) -> IsGone:
         """Whether to leave a jump from the size `before` on its way."""
+        if self.hasty:
+            return self.has_jumped(size, before)
         steps, least = count(1), min(self.least, before - self.large)
         return lambda x: size(x) < least and next(steps) > self.patience
 
@@ -54,6 +65,9 @@ class Stair:
     If it lies a large jump beyond the stair before it, `returned` is the test of that jump. If it
     `is_onset`, a growing oscillation set in since that stair. `failures` are the values that were
     tried on the way and at which a solver gave up, each with its reason.
+
+    Arclength marks each stair that `is_fold`. The next one is where the ice then goes, and the
+    parameter must return to `back` to undo that. The last stair of a branch has its `ending`.
     """
 
     value: float
@@ -62,6 +76,9 @@ class Stair:
     returned: Return | None = None
     is_onset: bool = False
     failures: tuple[tuple[float, str], ...] = ()
+    is_fold: bool = False
+    back: float | None = None
+    ending: str | None = None
 
     @property
     def is_large(self) -> bool:
@@ -70,10 +87,15 @@ class Stair:
 
 
 def descend(
-    settler: Settler, name: str, start: Stair, size: Size, options: StairOptions
+    settler: Settler,
+    name: str,
+    start: Stair,
+    size: Size,
+    options: StairOptions,
+    arc: Arc | None = None,
 ) -> Iterator[Stair]:
-    """The stairs that follow `start`, up to the `last` value or the `least` size."""
-    return _Descent(settler, name, start, size, options).stairs()
+    """Yield the stairs that follow `start`, up to the `last` value or the `least` size."""
+    return _Descent(settler, name, start, size, options).stairs(arc)
 
 
 class _Descent:
@@ -90,10 +112,28 @@ class _Descent:
         """A value past a jump or an onset, as seen from a stair some way before."""
         self._reversible_over = float("inf")
         """The width of the last bracket whose jump came back."""
+        self._leaps = count(1)
 
-    def stairs(self) -> Iterator[Stair]:
-        options, in_a_row, failures = self._options, 0, list[tuple[float, str]]()
+    def stairs(self, arc: Arc | None) -> Iterator[Stair]:
         while self._goes_on():
+            is_smooth = self._here.rest.is_stable
+            for stair in self._along(arc) if arc and is_smooth else [self._stepped()]:
+                self._here = stair
+                if stair.rest.is_stable or stair.rest.swings:
+                    self._settled = stair
+                yield stair
+
+    def _goes_on(self) -> bool:
+        here, options = self._here, self._options
+        has_a_state = here.rest.is_steady or (here.rest.oscillation and not here.returned)
+        is_within = here.value != options.last and here.size > options.least
+        return is_within and bool(has_a_state) and not here.ending
+
+    def _stepped(self) -> Stair:
+        """Return the next stair that implicit steps lead to."""
+        options, failures = self._options, list[tuple[float, str]]()
+        in_a_row = 0
+        while True:
             value = self._next_value()
             width = abs(value - self._here.value)
             is_narrow = width <= self._narrow()
@@ -106,26 +146,61 @@ class _Descent:
                 self._stops.discard(value)  # or every try would land on it again
                 self._step, self._beyond = width * (1.4 if is_narrow else 0.6), None
                 continue
-            in_a_row = 0
-            if stair is None:
-                self._beyond = value
-                continue
-            if self._beyond in (None, value) or stair.returned or stair.is_onset:
-                lost = max(self._here.size - stair.size, 1e-9 * options.large)
-                if value not in options.stops:  # which may have cut the step short
-                    self._step = width * min(2.0, options.large / 2 / lost)
-                self._step = max(self._step, 2 * self._narrow())
-                self._beyond, self._reversible_over = None, float("inf")
-            stair, failures = replace(stair, failures=tuple(failures)), []
-            self._here = stair
-            if stair.rest.is_stable or stair.rest.swings:
-                self._settled = stair
-            yield stair
+            if stair:
+                break
+            in_a_row, self._beyond = 0, value
+        if self._beyond in (None, value) or stair.returned or stair.is_onset:
+            lost = max(self._here.size - stair.size, 1e-9 * options.large)
+            if value not in options.stops:  # which may have cut the step short
+                self._step = width * min(2.0, options.large / 2 / lost)
+            self._step = max(self._step, 2 * self._narrow())
+            self._beyond, self._reversible_over = None, float("inf")
+        return replace(stair, failures=tuple(failures))
 
-    def _goes_on(self) -> bool:
-        here, options = self._here, self._options
-        has_a_state = here.rest.modes or (here.rest.oscillation and not here.returned)
-        return here.value != options.last and here.size > options.least and bool(has_a_state)
+    def _along(self, arc: Arc) -> Iterator[Stair]:
+        """Yield the stairs that arclength leads to, up to where the ice goes past the next fold."""
+        size, options = self._size, self._options
+        start = Point(self._here.rest.x, self._here.value)
+        walk = arc.walk(start, lambda fold: options.is_gone(size, size(fold)))
+        for point in walk.stable[1:]:
+            rest = Rest(point.x, is_traced=True)
+            yield Stair(point.value, rest, size(point.x), is_fold=point.kind == "fold")
+        last = replace(self._landing(walk) if walk.beyond else self._here, ending=walk.ending)
+        if walk.is_stuck and not last.is_large and next(self._leaps) <= _MOST_LEAPS:
+            with suppress(SolverError):
+                last = self._leap(arc) or last
+        yield last
+
+    def _landing(self, walk: Walk) -> Stair:
+        assert walk.beyond
+        value = walk.beyond.value if walk.rests else self._here.value
+        stair = self._past_the_fold(value, Rest(walk.beyond.x, is_traced=walk.rests))
+        return replace(stair, back=walk.back)
+
+    def _past_the_fold(self, value: float, rest: Rest) -> Stair:
+        """A jump from a fold needs no test: the unstable branch lies between the two states."""
+        fold, left = self._here, least_size(rest, self._size)
+        is_large = fold.size - left > self._options.large
+        returned = Return(fold.value, fold.size, "irreversible", left, rest.is_steady)
+        return Stair(value, rest, left, returned if is_large else None)
+
+    def _leap(self, arc: Arc) -> Stair | None:
+        """Return the stair just past a corner, or None if the ice leaves the model on its way."""
+        here, size = self._here, self._size
+        value, is_gone = arc.past(here.value), self._options.is_gone(size, here.size)
+        can_round = not (here.is_fold or arc.options.stability)  # which could hide an oscillation
+        if can_round and (x := arc.round_corner(here.rest.x, value)) is not None:
+            return Stair(value, Rest(x, is_traced=True), size(x))
+
+        def ends(x: Vector) -> bool:
+            return bool(arc.limit_passed(x, value)) or is_gone(x)
+
+        rest = self._settler.settle(here.rest.x, {self._name: value}, ends)
+        limit = arc.limit_passed(rest.x, value)
+        if here.is_fold:
+            stair = self._past_the_fold(value, rest)
+            return stair if stair.is_large or not limit else None
+        return None if limit else self._judged(value, rest)
 
     def _narrow(self) -> float:
         """The width at which a bracket from here is narrow enough."""
@@ -149,16 +224,23 @@ class _Descent:
         has_jumped = here.size - least_size(rest, size) > options.large
         if (is_onset or has_jumped) and not is_narrow:
             return None
-        if not has_jumped:
+        stair, width = self._judged(value, rest), abs(value - here.value)
+        is_own = not rest.has_oscillated or self._settled is here
+        is_reversible = stair.returned and stair.returned.outcome == "reversible"
+        if is_reversible and is_own and width > options.narrowest:
+            self._reversible_over = width
+            return None
+        return stair
+
+    def _judged(self, value: float, rest: Rest) -> Stair:
+        """Return the stair for a `rest` that follows this one, with a test of any large jump."""
+        here, size, large = self._here, self._size, self._options.large
+        is_onset = here.rest.is_stable and rest.has_oscillated
+        if here.size - least_size(rest, size) <= large:
             left = least_size(rest, size) if rest.swings else size(rest.x)
             return Stair(value, rest, left, is_onset=is_onset)
         base = self._settled if rest.has_oscillated else here
-        stair = tested(self._settler, self._name, base, (value, rest), size, options.large)
-        assert stair.returned
-        width = abs(value - here.value)
-        if stair.returned.outcome == "reversible" and base is here and width > options.narrowest:
-            self._reversible_over = width
-            return None
+        stair = tested(self._settler, self._name, base, (value, rest), size, large)
         return replace(stair, is_onset=is_onset)
 
 

@@ -23,7 +23,6 @@ from icefold.studies.runs import (
     prepare,
     split_options,
 )
-from marine_ice import laws
 from marine_ice.errors import InputError
 
 
@@ -107,8 +106,8 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
 def _locate(run: Run[Convergence], model: IceSheet) -> Located:
     """The point, and the time from no knowledge at all to it."""
     kind, number, glacier = run.arguments["type"], run.arguments["number"], model.glacier
-    can_oscillate = glacier.moving_bed or glacier.accumulation is not laws.prescribed
-    needs_modes = kind == "hopf" or (kind is None and can_oscillate) or bool(model.ripple_length)
+    may_be_hopf = kind == "hopf" or (kind is None and glacier.can_oscillate)
+    needs_modes = may_be_hopf or bool(model.ripple_length)
     tracer = Tracer(model, stability=needs_modes)
     began, kinds = time.perf_counter(), (kind,) if kind else ("fold", "hopf")
     try:

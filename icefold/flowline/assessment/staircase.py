@@ -5,27 +5,26 @@ Most steps are bumps of the bed. The glacier *tips* at the first that loses much
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import count
+from functools import partial
 
 import numpy as np
 
-from continuation.dynamics.relaxation import relax, steady_state_near
+from continuation.dynamics.arcs import Arc
+from continuation.dynamics.settling import Rest, Settler
+from continuation.dynamics.staircase import Stair, StairOptions, descend
 from continuation.problem import SolverError, Vector
-from continuation.steady.branch import CLOSED, Point, branch
 from continuation.steady.curves import SteadyStates
 from continuation.steady.pieces import GAVE_UP
 from icefold.case.axes import FAR, axis_for
 from icefold.flowline.assessment import margins
 from icefold.running.model import ExplicitExtent
-from marine_ice import scales
+from marine_ice import scales, sea_level
 
-# A Coulomb law ripples without end on ice that is near flotation.
-_MOST_POINTS, _MOST_LEAPS, _MOST_GAPS = 1000, 10, 2
-_LEAP = 0.03  # along the axis: 3 %, or 0.006 K
+_MOST_GAPS = 2
 _TIME_STEPS = 1 / scales.TIME, 1e5 / scales.TIME  # the first and the longest
+_KICK = 100.0  # m of the grounding line
+_SHARPNESS = 0.03  # of a bracket, as a share of the way that the forcing has come
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,8 @@ class Step:
 
     `lost` is a fraction of today's volume above flotation. Without a `rest_x_g_m`, it and the sea
     level are the least that they can be. Its `kind` is "bracket" where the branch could not be
-    followed round a fold, and the step was found by a change of the forcing.
+    followed round a fold, and the step was found by a change of the forcing. It is "hopf" where a
+    growing oscillation led to it.
     """
 
     value: float
@@ -67,145 +67,107 @@ def staircase(
     model: ExplicitExtent, x: Vector, key: str, large: float, *, to_rest: bool
 ) -> Staircase:
     """From the stable state `x`. Unless `to_rest`, a step is left as soon as it proves `large`."""
+    today = model.glacier.values[key]
     if not model.glacier.uses(key):
-        today = model.glacier.values[key]
         return Staircase(key, today, today, f"the ice does not feel {key}", False, [], [])
-    return _Descent(model, x, key, large, to_rest).result()
+    record = _Record(model, x, key)
+    try:
+        arc = _arc(model, x, key)
+        leap, last = abs(arc.past(today) - today), next(iter(arc.options.ends))
+        options = StairOptions(leap, last, large, -np.inf, leap, _SHARPNESS, hasty=not to_rest)
+        settler = Settler(model.problem, _TIME_STEPS, model.stability, partial(_kick, model, x))
+        for gaps in range(_MOST_GAPS + 1):
+            for stair in descend(settler, key, record.here, record.size, options, arc):
+                if limit := not stair.is_large and arc.limit_passed(stair.rest.x, stair.value):
+                    stair = replace(stair, ending=stair.ending or limit)
+                record.add(stair)
+                if stair.is_large or stair.ending:
+                    break
+            is_sought = gaps < _MOST_GAPS and (to_rest or not record.has_tipped(large))
+            if not (is_sought and record.cross_gap()) or record.has_tipped(large):
+                break
+    except SolverError as error:
+        record.here = replace(record.here, ending=f"{GAVE_UP}: {error}")
+    return record.result(large)
 
 
-class _Descent:
-    def __init__(
-        self, model: ExplicitExtent, x: Vector, key: str, large: float, to_rest: bool
-    ) -> None:
-        self._model, self._key, self._large, self._to_rest = model, key, large, to_rest
-        self._today = Point(x, model.glacier.values[key])
-        self._axis, self._volume = axis_for(key, self._today.value), model.volumes(x)[1]
-        self._curve = SteadyStates(model.problem, [self._axis])
-        self._way = 0.0  # +1 if the ice retreats as the parameter rises
-        self._counter = count(1)
+def _arc(model: ExplicitExtent, x: Vector, key: str) -> Arc:
+    """Return the branch through `x`, headed inland. Its first end is the one that lies ahead."""
+    today, index = model.glacier.values[key], model.extent_index
+    axis = axis_for(key, today)
+    curve = SteadyStates(model.problem, [axis])
+    way = -float(np.sign(curve.correct_holding(curve.pack(x, today), index).tangent[-1]))
+    ahead = list(margins.search_range(model, axis).items())[way > 0]
+    behind = list(model.case.bounds(axis, today, today, FAR).items())[way < 0]
+    options = model.branch_options(dict([ahead, behind]))
+    options = options if model.glacier.can_oscillate else replace(options, stability=None)
+    lengths = model.nudge / scales.LENGTH, model.detail / scales.LENGTH
+    return Arc(curve, options, way, index, *lengths, model.calved)
+
+
+def _kick(model: ExplicitExtent, x: Vector, mode: Vector) -> Vector:
+    return -_KICK * model.per_metre(x, mode)
+
+
+class _Record:
+    """The stairs of a flowline as the `Step`s and the path of its JSON."""
+
+    def __init__(self, model: ExplicitExtent, x: Vector, key: str) -> None:
+        self._model, self._key, self._volume = model, key, model.volumes(x)[1]
+        self._today = model.glacier.values[key]
+        self.here = self._before = Stair(self._today, Rest(x, is_traced=True), 1.0)
         self._steps: list[Step] = []
-        self._path: list[tuple[float, float]] = []
+        self._path = [(self._today, model.extent(x))]
 
-    def result(self) -> Staircase:
-        start: Point | None = self._today
-        gaps, leaps = count(), count()
-        while start:
-            fold, last, start = self._follow(start)
-            is_stuck = (last.ending or "").startswith((GAVE_UP, CLOSED))
-            if is_stuck and not self._has_tipped and next(leaps) < _MOST_LEAPS:
-                start = self._leap(fold or last, is_fold=bool(fold))
-            goes_on = self._to_rest or not self._has_tipped
-            if fold and start is None and goes_on and next(gaps) < _MOST_GAPS:
-                start = self._across_a_gap(fold)
-            if self._has_tipped:
-                break
-        is_in_range = not fold and margins.is_end_of_range(last.ending or "")
-        tips = True if self._has_tipped else False if is_in_range else None
-        ends = "fold" if tips else last.ending or ""
-        if tips and (rest := self._steps[-1].rest_x_g_m) is not None:
-            self._path.append((self._steps[-1].value, rest))
-        span = self._today.value, self._steps[-1].value if tips else (fold or last).value
-        return Staircase(self._key, *span, ends, tips, self._steps, self._path)
+    def size(self, x: Vector) -> float:
+        return float(self._model.volumes(x)[1] / self._volume)
 
-    @property
-    def _has_tipped(self) -> bool:
-        return bool(self._steps) and self._steps[-1].lost > self._large
+    def has_tipped(self, large: float) -> bool:
+        return bool(self._steps) and self._steps[-1].lost > large
 
-    def _follow(self, start: Point) -> tuple[Point | None, Point, Point | None]:
-        """Down one step: its fold, the last point of the branch, and where the ice rests."""
-        fold, last, back = None, start, 0.0
-        for point in self._points(start):
-            if fold is None:
-                self._path.append((point.value, self._model.extent(point.x)))
-            if fold is None and point.kind == "fold":
-                fold, back = point, point.value
-                self._steps.append(self._step(fold, fold.x))
-            elif fold and self._way * (point.value - fold.value) > 0:
-                rest = self._between(last, point, fold.value)
-                self._steps[-1] = self._step(fold, rest.x, rests=True, back=back)
-                return fold, point, rest
-            elif fold:  # there is no steady state here at the fold's value, so the ice passes
-                back = min(back, point.value, key=lambda value: self._way * value)
-                self._steps[-1] = self._step(fold, point.x)
-            last = point
-            if self._has_tipped and not self._to_rest:
-                break
-        return fold, last, None
+    def add(self, stair: Stair) -> None:
+        self._before, self.here = self.here, stair
+        extent = self._model.extent(stair.rest.x)
+        if stair.rest.is_steady and (stair.value, extent) != self._path[-1]:
+            self._path.append((stair.value, extent))
+        if self._before.is_fold or stair.is_large:
+            step = self._step(stair.size, extent if stair.rest.is_steady else None, stair.back)
+            is_hopf = stair.rest.has_oscillated and not self._before.is_fold
+            self._steps.append(replace(step, kind="hopf") if is_hopf else step)
 
-    def _points(self, start: Point) -> Iterator[Point]:
-        model, axis, today, last = self._model, self._axis, self._today.value, start
-        try:
-            y = self._curve.pack(start.x, start.value)
-            inland = self._curve.correct_holding(y, model.extent_index).reversed()
-            self._way = self._way or float(np.sign(inland.tangent[-1]))
-            ahead = list(margins.search_range(model, axis).items())[self._way > 0]
-            behind = list(model.case.bounds(axis, today, today, FAR).items())[self._way < 0]
-            options = replace(model.branch_options(dict([ahead, behind])), stability=None)
-            for point in branch(self._curve, inland, options):
-                if model.extent(point.x) > model.extent(start.x) + model.nudge:
-                    raise SolverError("the branch doubles back at a corner")
-                if (points := next(self._counter)) > _MOST_POINTS:
-                    raise SolverError(
-                        f"{points - 1} points did not get past the ripples of the mesh"
-                    )
-                yield (last := point)
-        except SolverError as error:
-            yield replace(last, kind="step", ending=f"{GAVE_UP}: {error}")
+    def cross_gap(self) -> bool:
+        """Seek the rest afresh, if the branch met a limit of the model past its last fold.
 
-    def _between(self, before: Point, after: Point, value: float) -> Point:
-        fraction = (value - before.value) / (after.value - before.value)
-        guess = self._curve.pack(before.x + fraction * (after.x - before.x), value)
-        with suppress(SolverError):
-            x = self._curve.correct_holding(guess, -1).y[:-1]
-            if self._model.extent(after.x) <= self._model.extent(x) <= self._model.extent(before.x):
-                return Point(x, value)
-        return Point(after.x, after.value)
+        Returns whether the search can go on from there.
+        """
+        model, fold = self._model, self._before
+        if not fold.is_fold or self.here.rest.is_steady:
+            return False
+        value = margins.just_past(fold.value, self._today)
+        inland, _ = margins.stable_beside(model, {self._key: value}, model.extent(fold.rest.x))
+        if inland.state is None:
+            if not inland.unknown:  # no ice is left
+                self._steps[-1] = self._step(0.0, 0.0, None)
+            return False
+        self._steps.pop()
+        self.here = fold
+        self.add(Stair(value, Rest(inland.state, is_traced=True), self.size(inland.state)))
+        return True
 
-    def _leap(self, stuck: Point, *, is_fold: bool) -> Point | None:
-        """Past a corner that the branch cannot round: at once, or by steps in time."""
-        model, axis = self._model, self._axis
-        values = {self._key: axis.value(axis.coordinate(stuck.value) + self._way * _LEAP)}
-        known, limits = self._steps[: len(self._steps) - is_fold], model.limits().values()
-        with suppress(SolverError):
-            x = steady_state_near(model.problem, model.calved(stuck.x), values)
-            if not is_fold and 0 < model.extent(stuck.x) - model.extent(x) < model.detail:
-                return Point(x, values[self._key])
-        with suppress(SolverError):
-            for x in relax(model.problem, stuck.x, values, _TIME_STEPS):
-                if any(margin(x, values) < 0 for margin in limits):
-                    return None
-                if (step := self._step(stuck, x)).lost > self._large:
-                    self._steps = [*known, step] if is_fold else self._steps
-                    if is_fold and not self._to_rest:
-                        return None
-            if is_fold or (step.lost > self._large and self._stays_lost(stuck, x)):
-                self._steps = [*known, self._step(stuck, x, rests=True)]
-            return Point(x, values[self._key])
-        return None
+    def result(self, large: float) -> Staircase:
+        here, key = self.here, self._key
+        if self.has_tipped(large):
+            step = self._steps[-1]
+            path = self._path + [(step.value, 0.0)] * (step.rest_x_g_m == 0)
+            return Staircase(key, self._today, step.value, "fold", True, self._steps, path)
+        ends = here.ending or ("the range ends" if here.rest.is_steady else "the ice oscillates")
+        is_in_range = here.rest.is_steady and (not here.ending or margins.is_end_of_range(ends))
+        tips = False if is_in_range else None
+        return Staircase(key, self._today, here.value, ends, tips, self._steps, self._path)
 
-    def _stays_lost(self, before: Point, x: Vector) -> bool:
-        """Whether the state `x` stays a large loss below `before`, with the forcing back there."""
-        path = relax(self._model.problem, x, {self._key: before.value}, _TIME_STEPS)
-        return all(self._step(before, returned).lost > self._large for returned in path)
-
-    def _across_a_gap(self, fold: Point) -> Point | None:
-        """The branch met a limit of the model on its way, so the rest is sought afresh."""
-        value = margins.just_past(fold.value, self._today.value)
-        inland, _ = margins.stable_beside(
-            self._model, {self._key: value}, self._model.extent(fold.x)
-        )
-        if inland.state is None and inland.unknown:
-            return None
-        self._steps[-1] = self._step(fold, inland.state, rests=True)
-        return None if inland.state is None else Point(inland.state, value)
-
-    def _step(
-        self, fold: Point, x: Vector | None, *, rests: bool = False, back: float | None = None
-    ) -> Step:
-        """`x` is None if no ice is left."""
-        model = self._model
-        left, extent = (0.0, 0.0) if x is None else (model.volumes(x)[1], model.extent(x))
-        lost = float((model.volumes(fold.x)[1] - left) / self._volume)
-        sea_level = margins.loss(model, fold.x, x)[1]
-        rest, kind = extent if rests else None, "fold" if fold.kind == "fold" else "bracket"
-        return Step(fold.value, model.extent(fold.x), rest, back, lost, sea_level, kind)
+    def _step(self, left: float, rest: float | None, back: float | None) -> Step:
+        """Return the step from the stair before this one, to a state that has the size `left`."""
+        start, model = self._before, self._model
+        lost, kind = start.size - left, "fold" if start.is_fold else "bracket"
+        rise = sea_level.rise(lost * self._volume, model.glacier.values["rho_i"])
+        return Step(start.value, model.extent(start.rest.x), rest, back, lost, rise, kind)
