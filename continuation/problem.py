@@ -27,6 +27,10 @@ class SolverError(RuntimeError):
     """A solver gave up. There is no answer to use."""
 
 
+class OptionsError(RuntimeError):
+    """A solver cannot work as it is set up, so a shorter step would not help."""
+
+
 class Problem(Protocol):
     """The residual R(x, ẋ, λ) = F(x, λ) − M(x) ẋ and its derivatives. M may be singular.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import firedrake as fd
 import numpy as np
 from ufl import interval
 
+from fem.element_matrices import ElementMatrices, directly
 from marine_ice.laws import Field
 
 # Sum factorisation gains nothing on intervals, and takes long to work out.
@@ -35,14 +36,18 @@ class Assembler:
 
     On a few hundred cells, Firedrake's bookkeeping around a kernel takes ten times as long as the
     kernel. Skipping it needs Firedrake's internals. Where they differ, `assemble` is used.
+
+    Given any `traces`, a matrix is assembled by `ElementMatrices`, which suits a large one.
     """
 
-    def __init__(self, form: Field, comm: Any, **options: Any) -> None:
+    def __init__(
+        self, form: Field, comm: Any, *, traces: Collection[int] | None = None, **options: Any
+    ) -> None:
         self._rank, self._tensor = len(form.arguments()), None
         if form.ufl_domain().ufl_cell() == interval:
             options |= {"form_compiler_parameters": _ON_INTERVALS}
         self._assemble: Callable[..., Any] = partial(fd.assemble, form, **options)
-        self._kernels: _Kernels | None = None
+        self._kernels: Callable[[], Any] | None = None
         self._bind: Callable[[], _Kernels] | None = None
         with suppress(*_OTHER_INTERNALS):
             from firedrake.assemble import get_assembler
@@ -55,6 +60,9 @@ class Assembler:
             parts = [part for one in form.arguments() for part in one.function_space()]
             if comm.size == 1 and not any(map(is_real, parts)):
                 self._bind = partial(_Kernels, kept, self._tensor, self._rank)
+            if traces is not None:
+                self._kernels = ElementMatrices(kept, self._tensor, traces)
+                del self._tensor, self._assemble, self._bind  # which hold a second matrix
 
     def __call__(self) -> Any:
         if self._kernels:
@@ -75,18 +83,10 @@ class _Kernels:
     """The compiled loops of one of Firedrake's assemblers, bound to their arrays."""
 
     def __init__(self, assembler: Any, tensor: Any, rank: int) -> None:
-        from pyop2.global_kernel import compile_global_kernel
-
         self._tensor, self._rank, loops = tensor, rank, assembler.parloops(tensor)
         outputs = [loop.arguments[0].data for loop in loops] if rank == 0 else []
         self._arrays = [output.data for output in (tensor.dat if rank == 1 else outputs)]
-        self._loops = [
-            partial(
-                compile_global_kernel(loop.global_kernel, loop.comm),
-                *(0, loop.iterset.size, *loop.arglist),
-            )
-            for loop in loops
-        ]
+        self._loops = [directly(loop) for loop in loops]
 
     def __call__(self) -> Any:
         if self._rank == 2:

@@ -51,6 +51,10 @@ class Triangles:
         return self.edges[self._edges[2] == 1]
 
     @property
+    def boundary_middles(self) -> Array:
+        return self.vertices[self.boundary].mean(axis=1)
+
+    @property
     def outward(self) -> Array:
         """For each edge of the `boundary`, a normal that is as long as the edge."""
         facing = np.empty(len(self.edges), dtype=int)
@@ -62,7 +66,13 @@ class Triangles:
 
     @cached_property
     def nodes(self) -> Array:
-        return np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)])
+        return self.at_nodes(self.vertices)
+
+    def at_nodes(self, values: Array) -> Array:
+        """Return a field at all the nodes, from its `values` there or at the vertices."""
+        if len(values) > len(self.vertices):
+            return values
+        return np.concatenate([values, values[self.edges].mean(axis=1)])
 
     @property
     def centres(self) -> Array:
@@ -77,6 +87,32 @@ class Triangles:
     @property
     def areas(self) -> Array:
         return np.abs(self.signed_areas)
+
+    @cached_property
+    def vertex_areas(self) -> Array:
+        """The integral of each vertex's hat function."""
+        return np.bincount(self.cells.ravel(), np.repeat(self.areas / 3, 3))
+
+    def node_areas(self, degree: int) -> Array:
+        """Return the area that belongs to each node of a field of that `degree`.
+
+        Of a cell, a quadratic field gives a twelfth to each corner and a quarter to each edge.
+        """
+        if degree == 1:
+            return self.vertex_areas
+        of_edges = np.bincount(self.sides.ravel(), np.repeat(self.areas / 4, 3))
+        return np.append(self.vertex_areas / 4, of_edges)
+
+    @cached_property
+    def stiffness(self) -> Any:
+        """The matrix of the Laplacian of a linear field, as a SciPy array."""
+        from scipy.sparse import coo_array
+
+        corners = self.vertices[self.cells]
+        facing = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
+        entries = np.einsum("cid,cjd->cij", facing, facing) / (4 * self.areas[:, None, None])
+        places = np.repeat(self.cells, 3, axis=1).ravel(), np.tile(self.cells, 3).ravel()
+        return coo_array((entries.ravel(), places)).tocsr()
 
     @property
     def sizes(self) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,9 +15,10 @@ from slepc4py import SLEPc
 
 from continuation.backends import distributed_matrices
 from continuation.backends.bordered import Bordered
+from continuation.backends.direct import WANTS_DETERMINANT, DirectSolver
 from continuation.backends.distributed_matrices import DirectFactors
 from continuation.backends.distributed_newton import NewtonSolver
-from continuation.backends.petsc_algebra import MUMPS_CONTROLS, WANTS_DETERMINANT, calling_back
+from continuation.backends.petsc_algebra import MUMPS_CONTROLS, calling_back
 from continuation.backends.petsc_options import OwnOptions
 from continuation.numerics.bdf import BackwardDifferences
 from continuation.problem import (
@@ -36,7 +38,6 @@ _DIRECT = {
     **{f"mat_mumps_icntl_{number}": str(value) for number, value in MUMPS_CONTROLS.items()},
     f"mat_mumps_icntl_{WANTS_DETERMINANT}": "1",
 }
-_ROUNDING = 100.0  # times the tolerance: Newton's steps may stall at so much rounding error
 
 
 class DistributedBackend:
@@ -46,18 +47,28 @@ class DistributedBackend:
     that is smaller than the `tolerance`.
     """
 
+    _defaults: Mapping[str, str] = _DIRECT
+    _rounding = 100.0
+    """Times the tolerance: Newton's steps may stall at so much rounding error."""
+    keeps_jacobian = False
+    """Whether a short Newton step is followed by one with the same Jacobian."""
+
     def __init__(
         self, comm: Any, size: int, options: Mapping[str, str | None], tolerance: float = 1e-8
     ) -> None:
         self.comm, self._size, self._given = comm, size, options
         self.sharpness = tolerance
-        self._tolerances = tolerance, _ROUNDING * tolerance
-        self._options = OwnOptions(comm, self._default_options(), options)
+        self._tolerances = tolerance, self._rounding * tolerance
+        self._options = OwnOptions(comm, self._defaults, options)
         self._newton_solvers: dict[int, NewtonSolver] = {}
         self._stacks: dict[int, DistributedBackend] = {}
 
-    def _default_options(self) -> Mapping[str, str]:
-        return _DIRECT
+    @cached_property
+    def _for_signs(self) -> DistributedBackend | None:
+        """One with the default solver, if the user's own has no determinant to give."""
+        if DirectSolver(self._options.create(PETSc.KSP)).has_determinant:
+            return None
+        return type(self)(self.comm, self._size, self._defaults)
 
     def unused_options(self) -> list[str]:
         return self._options.unused()
@@ -103,11 +114,7 @@ class DistributedBackend:
         return self.factorise(self.coupled(1, (0, 0, 1.0, jacobian), (0, 0, -shift, mass)))
 
     def determinant_sign(self, jacobian: Bordered, mass: Bordered, shift: float) -> int:
-        if not (factors := self._shifted(jacobian, mass, shift)).has_determinant:
-            # The user's own linear solver has none to give.
-            own = DistributedBackend(self.comm, self._size, _DIRECT)
-            factors = own._shifted(jacobian, mass, shift)
-        return int(factors.determinant_sign())
+        return int((self._for_signs or self)._shifted(jacobian, mass, shift).determinant_sign())
 
     def newton(
         self,

@@ -14,9 +14,9 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from continuation.backends.bordered import Bordered
-from continuation.backends.petsc_algebra import MANTISSA, check_factorised, is_mumps, reason_name
+from continuation.backends.direct import DirectSolver
 from continuation.backends.petsc_options import OwnOptions
-from continuation.problem import Block, SolverError, Vector
+from continuation.problem import Block, Vector
 
 
 def own_rows(matrix: Any) -> Any:
@@ -67,33 +67,17 @@ class DirectFactors:
         if self._has_border:
             border = matrix.columns, matrix.rows, matrix.corner
             whole = with_border(own_rows(whole), *border, self._comm)
-        if not whole.norm() < float("inf"):
-            raise SolverError("the Jacobian has entries that are not finite")
-        self._ksp = options.create(PETSc.KSP)
-        self._ksp.setFromOptions()
-        self._ksp.setOperators(whole)
-        self._ksp.setUp()
-        check_factorised(self._ksp.getPC())
-        self._solution, self._right_side = whole.createVecs()
+        self._solver = DirectSolver(options.create(PETSc.KSP))
+        self._solver.factorise(whole)
 
     def solve(self, right_side: Vector, *, transpose: bool = False, tolerance: float = 0) -> Vector:
         """It is exact, so it meets any `tolerance`."""
-        self._right_side.array_w[:] = right_side[: self._right_side.getLocalSize()]
-        solve = self._ksp.solveTranspose if transpose else self._ksp.solve
-        solve(self._right_side, self._solution)
-        if (code := self._ksp.getConvergedReason()) < 0:
-            name = reason_name(PETSc.KSP.ConvergedReason, code)
-            raise SolverError(f"the linear solver stopped with {name}")
-        head, tail = np.split(self._solution.array_r, [self._size])
+        head, tail = np.split(self._solver.solve(right_side, transpose=transpose), [self._size])
         last = self._comm.size - 1
         return np.append(head, self._comm.bcast(tail, last) if self._has_border else tail)
 
     def nearly_inverse(self, *, transpose: bool = False) -> Callable[[Vector], Vector]:
         return partial(self.solve, transpose=transpose)
 
-    @property
-    def has_determinant(self) -> bool:
-        return is_mumps(self._ksp.getPC())
-
     def determinant_sign(self) -> int:
-        return 1 if self._ksp.getPC().getFactorMatrix().getMumpsRinfog(MANTISSA) > 0 else -1
+        return self._solver.determinant_sign()

@@ -12,7 +12,8 @@ from petsc4py import PETSc
 
 from continuation import interrupts
 from continuation.backends.bordered import Bordered
-from continuation.backends.petsc_algebra import Callbacks, calling_back, reason_name
+from continuation.backends.direct import reason_name
+from continuation.backends.petsc_algebra import Callbacks, calling_back
 from continuation.backends.reused_factors import ROUGHLY
 from continuation.log import log
 from continuation.numerics.matrices import norm
@@ -22,6 +23,7 @@ _MAX_ITERATIONS = 20
 _PATIENCE = 3  # iterations in which the step of a rough solve must halve
 _NEAR = 0.02  # a shorter step is never cut
 _ROUGH, _CONTRACTION = 1e-2, 0.4  # the last step of a rough solve, and its share of the one before
+_SAME_JACOBIAN = {True: 0.05, False: 2e-3}  # the longest step before it, of a rough solve or not
 _LENIENCE = 1.5  # by which the next step may grow
 _LEAST_DAMPING = 0.1
 _Reason = PETSc.SNES.ConvergedReason
@@ -44,6 +46,7 @@ class _Iteration:
         self._strides: list[float] = []
         self.failure: BaseException | None = None
         self.factors: Any = None
+        self._is_kept = False
 
     def residual(self, _: Any, x: Any, result: Any) -> None:
         result.array_w[:] = self._guarded(self._defect, x.array_r.copy())
@@ -96,7 +99,10 @@ class _Iteration:
     def _step(self, defect: Vector) -> Vector:
         """Newton's, cut until the one after it would be hardly longer."""
         backend, x = self._backend, self._x
-        self.factors = backend.factorise(self._jacobian(x))
+        is_short = bool(self._strides) and self._strides[-1] < _SAME_JACOBIAN[self._roughly]
+        self._is_kept = backend.keeps_jacobian and is_short and not self._is_kept
+        if not self._is_kept:
+            self.factors = backend.factorise(self._jacobian(x))
         step = self.factors.solve(defect, tolerance=ROUGHLY)
         self._strides.append(stride := backend.max_norm(step / (1 + np.abs(x))))
         log.debug("Newton iteration %d: a relative step of %.2e", len(self._strides), stride)

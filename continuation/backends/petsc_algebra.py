@@ -12,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from continuation import interrupts
+from continuation.backends import direct
 from continuation.numerics.banded import Factoriser
 from continuation.numerics.newton import finite, is_finite
 from continuation.problem import Factors, SolverError, Vector
@@ -24,7 +25,6 @@ MUMPS_CONTROLS = {
     7: 6,  # the one ordering whose cost stays linear with dense rows
     14: 400,  # room for the fill that pivoting on a bordered matrix brings
 }
-WANTS_DETERMINANT, MANTISSA = 33, 12  # MUMPS's ICNTL and RINFOG
 _ENTRIES = "entries"  # kept on a matrix, to spare reading them back
 
 
@@ -55,32 +55,6 @@ def gather(vector: Any, comm: Any) -> Vector:
 def scatter(whole: Vector, vector: Any) -> None:
     """Fill a distributed vector."""
     vector.array_w[:] = whole[slice(*vector.getOwnershipRange())]
-
-
-def reason_name(reasons: type, code: int) -> str:
-    """The name of one of PETSc's converged reasons."""
-    return next((name for name, value in vars(reasons).items() if value == code), str(code))
-
-
-def is_mumps(pc: Any) -> bool:
-    return bool(pc.getType() == "lu" and pc.getFactorSolverType() == "mumps")
-
-
-def check_factorised(pc: Any) -> None:
-    """Raise a `SolverError` that names the cause if it has failed, and leave it fit for reuse."""
-    if not (code := pc.getFailedReason()):
-        return
-    reasons = PETSc.PC.FailedReason
-    cause = reason_name(reasons, code)
-    if is_mumps(pc):
-        cause += f", MUMPS's error {pc.getFactorMatrix().getMumpsInfog(1)}"
-    pc.reset()
-    pc.setFailedReason(0)
-    if code in (reasons.FACTOR_STRUCT_ZEROPIVOT, reasons.FACTOR_NUMERIC_ZEROPIVOT):
-        raise SolverError("the matrix is singular")
-    if code == reasons.FACTOR_OUTMEMORY:  # pivots that are put off take room too
-        raise SolverError(f"the matrix is singular, or its factors have too little room ({cause})")
-    raise SolverError(f"the factorisation failed ({cause}); try other PETSc options")
 
 
 class AijMatrix:
@@ -211,9 +185,7 @@ class LinearSolver:
         solve = self._ksp.solveTranspose if transpose else self._ksp.solve
         with calling_back():
             solve(self._right_side, self._solution)
-        if (code := self._ksp.getConvergedReason()) < 0:
-            name = reason_name(PETSc.KSP.ConvergedReason, code)
-            raise SolverError(f"the linear solver stopped with {name}")
+        direct.check_solved(self._ksp)
         return finite(gather(self._solution, self._comm))
 
 
@@ -231,10 +203,8 @@ class Determinants:
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         factors = self._pc.getFactorMatrix()
-        for control, value in {**MUMPS_CONTROLS, WANTS_DETERMINANT: 1}.items():
+        for control, value in {**MUMPS_CONTROLS, direct.WANTS_DETERMINANT: 1}.items():
             factors.setMumpsIcntl(control, value)
         self._pc.setUp()
-        check_factorised(self._pc)
-        if not (mantissa := factors.getMumpsRinfog(MANTISSA)):
-            raise SolverError("the matrix is singular")
-        return 1 if mantissa > 0 else -1
+        direct.check_factorised(self._pc)
+        return direct.determinant_sign(self._pc)

@@ -10,13 +10,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from continuation import interrupts
+from continuation.backends.direct import reason_name
 from continuation.backends.petsc_algebra import (
     AijMatrix,
     Callbacks,
     LinearSolver,
     calling_back,
     gather,
-    reason_name,
     scatter,
     use_direct_solver,
 )

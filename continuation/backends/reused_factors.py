@@ -11,13 +11,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from continuation.backends.bordered import Bordered
-from continuation.backends.petsc_algebra import (
-    MANTISSA,
-    WANTS_DETERMINANT,
-    check_factorised,
-    is_mumps,
-    reason_name,
-)
+from continuation.backends.direct import WANTS_DETERMINANT, DirectSolver
 from continuation.backends.petsc_options import OwnOptions
 from continuation.numerics.krylov import RecyclingSolver
 from continuation.numerics.matrices import norm
@@ -45,18 +39,13 @@ class SparseLU:
     """Of J − shift·M, for the matrices that it was last given. They all have one pattern."""
 
     def __init__(self, options: OwnOptions) -> None:
-        self._ksp, self._matrix = options.create(PETSc.KSP), None
-        self._ksp.setFromOptions()
-        self._comm = self._ksp.comm.tompi4py()
+        ksp = options.create(PETSc.KSP)
+        self._solver, self._comm, self._matrix = DirectSolver(ksp), ksp.comm.tompi4py(), None
         self._held: tuple[Bordered, float] | None = None
         self._solved: tuple[Vector, bool, Vector] | None = None
         self.factorisations = 0
         self.inverses: dict[tuple[int, bool], tuple[Bordered, Inverse]] = {}
         """Of a bordered matrix, by the width of its border and whether it is transposed."""
-
-    @property
-    def has_determinant(self) -> bool:
-        return is_mumps(self._ksp.getPC())
 
     def holds(self, jacobian: Bordered, shift: float = 0.0) -> bool:
         held = self._held
@@ -78,21 +67,16 @@ class SparseLU:
         self._held, self._solved, self.inverses = None, None, {}
         if self._matrix is None:
             self._matrix = jacobian.core.duplicate()
-            self._solution, self._right_side = jacobian.core.createVecs()
         matrix: Any = self._matrix
         jacobian.core.copy(matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         if shift:
             matrix.axpy(-shift, mass.core, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        if not matrix.norm() < float("inf"):
-            raise SolverError("the Jacobian has entries that are not finite")
-        self._ksp.setOperators(matrix)
-        self._ksp.setUp()
         self.factorisations += 1
-        check_factorised(self._ksp.getPC())
+        self._solver.factorise(matrix)
         self._held = jacobian, shift
 
     def determinant_sign(self) -> int:
-        return 1 if self._ksp.getPC().getFactorMatrix().getMumpsRinfog(MANTISSA) > 0 else -1
+        return self._solver.determinant_sign()
 
     def solve(self, right_side: Vector, *, transpose: bool = False) -> Vector:
         """The last solution is kept: a damped Newton step asks for it again."""
@@ -100,13 +84,8 @@ class SparseLU:
         is_new = not (last and last[1] == transpose and np.array_equal(last[0], right_side))
         if not self._comm.allreduce(is_new) and last:
             return last[2].copy()
-        self._right_side.array_w[:] = right_side
-        solve = self._ksp.solveTranspose if transpose else self._ksp.solve
-        solve(self._right_side, self._solution)
-        if (code := self._ksp.getConvergedReason()) < 0:
-            name = reason_name(PETSc.KSP.ConvergedReason, code)
-            raise SolverError(f"the linear solver stopped with {name}")
-        self._solved = right_side.copy(), transpose, self._solution.array_r.copy()
+        solution = self._solver.solve(right_side, transpose=transpose)
+        self._solved = right_side.copy(), transpose, solution
         return self._solved[2].copy()
 
 
@@ -127,11 +106,6 @@ class ReusedFactors:
         if tolerance >= ROUGHLY:
             return self.nearly_inverse(transpose=transpose)(right_side)
         return self._by_gmres(right_side, transpose, tolerance)
-
-    def solve_directly(self, right_side: Vector, *, transpose: bool = False) -> Vector:
-        """With factors of its own, which pay if there are many right sides."""
-        self._lu.factorise(self._matrix)
-        return self.nearly_inverse(transpose=transpose)(right_side)
 
     def nearly_inverse(self, *, transpose: bool = False) -> Inverse:
         """Of this matrix if the LU is its own, and otherwise of one with the same border rows."""

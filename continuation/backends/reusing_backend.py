@@ -7,32 +7,29 @@ from typing import Any
 
 from continuation.backends.bordered import Bordered
 from continuation.backends.distributed_backend import DistributedBackend
-from continuation.backends.petsc_options import OwnOptions
 from continuation.backends.reused_factors import DEFAULT_OPTIONS, ReusedFactors, SparseLU
 
 TOLERANCE = 1e-4
 """Of Newton's last step. What is left after it is far less, and its Jacobian suits a tangent."""
+_FOR_DISSECTION = 30_000  # unknowns: for fewer, approximate minimum fill is the better ordering
 
 
 class ReusingBackend(DistributedBackend):
     """It holds one sparse LU, without any border, and all its matrices must have one pattern."""
 
+    _defaults, _rounding, keeps_jacobian = DEFAULT_OPTIONS, 0.0, True
+
     def __init__(self, comm: Any, size: int, options: Mapping[str, str | None]) -> None:
+        if comm.allreduce(size) < _FOR_DISSECTION:
+            self._defaults = {**DEFAULT_OPTIONS, "mat_mumps_icntl_7": "2"}
         super().__init__(comm, size, options, TOLERANCE)
-        self.sharpness, self._tolerances = 200 * TOLERANCE, (TOLERANCE, 0.0)
-        self._lu = SparseLU(self._options)
-        # The user's own linear solver may have no determinant to give.
-        own = self._lu.has_determinant
-        self._for_signs = self._lu if own else SparseLU(OwnOptions(comm, {}, DEFAULT_OPTIONS))
+        self.sharpness, self._lu = 200 * TOLERANCE, SparseLU(self._options)
         self._signs: tuple[Any, dict[float, int]] = None, {}
 
     @property
     def factorisations(self) -> int:
-        """How many it has made."""
-        return sum(lu.factorisations for lu in {self._lu, self._for_signs})
-
-    def _default_options(self) -> Mapping[str, str]:
-        return DEFAULT_OPTIONS
+        """How many its own linear solver has made."""
+        return self._lu.factorisations
 
     def factorise(self, matrix: Bordered) -> ReusedFactors:
         self._collect_garbage()
@@ -40,7 +37,7 @@ class ReusingBackend(DistributedBackend):
 
     def _shifted(self, jacobian: Bordered, mass: Bordered, shift: float) -> SparseLU:
         self._lu.factorise(jacobian, mass, shift)
-        if self._lu is self._for_signs:
+        if not self._for_signs:
             known = self._signs[1] if self._signs[0] is jacobian else {}
             self._signs = jacobian, known | {shift: self._lu.determinant_sign()}
         return self._lu
@@ -48,5 +45,4 @@ class ReusingBackend(DistributedBackend):
     def determinant_sign(self, jacobian: Bordered, mass: Bordered, shift: float) -> int:
         if self._signs[0] is jacobian and shift in self._signs[1]:
             return self._signs[1][shift]
-        self._for_signs.factorise(jacobian, mass, shift)
-        return self._for_signs.determinant_sign()
+        return super().determinant_sign(jacobian, mass, shift)

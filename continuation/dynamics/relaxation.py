@@ -26,7 +26,9 @@ def steady_state_near(problem: Problem, guess: Vector, values: Values) -> Vector
 
 
 def held(problem: Problem, x: Vector, values: Values) -> Vector:
-    """`x` with its algebraic unknowns solved for, and the others as they are."""
+    """Return `x` with its algebraic unknowns solved for. A problem may have a quicker `held`."""
+    if own := getattr(problem, "held", None):
+        return own(x, values)
     return _backward_euler(problem, x, values, INSTANT, x, roughly=False).x
 
 
@@ -52,6 +54,9 @@ def relax(
             log.debug("an implicit step of %.3g failed: %s", step, error)
             if (step := step / 3) < _SHORTEST * steps[0]:
                 raise SolverError(f"no time step was short enough: {error}") from error
+            if wary_for == _WARY_STEPS:  # twice in a row, so the last step may have been too rough
+                with suppress(SolverError):
+                    x, rate = held(problem, x, values), 0 * rate
             wary_for = _WARY_STEPS
             continue
         x, time, rate = root.x, time + step, (root.x - x) / step * (time > 0)

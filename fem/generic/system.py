@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import firedrake as fd
@@ -17,6 +17,7 @@ from continuation.backends.bordered import Bordered
 from continuation.backends.distributed_matrices import own_rows, with_border
 from continuation.problem import Backend, Values, Vector
 from fem.assembler import Assembler
+from fem.element_matrices import traces_in
 from fem.generic.dirichlet import Dirichlet
 from fem.generic.problem import FormProblem, is_zero
 
@@ -44,12 +45,19 @@ class FormSystem:
         self.values = {name: float(value) for name, value in problem.parameters.items()}
         """Of the parameters, where a call does not name others."""
         self.dirichlet = Dirichlet(problem)
-        self._shift, by_rate = fd.Constant(0.0), problem.derivative(problem.z_t)
-        by_state = fd.derivative(problem.F if linearised is None else linearised, problem.z)
+        self._shift = fd.Constant(0.0)
+        self._linearised = problem.F if linearised is None else linearised
         self._residual = Assembler(problem.F, self.layout.comm)
-        self._jacobian = self._assembler(by_state + self._shift * by_rate)
-        self._mass = self._assembler(by_rate)
         self._by_coefficient: dict[Any, Callable[[], Any]] = {}
+
+    @cached_property
+    def _jacobian(self) -> Callable[[], Any]:
+        by_state = fd.derivative(self._linearised, self.problem.z)
+        return self._assembler(by_state + self._shift * self.problem.derivative(self.problem.z_t))
+
+    @cached_property
+    def _mass(self) -> Callable[[], Any]:
+        return self._assembler(self.problem.derivative(self.problem.z_t))
 
     def load(self, x: Vector, values: Values, rate: Vector | None = None) -> None:
         """Give the form's coefficients this state, so that any form of them can be assembled."""
@@ -91,15 +99,6 @@ class FormSystem:
         self.load(x, values, rate)
         return Bordered.of(self._scaled(self._mass(), 1 / self.scales.time))
 
-    def by_field(self, field: Any, x: Vector, values: Values) -> Any:
-        """Return this rank's rows of ∂R/∂`field` for SciPy, if there are no scalar unknowns."""
-        self.load(x, values)
-        if field not in self._by_coefficient:
-            form = self.problem.derivative(field)
-            self._by_coefficient[field] = Assembler(form, self.layout.comm, mat_type="aij")
-        factors = sparse.diags_array(-self.scales.rows * ~self.dirichlet.held)
-        return factors @ own_rows(self._by_coefficient[field]())
-
     def _by_parameter(self, name: str, values: Values) -> Vector:
         """Return ∂R/∂λ at the state that is loaded."""
         if name not in self._by_coefficient:
@@ -125,7 +124,10 @@ class FormSystem:
         """Return a function that assembles a bilinear form into a new PETSc matrix."""
         layout = self.layout
         if not layout.scalars:
-            assemble = Assembler(form, layout.comm, mat_type="aij")
+            traces = traces_in(self._linearised, self.problem.z) & traces_in(
+                self._linearised, self.problem.z_t
+            )
+            assemble = Assembler(form, layout.comm, traces=traces, mat_type="aij")
             return lambda: assemble().copy()
         # Firedrake has no sparse matrix with a Real block, so its rows and columns are vectors.
         units = [fd.Function(layout.space) for _ in layout.scalars]

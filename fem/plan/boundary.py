@@ -14,7 +14,6 @@ import numpy as np
 from continuation.problem import Vector
 from fem.plan import forms
 from fem.plan.space import Space
-from marine_ice import scales
 from marine_ice.laws import Field
 
 _STIFFNESS = 1e15  # Pa yr: far above any ice's, so that a wall holds
@@ -23,31 +22,41 @@ _FIRMLY_GROUNDED = 100.0  # m above flotation
 
 
 class Boundary:
-    """Its arguments are at the nodes: `is_wall` is false all along the front, ends included, and
-    `is_open` is false all along the front and the closed walls.
+    """Its arguments are at the `quadratic_nodes`: `is_wall` is false all along the front, ends
+    included, and `is_open` is false all along the front and the closed walls.
     """
 
-    def __init__(
-        self, space: Space, is_wall: Vector, is_open: Vector, is_anchor: Vector | bool = False
-    ) -> None:
-        self._is_anchor = is_anchor
+    def __init__(self, space: Space, is_wall: Vector, is_open: Vector, is_anchor: Vector) -> None:
         self._space, self._normal = space, fd.FacetNormal(space.mesh)
         self.wall, self._open = (fd.Function(space.quadratic) for _ in range(2))
         self.wall.dat.data_wo[:], self._open.dat.data_wo[:] = is_wall, is_open
-        self._outside = fd.Function(space.mixed)
-        velocity, thickness = fd.split(self._outside)
-        self._velocity, self._thickness = scales.SPEED * velocity, scales.THICKNESS * thickness
         self.ds = fd.ds(domain=space.mesh, degree=forms.QUADRATURE_DEGREE)
+        self._is_open, self._is_anchor = map(self._at_nodes, (is_open, is_anchor))
+        self._outside = fd.Function(space.mixed)
+        outside = space.split(self._outside)
+        self._velocity, self._thickness = outside["velocity"], outside["thickness"]
 
     def surround(self, x: Vector) -> None:
         """From now on, ice crosses the openings as it does in the state `x`. At first none does."""
         space = self._space
-        crossing = space.velocity(x) * self._open.dat.data_ro[:, None]
-        space.put(space.pack(crossing, space.thickness(x)), self._outside)
+        crossing = space.velocity(x) * self._is_open[:, None]
+        space.layout.put(space.pack(x, velocity=crossing), self._outside)
+
+    def _at_nodes(self, flags: Vector) -> Vector:
+        """Return them at the velocity's nodes. A linear one has them at both ends of an edge."""
+        space = self._space
+        if space.degree == 2:
+            return flags
+        if not space.comm.allreduce(flags.any()):
+            return np.zeros(len(space.nodes), dtype=bool)
+        flagged = fd.Function(space.quadratic)
+        flagged.dat.data_wo[:] = flags
+        lengths = fd.assemble(_on_edges(flagged) * fd.TestFunction(space.linear) * self.ds)
+        return lengths.dat.data_ro > 1e-6
 
     def free_slip(self, u: Field, v: Field) -> Field:
         """The penalty that holds the velocity across the walls, at their nodes."""
-        at_nodes = fd.ds(domain=self._space.mesh, scheme="KMV", degree=2)
+        at_nodes = fd.ds(domain=self._space.mesh, scheme="KMV", degree=self._space.degree)
         return _STIFFNESS * fd.dot(self._held_directions() * (u - self._velocity), v) * at_nodes
 
     def fluxes(self, u: Field, h: Field, flotation: Field) -> dict[str, Field]:
@@ -82,23 +91,24 @@ class Boundary:
         ice can then flow round it, and none is lost.
         """
         space, on_walls = self._space, _on_edges(self.wall)
-        vectors = fd.TestFunction(fd.VectorFunctionSpace(space.mesh, "CG", 2))
+        vectors = fd.TestFunction(space.velocities)
         outward, length = on_walls * fd.dot(vectors, self._normal), fd.FacetArea(space.mesh)
         weighted, summed, count = (
             fd.assemble(integrand * self.ds).dat.data_ro
             for integrand in (
                 outward,
                 outward / length,
-                on_walls * fd.TestFunction(space.quadratic) / length,
+                on_walls * vectors[0] / length,
             )
         )
+        count = count[:, 0]
         is_held = count > 1e-6
         normals = weighted[is_held] / np.linalg.norm(weighted[is_held], axis=1, keepdims=True)
         held = np.zeros((len(count), 2, 2))
         held[is_held] = normals[:, :, None] * normals[:, None, :]
         is_sharp = np.linalg.norm(summed, axis=1) < _SHARP * count
         held[is_held & (is_sharp | self._is_anchor)] = np.eye(2)
-        directions = fd.Function(fd.TensorFunctionSpace(space.mesh, "CG", 2))
+        directions = fd.Function(fd.TensorFunctionSpace(space.mesh, "CG", space.degree))
         directions.dat.data_wo[:] = held
         return directions
 
@@ -107,10 +117,10 @@ class OpenBoundary(Boundary):
     """The boundary that goes with `supg`: all walls are open, and their inflow never ends."""
 
     def __init__(self, space: Space, is_wall: Vector) -> None:
-        super().__init__(space, is_wall, is_wall)
+        super().__init__(space, is_wall, is_wall, np.zeros_like(is_wall))
 
     def surround(self, x: Vector) -> None:
-        self._space.put(x, self._outside)
+        self._space.layout.put(x, self._outside)
 
     def free_slip(self, u: Field, v: Field) -> Field:
         slip = fd.dot(u - self._velocity, self._normal) * fd.dot(v, self._normal)

@@ -14,8 +14,11 @@ from marine_ice.laws import Field
 
 LEAST_STRAIN, LEAST_SPEED = 1e-6, 0.1  # 1/yr, m/yr: below these the ice is Newtonian
 _LEAST_PRESSURE = 1e-3  # Pa
+_FLAT = 0.1  # of the zone's usual height: what is left of it where the ice has no slope
 QUADRATURE_DEGREE = 6
-_NO_LAGS = zero(2, 2), zero(2)
+VISCOUS_DEGREE = {1: 2, 2: QUADRATURE_DEGREE}
+"""Of the quadrature of the membrane stresses, by the velocity's: a linear one strains evenly."""
+_NO_STRAIN, _NO_VELOCITY = zero(2, 2), zero(2)
 
 
 def grounded_share(t: Field) -> Field:
@@ -37,7 +40,11 @@ def smooth_ramp(t: Field) -> Field:
 
 @dataclass(frozen=True)
 class Flotation:
-    """Of ice `h` thick, with a grounding zone that reaches `zone` m of ice to either side."""
+    """Of ice `h` thick, with a grounding zone that reaches `zone` m of ice to either side.
+
+    Where ice is nearly afloat over a long way, such a zone would give friction to much of a shelf.
+    So with a `reach`, it spans no more than that distance to either side of the grounding line.
+    """
 
     bed: Field
     grounded: Field
@@ -47,10 +54,14 @@ class Flotation:
     draft: Field
 
     @classmethod
-    def of(cls, site: Site, h: Field, zone: Field) -> Flotation:
+    def of(cls, site: Site, h: Field, zone: Field, reach: Field = None) -> Flotation:
         ratio, bed = site.rho_i / site.rho_w, site.bed - site.sea_level
-        t = (h + bed / ratio) / zone
-        borne = zone * in_ufl(smooth_ramp, t) - max_value(bed, 0) / ratio
+        height = h + bed / ratio
+        borne = zone * in_ufl(smooth_ramp, height / zone) - max_value(bed, 0) / ratio
+        if reach is not None:
+            squared = _FLAT**2 + (reach / zone) ** 2 * dot(grad(height), grad(height))
+            zone = zone * sqrt(squared / sqrt(1 + squared**2))  # a smooth minimum
+        t = height / zone
         melting = 1 - smooth_step(2 * t + 1)  # no ice melts that is above flotation
         return cls(bed, smooth_step(t), melting, borne, ratio * (h - borne))
 
@@ -76,35 +87,28 @@ def friction(glacier: Glacier, site: Site, ice: Flotation, h: Field, speed: Fiel
     return ice.grounded * in_ufl(glacier.drag, site, h, speed, -site.bed, pressure)
 
 
-def momentum(
-    drag: Callable[[Field], Field],
-    site: Site,
-    ice: Flotation,
-    u: Field,
-    h: Field,
-    v: Field,
-    lags: tuple[Field, Field] = _NO_LAGS,
-) -> Field:
-    """Return the integrand of the momentum balance, whose natural boundary is the calving front.
+def viscous(site: Site, u: Field, h: Field, v: Field, lag: Field = _NO_STRAIN) -> Field:
+    """Return the membrane stresses' part of the momentum balance.
 
-    `drag` is a function of the speed. The `lags` of the strain rate and of the velocity are zero,
-    but see `fem.plan.duals`.
+    The `lag` of the strain rate is zero, but see `fem.plan.duals`.
     """
     effective = strain_product(strain_rate(u), strain_rate(u)) + LEAST_STRAIN**2
     hardness = (site.A * site.year) ** (-1 / site.n)
     viscosity = hardness * effective ** ((1 - site.n) / (2 * site.n))
-    strain = strain_rate(u) + lags[0]
-    membrane = h * viscosity * (strain + tr(strain) * Identity(2))
+    strain = strain_rate(u) + lag
+    return inner(h * viscosity * (strain + tr(strain) * Identity(2)), grad(v))
 
+
+def basal(drag: Callable[[Field], Field], u: Field, v: Field, lag: Field = _NO_VELOCITY) -> Field:
+    """Return the bed's part likewise. `drag` is a function of the speed."""
     speed = sqrt(dot(u, u) + LEAST_SPEED**2)
-    pressure = site.rho_i * site.g * ice.borne
+    return drag(speed) / speed * dot(u + lag, v)
 
-    return (
-        inner(membrane, grad(v))
-        + drag(speed) / speed * dot(u + lags[1], v)
-        - site.g / 2 * (site.rho_i * h**2 - site.rho_w * ice.draft**2) * div(v)
-        + pressure * dot(grad(ice.bed), v)
-    )
+
+def gravity(site: Site, ice: Flotation, h: Field, v: Field) -> Field:
+    """Return the driving stress's part, in the form whose natural boundary is the calving front."""
+    spreading = site.g / 2 * (site.rho_i * h**2 - site.rho_w * ice.draft**2)
+    return site.rho_i * site.g * ice.borne * dot(grad(ice.bed), v) - spreading * div(v)
 
 
 def snowfall(glacier: Glacier, site: Site, ice: Flotation, h: Field) -> Field:

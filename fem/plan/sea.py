@@ -24,10 +24,12 @@ class Sea:
         self.access = fd.Function(space.linear)
         self._at_front = fd.Function(space.linear).interpolate(wall).dat.data_ro_with_halos < 0.5
         cells = space.linear.cell_node_map().values_with_halo
-        self._edges = np.unique(
-            cells[:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(-1, 2), axis=0
-        )
+        pairs = cells[:, [0, 1, 1, 2, 2, 0, 1, 0, 2, 1, 0, 2]].reshape(-1, 2)
+        self._edges = np.ascontiguousarray(np.unique(pairs, axis=0).T)
         self._last = np.full(len(space.vertices), np.nan)
+        self._is_afloat: Vector = np.empty(0)
+        self._basins: Vector = np.empty(0)
+        self._has_pockets = True
 
     def follow(self, height: Vector) -> None:
         """That above flotation at this rank's vertices, in grounding zones."""
@@ -35,11 +37,23 @@ class Sea:
         if not self._comm.allreduce(not np.array_equal(height, self._last)):
             return
         self._last, height = height, self._with_halos(height)
-        start, end = self._edges[(height[self._edges] < 1).all(axis=1)].T
-        afloat = (height[start] == 0) & (height[end] == 0)
-        links = coo_array((afloat[afloat], (start[afloat], end[afloat])), (len(height),) * 2)
-        basins = csgraph.connected_components(links, directed=False)[1]
-        start, end = basins[start[~afloat]], end[~afloat]
+        if self._comm.allreduce(not np.array_equal(height == 0, self._is_afloat)):
+            self._is_afloat, self._has_pockets = height == 0, True
+            links = self._edges[:, self._is_afloat[self._edges].all(axis=0)]
+            graph = coo_array((np.ones(links.shape[1]), links), (len(height),) * 2)
+            self._basins = csgraph.connected_components(graph, directed=False)[1]
+        if self._has_pockets:  # or else the sea reaches all the floating ice, whatever the sills
+            sill = self._sills(height)
+            self._has_pockets = bool(self._comm.allreduce(sill[self._is_afloat].any()))
+            np.minimum.at(sill, self._edges[0], sill[self._edges[1]])  # cells on its shore too
+            sill = self._has_pockets * sill[: len(self._last)]
+            self.access.dat.data_wo[:] = 1 - grounded_share(2 * sill - 1)
+
+    def _sills(self, height: Vector) -> Vector:
+        """Return the highest point on the lowest way from each vertex to the front."""
+        basins, (start, end) = self._basins, self._edges
+        is_open = (height[start] < 1) & (height[end] < 1) & (basins[start] != basins[end])
+        start, end = basins[start[is_open]], end[is_open]
         sill = np.where(self._at_front, height, 1.0)
         while True:
             lowest = np.ones(len(sill))  # of each basin, in which a vertex aground is alone
@@ -47,10 +61,8 @@ class Sea:
             np.minimum.at(lowest, start, sill[end])
             lower = self._with_halos(np.maximum(lowest[basins], height))
             if not self._comm.allreduce(bool((lower < sill).any())):
-                break
+                return sill
             sill = lower
-        np.minimum.at(sill, self._edges[:, 0], sill[self._edges[:, 1]])  # cells on its shore too
-        self.access.dat.data_wo[:] = 1 - grounded_share(2 * sill[: len(self._last)] - 1)
 
     def _with_halos(self, values: Vector) -> Vector:
         if self._comm.size == 1:

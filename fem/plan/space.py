@@ -1,44 +1,61 @@
-"""The function spaces on a distributed mesh, and fields on their way to and from the first rank."""
+"""The unknown fields on a distributed mesh, and their way to and from the first rank."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 
-from continuation.backends.distributed_matrices import own_rows
 from continuation.problem import Vector
+from fem.generic.layout import Layout
 from marine_ice import scales
+from marine_ice.laws import Field
 from meshes.neighbours import tree_of
 from meshes.refinement import as_plex
 from meshes.triangles import Triangles
 
 
-class Space:
-    """A quadratic velocity and a linear thickness. Only the first rank has the `triangles`.
+class Unknown(NamedTuple):
+    """One field of the state. A vector holds its values divided by the `scale`."""
 
-    A vector has this rank's velocities, node by node, and then its thicknesses, both scaled.
-    `nodes` and `vertices` are on a map, whose lengths are `scale` times those on the ground. Every
-    integral is over the ground.
+    space: Any
+    scale: float
+    points: Vector
+
+
+class Space:
+    """A velocity of that `degree` and a linear thickness. Only the first rank has the `triangles`.
+
+    A vector has this rank's `part` of each of the `unknowns` in turn. `nodes` are the points of the
+    velocity, and `vertices` those of a linear field. Both are on a map, whose lengths are `scale`
+    times those on the ground. Every integral is over the ground.
     """
 
-    def __init__(self, triangles: Triangles | None, comm: Any, scale: float = 1.0) -> None:
+    def __init__(
+        self, triangles: Triangles | None, comm: Any, scale: float = 1.0, degree: int = 2
+    ) -> None:
         overlap = {"overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1)}  # for `Sea`
-        self.comm = comm
+        self.comm, self.degree, self.scale = comm, degree, scale
         self.mesh = fd.Mesh(as_plex(triangles, comm), distribution_parameters=overlap, comm=comm)
         self.linear, self.quadratic = (fd.FunctionSpace(self.mesh, "CG", k) for k in (1, 2))
-        velocities, corners = (fd.VectorFunctionSpace(self.mesh, "CG", k) for k in (2, 1))
-        self.mixed = velocities * self.linear
-        self.nodes, self.vertices = (
-            fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro.copy()
-            for space in (velocities, corners)
+        self.velocities = fd.VectorFunctionSpace(self.mesh, "CG", degree)
+        self.vertices = self.mesh.coordinates.dat.data_ro.copy()
+        points = fd.Function(fd.VectorFunctionSpace(self.mesh, "CG", 2))
+        self.quadratic_nodes = points.interpolate(self.mesh.coordinates).dat.data_ro.copy()
+        self.nodes = self.vertices if degree == 1 else self.quadratic_nodes
+        self.unknowns = {
+            "velocity": Unknown(self.velocities, scales.SPEED, self.nodes),
+            "thickness": Unknown(self.linear, scales.THICKNESS, self.vertices),
+        }
+        self.mixed = fd.MixedFunctionSpace([one.space for one in self.unknowns.values()])
+        self.layout = Layout(self.mixed, list(self.unknowns))
+        self.size, self.part = (
+            self.layout.size,
+            dict(zip(self.unknowns, self.layout.slices, strict=True)),
         )
         self.mesh.coordinates.dat.data_with_halos[:] /= scale
-        self.scale = scale
-        self.u, self.h = slice(0, self.nodes.size), slice(self.nodes.size, None)
-        self.size = self.nodes.size + len(self.vertices)
         self.areas = fd.assemble(fd.TestFunction(self.linear) * fd.dx).dat.data_ro.copy()
         """That belong to each vertex."""
         self._unmoved = self.mesh.coordinates.dat.data_ro_with_halos.copy()
@@ -47,35 +64,32 @@ class Space:
         """Give each vertex the y that is `across` its place. `nodes` and `vertices` stay."""
         self.mesh.coordinates.dat.data_with_halos[:, 1] = across(self._unmoved)
 
+    def field(self, x: Vector, name: str) -> Vector:
+        """Return one field of the state `x` at its points, in its physical unit."""
+        space, scale, _ = self.unknowns[name]
+        return scale * x[self.part[name]].reshape(-1, *space.shape)
+
     def velocity(self, x: Vector) -> Vector:
-        return scales.SPEED * x[self.u].reshape(-1, 2)
+        return self.field(x, "velocity")
 
     def thickness(self, x: Vector) -> Vector:
-        return scales.THICKNESS * x[self.h]
+        return self.field(x, "thickness")
 
-    def pack(self, velocity: Vector, thickness: Vector) -> Vector:
-        return np.append(velocity / scales.SPEED, thickness / scales.THICKNESS)
+    def pack(self, others: Vector | float = 0.0, /, **fields: Vector | float) -> Vector:
+        """Return a state with those `fields`. The rest of it is as in the vector `others`."""
+        x = others + np.zeros(self.size)
+        for name, values in fields.items():
+            x[self.part[name]] = np.ravel(values) / self.unknowns[name].scale
+        return x
 
-    def put(self, x: Vector, function: Any) -> None:
-        u, h = function.subfunctions
-        u.dat.data_wo[:], h.dat.data_wo[:] = x[self.u].reshape(-1, 2), x[self.h]
+    def split(self, function: Any) -> dict[str, Field]:
+        """Return the fields of a function of the `mixed` space for UFL, in physical units."""
+        parts = zip(self.unknowns.items(), fd.split(function), strict=True)
+        return {name: unknown.scale * part for (name, unknown), part in parts}
 
     def integral(self, values: Vector) -> float:
-        """Of a linear field."""
+        """Return the integral of a linear field."""
         return float(self.comm.allreduce(self.areas @ values))
-
-    def node_areas(self) -> Vector:
-        """That belong to each node: of a cell, a twelfth for a corner and a quarter for an edge."""
-        constants = fd.FunctionSpace(self.mesh, "DG", 0)
-        cells = fd.assemble(fd.TestFunction(constants) * fd.dx).dat.data_ro
-        cells = cells[constants.cell_node_map().values]
-        shares = cells * np.repeat([1 / 12, 1 / 4], 3)
-        return np.bincount(self.quadratic.cell_node_map().values.ravel(), shares.ravel())
-
-    def stiffness(self) -> Any:
-        """Of the Laplacian of a linear field, for SciPy. Like `node_areas`, it is for one rank."""
-        trial, test = fd.TrialFunction(self.linear), fd.TestFunction(self.linear)
-        return own_rows(fd.assemble(fd.dot(fd.grad(trial), fd.grad(test)) * fd.dx).petscmat)
 
     def from_leader(self, field: Callable[[Vector], Vector], points: Vector) -> Vector:
         """At this rank's `points`, of a `field` that only the first rank can evaluate."""

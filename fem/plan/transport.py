@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from ufl import Measure, as_vector, avg, div, dot, grad, jump, sqrt
+from ufl import Form, Measure, as_vector, avg, div, dot, grad, jump, sqrt
 from ufl.geometry import (
     CellCoordinate,
     CellVolume,
@@ -22,6 +22,7 @@ from ufl.geometry import (
 )
 
 from fem.plan.forms import LEAST_SPEED, QUADRATURE_DEGREE
+from marine_ice.errors import InputError
 from marine_ice.laws import Field
 
 _PENALTY = 1 / 12  # in one dimension, that of the third-order upwind scheme
@@ -43,17 +44,16 @@ class MassBalance:
     def over_cells(self, degree: int = QUADRATURE_DEGREE, scheme: str | None = None) -> Measure:
         return Measure("dx", domain=self.mesh)(degree=degree, scheme=scheme)
 
-
-def galerkin(balance: MassBalance) -> Field:
-    """The form without stabilisation, and with a lumped mass matrix."""
-    u, h, test = balance.u, balance.h, balance.test
-    storage = balance.thickening * test * balance.over_cells(1, "KMV")
-    return storage - (h * dot(u, grad(test)) + balance.gain * test) * balance.over_cells()
+    def galerkin(self) -> Field:
+        """Return the form without stabilisation, and with a lumped mass matrix."""
+        u, h, test = self.u, self.h, self.test
+        storage = self.thickening * test * self.over_cells(1, "KMV")
+        return storage - (h * dot(u, grad(test)) + self.gain * test) * self.over_cells()
 
 
 def first_order(balance: MassBalance) -> Field:
     """First-order upwinding. The thickness has no overshoots, but steep slopes are smeared."""
-    return galerkin(balance) + _upwinding(balance) * balance.over_cells(2)
+    return balance.galerkin() + _upwinding(balance) * balance.over_cells(2)
 
 
 def cip(balance: MassBalance) -> Field:
@@ -69,7 +69,7 @@ def cip(balance: MassBalance) -> Field:
     speed = sqrt(across**2 + _ROUNDING**2 * (dot(u, u)("+") + LEAST_SPEED**2))
     weight = _PENALTY * height**2 * speed * smoothness("+") * smoothness("-")
     penalty = weight * jump(grad(h), normal) * jump(grad(test), normal)
-    form = galerkin(balance) + (1 - smoothness) * _upwinding(balance) * balance.over_cells(2)
+    form = balance.galerkin() + (1 - smoothness) * _upwinding(balance) * balance.over_cells(2)
     return form + penalty * Measure("dS", domain=mesh)(degree=2)
 
 
@@ -85,6 +85,26 @@ def supg(balance: MassBalance) -> Field:
 
 Transport: TypeAlias = Callable[[MassBalance], Field]
 SCHEMES: dict[str, Transport] = {"cip": cip, "first-order": first_order, "supg": supg}
+
+
+def checked(scheme: Transport) -> Transport:
+    """Return a user's `scheme`, which raises `InputError` if it gives no mass balance."""
+
+    def transport(balance: MassBalance) -> Field:
+        try:
+            form = scheme(balance)
+        except Exception as error:
+            raise InputError(
+                f"the transport scheme fails: {type(error).__name__}: {error}"
+            ) from error
+        if not isinstance(form, Form) or len(form.arguments()) != 1:
+            raise InputError(
+                "a transport scheme must return a form that is linear in balance.test, such as "
+                "balance.galerkin() plus its stabilisation"
+            )
+        return form
+
+    return transport
 
 
 def _upwinding(balance: MassBalance) -> Field:

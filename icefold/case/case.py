@@ -84,7 +84,8 @@ class Case(Request):
         if not changes:
             return self
         keys = updated(self.keys, changes, Path())
-        if (touched := _heads(changes)) <= _NUMERICS:
+        touched = _heads(changes)
+        if touched <= _NUMERICS and not (self._domain and "degree" in touched):
             other = object.__new__(Case)
             vars(other).update(vars(self) | vars(Request(keys)))
         else:

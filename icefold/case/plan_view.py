@@ -27,7 +27,7 @@ _FOR_FLOWLINES = {
     "balance": "a correction makes its state steady",
     **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),
     **dict.fromkeys(("buttressing", "calving", "front", "shelf_length", "front_thickness"), _FRONT),
-    **dict.fromkeys(("cells", "degree", "grading"), _MESH),
+    **dict.fromkeys(("cells", "grading"), _MESH),
     **dict.fromkeys(("moving_bed", "closure", "rigidity"), _FIXED),
     **dict.fromkeys(("whole_bed", "all"), _ONE_BRANCH),
     **dict.fromkeys(("inflow", "length", "min_depth", "line"), "the domain bounds the ice"),

@@ -13,7 +13,7 @@ import numpy as np
 from icefold.case import functions
 from icefold.case.case import Case
 from icefold.case.keys import FUNCTION_KEYS
-from icefold.case.schemes import SUPG, scheme_of
+from icefold.case.schemes import SUPG, degree_of, scheme_of
 from icefold.readers.layers import Layer
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
@@ -51,6 +51,7 @@ def to_record(case: Case) -> dict[str, Any]:
     defaults = {key: v for key, v in (dict(case.settings) | case.values).items() if v is not None}
     if case.glacier.in_plan:
         defaults["upwind"] = scheme_of(case, case.domain)
+        defaults["degree"] = degree_of(case, case.domain)
     return {
         "name": case.name,
         "keys": as_json(defaults | case.keys),

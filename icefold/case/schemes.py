@@ -1,34 +1,54 @@
-"""The transport scheme of a case in plan view, which its key `upwind` names."""
+"""The discretisation of a case in plan view: its transport scheme and its elements."""
 
 from __future__ import annotations
 
+from icefold.case import functions
 from icefold.case.data.domain import Domain
 from icefold.case.request import Request
 from marine_ice.errors import InputError, unknown
 
-DEFAULT, SUPG = "cip", "supg"
+DEFAULT, SUPG, OWN = "cip", "supg", "own"
 NAMES = (DEFAULT, "first-order", SUPG)
+DEGREES = (1, 2)
 
 
 def scheme_of(request: Request, domain: Domain) -> str:
-    """The name of the scheme. A fitted glacier keeps the one that it was fitted with."""
-    return str(request.settings.upwind or domain.scheme or DEFAULT).strip().lower()
+    """Return the name of the scheme. A fitted glacier keeps the one that it was fitted with."""
+    if callable(given := request.settings.upwind) or functions.is_reference(given):
+        return OWN
+    return str(given or domain.scheme or DEFAULT).strip().lower()
+
+
+def degree_of(request: Request, domain: Domain) -> int:
+    """Return the degree of the velocity. A fitted glacier keeps its own."""
+    if "degree" in request.keys:
+        return request.settings.degree
+    return domain.degree or (2 if scheme_of(request, domain) == SUPG else 1)
 
 
 def check(request: Request, domain: Domain) -> None:
-    """Raise `InputError` for a scheme that the plan view lacks, or that does not suit a fit."""
-    if (name := scheme_of(request, domain)) not in NAMES:
-        given = getattr(request.settings.upwind, "__name__", name)
-        raise unknown("scheme for upwind in plan view:", given, NAMES)
-    if domain.scheme not in (None, name):
-        raise InputError(
-            f"this glacier was fitted with upwind={domain.scheme}, and is steady only under that "
-            f"scheme; to use {name}, fit its data again"
-        )
+    """Raise `InputError` for a method that the plan view lacks, or that does not suit a fit."""
+    name, degree = scheme_of(request, domain), degree_of(request, domain)
+    if name == OWN and (given := request.settings.upwind) and given != OWN:
+        functions.resolve("transport scheme", given, {})
+    elif name == OWN and domain.scheme == OWN:
+        raise InputError("this glacier was fitted with a scheme of your own; give it as upwind")
+    elif name not in NAMES:
+        raise unknown("scheme for upwind in plan view:", name, [*NAMES, "FILE.py:FUNCTION"])
+    if degree not in DEGREES:
+        raise InputError(f"in plan view, degree is that of the velocity: 1 or 2, not {degree}")
+    if (name, degree) == (SUPG, 1):
+        raise InputError("upwind=supg needs degree=2; with degree=1 it has false growing modes")
+    for key, fitted, asked in (("upwind", domain.scheme, name), ("degree", domain.degree, degree)):
+        if fitted not in (None, asked):
+            raise InputError(
+                f"this glacier was fitted with {key}={fitted}, and is steady only with that; to "
+                f"use {asked}, fit its data again"
+            )
 
 
 def notes(request: Request, domain: Domain) -> list[str]:
-    """The warning that goes with `supg`."""
+    """Return the warning that goes with `supg`."""
     if scheme_of(request, domain) != SUPG:
         return []
     return [

@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from icefold.case.case import Case
+from icefold.readers.geography import in_words
 from icefold.results.base import Result
 
 # key: (heading, factor, format). {parameter} and {second} are a symbol with its unit.
@@ -115,8 +116,7 @@ def tables(result: Any) -> Iterator[str | Table]:
             f"{summary['observed_discharge_gt_per_yr']:.3g} Gt/yr observed"
         )
     if summary.get("latitude") is not None:
-        longitude, latitude = summary["longitude"], summary["latitude"]
-        yield f"Main outlet at longitude {longitude:.1f}, latitude {latitude:.1f}"
+        yield f"Main outlet at {in_words(summary['longitude'], summary['latitude'])}"
     if summary.get("sea_level_m") is not None:
         yield _sea_level(summary, result.case)
     if (lyapunov := summary.get("lyapunov")) is not None:

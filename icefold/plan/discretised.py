@@ -13,8 +13,9 @@ from continuation.singular.rippled import EASY
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import BranchOptions
 from continuation.steady.stability import Spectrum, StabilityOptions
+from icefold.case import functions
 from icefold.case.case import Case
-from icefold.case.schemes import SUPG, scheme_of
+from icefold.case.schemes import OWN, SUPG, degree_of, scheme_of
 from icefold.plan.meshes.meshing import Level
 from icefold.plan.snapshot import Snapshot
 from icefold.running.parallel import Alone
@@ -53,9 +54,10 @@ class Discretised:
         load_firedrake(comm)
         from mpi4py import MPI
 
-        from fem.plan.problem import PlanProblem, Terms
+        from fem.plan.equations import Terms, Zone
+        from fem.plan.problem import PlanProblem
         from fem.plan.space import Space
-        from fem.plan.transport import SCHEMES
+        from fem.plan.transport import SCHEMES, checked
 
         self.case, self.glacier, self.mesh, self.level = case, case.glacier, mesh, mesh.level
         self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
@@ -66,12 +68,14 @@ class Discretised:
                 f"{self.cells:,} cells are too few for {self.comm.size} ranks; use at most {most}, "
                 "or a finer resolution"
             )
-        self.space = Space(mesh.triangles, self.comm, self.domain.scale)
-        self.scheme = scheme_of(case, self.domain)
-        terms = self._boundary(), Terms(SCHEMES[self.scheme])
-        self.problem = PlanProblem(
-            self.glacier, self.space, self.level.zone, *terms, petsc_options(case)
+        self.space = Space(
+            mesh.triangles, self.comm, self.domain.scale, degree_of(case, self.domain)
         )
+        self.scheme = scheme_of(case, self.domain)
+        zone = Zone(self.level.zone, self.level.reach, self.level.resolution, self.level.widest)
+        own = self.scheme == OWN and functions.resolve("scheme", case.settings.upwind or "", {})
+        terms = self._boundary(), Terms(checked(own) if own else SCHEMES[self.scheme])
+        self.problem = PlanProblem(self.glacier, self.space, zone, *terms, petsc_options(case))
         self.unknowns: int = self.comm.allreduce(self.space.size)
         # A ripple's depth goes as the cell's size, and a fold's as the square of this length.
         self.ripple_length = 0.08 * (self.level.resolution / 4e3) ** 0.5
@@ -82,7 +86,7 @@ class Discretised:
     def _boundary(self) -> Any:
         from fem.plan.boundary import Boundary, OpenBoundary
 
-        nodes, near = self.space.nodes, 1e-6 * self.level.resolution
+        nodes, near = self.space.quadratic_nodes, 1e-6 * self.level.resolution
         is_wall = self.domain.from_front(nodes) > near
         if self.scheme == SUPG:
             return OpenBoundary(self.space, is_wall)
@@ -94,11 +98,12 @@ class Discretised:
     def snapshot(self, x: Vector, values: Values) -> Snapshot | None:
         """On the first rank."""
         space, mesh = self.space, self.mesh.triangles
-        velocity = space.to_leader(space.velocity(x), space.nodes, mesh.nodes if mesh else None)
+        nodes = (mesh.vertices if space.degree == 1 else mesh.nodes) if mesh else None
+        velocity = space.to_leader(space.velocity(x), space.nodes, nodes)
         bed = self.glacier.bed_in_plan(space.vertices, values)
         local = np.column_stack([space.thickness(x), bed, self.problem.above_flotation(x, values)])
         linear = self.at_vertices(local)
-        return Snapshot(mesh, velocity, *linear.T) if mesh else None
+        return Snapshot(mesh, mesh.at_nodes(velocity), *linear.T) if mesh else None
 
     def at_vertices(self, values: Vector) -> Any:
         """Each rank's `values`, together on the first."""
@@ -118,10 +123,10 @@ class Discretised:
         )
         h, bed, height = space.from_leader(linear, space.vertices).T
         if values is None:
-            return space.pack(velocity, h)
+            return space.pack(velocity=velocity, thickness=h)
         lowered = bed - self.glacier.bed_in_plan(space.vertices, values)
         grounded = np.clip(0.5 + height / (2 * self.level.zone), 0, 1)
-        return space.pack(velocity, np.maximum(h + grounded * lowered, h / 2))
+        return space.pack(velocity=velocity, thickness=np.maximum(h + grounded * lowered, h / 2))
 
     def extent(self, x: Vector, values: Values | None = None) -> float:
         height = self.problem.above_flotation(x, values or {})
@@ -142,7 +147,7 @@ class Discretised:
 
     def is_resolved(self, x: Vector, values: Values) -> bool:
         """Whether its grounding zone lies in the fine part of the mesh."""
-        return self.problem.cell_size(x, values, by_flux=False) < 1.35 * self.level.resolution
+        return self.problem.total("cell_size_by_area", x, values) < 1.35 * self.level.resolution
 
     def limits(self) -> Limits:
         def grounded(x: Vector, values: Values) -> float:

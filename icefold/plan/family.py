@@ -74,7 +74,8 @@ def variables(case: Case) -> Variables:
 
 
 def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Mesh:
-    level = replace(meshing.level_of(case, {}), zone=float(dataset.attrs["grounding_zone_m"]))
+    zone, reach = (float(dataset.attrs.get(f"grounding_zone_{k}", 0)) for k in ("m", "cells"))
+    level = replace(meshing.level_of(case, {}), zone=zone, reach=reach)
     start = Snapshot.of_fit(case) if case.domain.is_fitted else None
     return Mesh(level, ugrid.triangles_of(dataset), start) if comm.rank == 0 else Mesh(level, None)
 

@@ -129,13 +129,13 @@ class PlanView(Discretised):
         """Its thickness alone."""
         mesh, space = self.mesh.triangles, self.space
         field = partial(mesh.evaluate, row["mode_thickness"]) if mesh else np.asarray
-        return space.pack(0 * space.nodes, space.from_leader(field, space.vertices))
+        return space.pack(thickness=space.from_leader(field, space.vertices))
 
     def surroundings(self) -> xr.Dataset:
         mesh = self.mesh.triangles
         dataset = ugrid.on_map(ugrid.topology(mesh), self.domain.crs) if mesh else xr.Dataset()
         if mesh:
-            middles = mesh.vertices[mesh.boundary].mean(axis=1)
+            middles = mesh.boundary_middles
             is_front = self.domain.from_front(middles) < 1e-6 * self.level.resolution
             about = {"long_name": "the ends of each edge of the calving front", "start_index": 0}
             front = mesh.boundary[is_front].astype("int32")
@@ -147,4 +147,6 @@ class PlanView(Discretised):
             unknowns=self.unknowns,
             resolution_m=self.level.resolution,
             grounding_zone_m=self.level.zone,
+            grounding_zone_cells=self.level.reach,
+            velocity_degree=self.space.degree,
         )

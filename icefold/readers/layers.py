@@ -97,7 +97,7 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class FittedMesh:
-    """The mesh of a fit, and the transport `scheme` under which its state is steady.
+    """The mesh of a fit, and the `scheme` and the velocity's `degree` with which it is steady.
 
     `front` holds the two vertices of each edge of the calving front, and `openings` those of each
     edge of wall that ice crosses. At its `anchors` a shelf meets grounded ice that is left out, and
@@ -115,6 +115,7 @@ class FittedMesh:
     name: str = ""
     crs: str = ""
     scale: float = 1.0
+    degree: int = 2
 
 
 Field = Grid | MeshField

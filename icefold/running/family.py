@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import xarray as xr
 
@@ -15,6 +15,13 @@ from icefold.datasets.variables import Row, Variables
 from icefold.running.assessor import Assessor
 from icefold.running.model import Extras, Located, Visit
 from icefold.running.tracing import Tracer
+
+
+class Observing(NamedTuple):
+    """The `arguments` of a fit, which are stored, and the data that were `prepared` to check it."""
+
+    arguments: dict[str, Any]
+    prepared: Any
 
 
 class Family(Protocol):
@@ -78,11 +85,11 @@ class IceFamily(Family, Protocol):
     ) -> Iterator[Located]:
         """What `locate` finds on a model, on meshes that are each twice as fine as the last."""
 
-    def observing(self, case: Case, for_a_verdict: bool) -> dict[str, Any]:
-        """The arguments of its fit. Raises `InputError` unless the case is fit for that use."""
+    def observing(self, case: Case, for_a_verdict: bool) -> Observing:
+        """Prepare its fit. Raises `InputError` unless the case is fit for that use."""
 
-    def fit(self, run: Any) -> Generator[str, None, Case]:
-        """Give the run its row, and return the fitted case."""
+    def fit(self, run: Any, prepared: Any, /) -> Generator[str, None, Case]:
+        """Give the run its row, and return the fitted case. A resumed run has nothing prepared."""
 
     def trace_partitioned(
         self, tracer: Tracer, comm: Any, row_of: Callable[[Point], Row], rows: list[Row]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from continuation.problem import OptionsError, SolverError
 from icefold.case import functions
 from icefold.install.build import forget_other_petsc
 from icefold.running.parallel import world
@@ -42,6 +43,10 @@ def blaming_options(case: Subject) -> Iterator[None]:
     """PETSc checks an option only when a solver comes to use it."""
     try:
         yield
+    except OptionsError as error:
+        if not case.settings.petsc:
+            raise SolverError(str(error)) from error
+        raise InputError(f"with the PETSc options {case.settings.petsc!r}, {error}") from None
     except Exception as error:
         inner = error.__cause__ if isinstance(error, SystemError) else error  # as slepc4py wraps it
         if not (case.settings.petsc and type(inner).__module__.startswith("petsc4py")):

@@ -42,7 +42,7 @@ def begin(
 ) -> Fit:
     """`arguments` are stored with the request."""
     diagnosis.check_rate_factor(case)
-    arguments = ice_family_of(case).observing(case, for_a_verdict) | arguments
+    observing = ice_family_of(case).observing(case, for_a_verdict)
     if out := run_options.out:
         names = [
             *export.as_files(case),
@@ -56,11 +56,12 @@ def begin(
             raise InputError(
                 f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite"
             )
-    return prepare(Fit, case, arguments, run_options, ["buttressing"]).execute(compute)
+    run = prepare(Fit, case, observing.arguments | arguments, run_options, ["buttressing"])
+    return run.execute(partial(compute, prepared=observing.prepared))
 
 
-def compute(run: Run[Fit]) -> Iterator[str]:
-    fitted = yield from ice_family_of(run.case).fit(run)
+def compute(run: Run[Fit], prepared: Any = None) -> Iterator[str]:
+    fitted = yield from ice_family_of(run.case).fit(run, prepared)
     for name, content in export.as_files(fitted).items() if run.folder else ():
         path = Path(run.folder or "", name)
         parallel.on_leader(run.comm, partial(folder.write_whole, path, content))

@@ -15,7 +15,7 @@ from icefold.running.parallel import Alone
 pytestmark = pytest.mark.fem
 
 
-def manufactured_errors(cells, scheme):
+def manufactured_errors(cells, scheme, degree):
     import firedrake as fd
 
     from fem.plan import forms, transport
@@ -37,12 +37,13 @@ def manufactured_errors(cells, scheme):
     driving = 918 * 9.81 * exact_h * fd.grad(exact_h + bed)
     force = drag + driving - fd.div(2 * viscosity * exact_h * resistive)
 
-    space = fd.VectorFunctionSpace(mesh, "CG", 2) * fd.FunctionSpace(mesh, "CG", 1)
+    space = fd.VectorFunctionSpace(mesh, "CG", degree) * fd.FunctionSpace(mesh, "CG", 1)
     state = fd.Function(space)
     state.sub(0).interpolate(1.02 * exact_u), state.sub(1).interpolate(exact_h + 5)
     (u, h), (v, test), dx = fd.split(state), fd.TestFunctions(space), fd.dx(degree=6)
     ice = forms.Flotation.of(site, h, 20.0)
-    form = forms.momentum(partial(forms.friction, glacier, site, ice, h), site, ice, u, h, v) * dx
+    basal = forms.basal(partial(forms.friction, glacier, site, ice, h), u, v)
+    form = (forms.viscous(site, u, h, v) + basal + forms.gravity(site, ice, h, v)) * dx
     balance = transport.MassBalance(mesh, u, h, fd.Constant(0), fd.div(exact_h * exact_u), test)
     form += transport.SCHEMES[scheme](balance) - fd.dot(force, v) * dx
     form += h * fd.dot(u, fd.FacetNormal(mesh)) * test * fd.ds(degree=6)
@@ -54,11 +55,17 @@ def manufactured_errors(cells, scheme):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(
-    ("scheme", "least", "most"), [("cip", 1.8, 2.2), ("supg", 1.8, 2.2), ("first-order", 0.5, 1.2)]
+    ("scheme", "degree", "least", "most"),
+    [
+        ("cip", 1, 1.8, 2.2),
+        ("cip", 2, 1.8, 2.2),
+        ("supg", 2, 1.8, 2.2),
+        ("first-order", 1, 0.5, 1.2),
+    ],
 )
-def test_a_manufactured_solution_converges_at_the_order_of_its_scheme(scheme, least, most):
+def test_a_manufactured_solution_converges_at_the_order_of_its_scheme(scheme, degree, least, most):
     """On triangles, upwinding of first order is sure only of an order of one half."""
-    speed, thickness = np.array([manufactured_errors(cells, scheme) for cells in (8, 16)]).T
+    speed, thickness = np.array([manufactured_errors(cells, scheme, degree) for cells in (8, 16)]).T
     assert least < orders(thickness)[-1] < most and orders(speed)[-1] > least
 
 
@@ -123,7 +130,7 @@ def test_no_growing_mode_is_missed_at_the_bound(melted_through):
     model, x = melted_through
     matrices = model.problem.jacobian(x, {}), model.problem.mass(x, {})
     jacobian, mass = (m.core.convert("dense").getDenseArray().copy() for m in matrices)
-    h = model.space.h
+    h = model.space.part["thickness"]
     inverted = eigvals(np.linalg.solve(jacobian, mass[:, h])[h])
     dense = 1 / inverted[np.abs(inverted) > 1e-7]
     found = spectrum(model.problem, x, {}, STABILITY)

@@ -45,6 +45,7 @@ class Domain:
     name: str = ""
     crs: str = ""
     scale: float = 1.0
+    degree: int | None = None
 
     @classmethod
     def of_mesh(cls, mesh: Triangles, front: Array) -> Domain:
@@ -63,6 +64,7 @@ class Domain:
             name=fitted.name,
             crs=fitted.crs,
             scale=fitted.scale,
+            degree=fitted.degree,
         )
 
     @property

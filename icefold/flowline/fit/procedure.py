@@ -31,6 +31,7 @@ from icefold.flowline.fit.observations import Observations
 from icefold.flowline.fit.record import GOOD_FIT
 from icefold.flowline.fit.shelf_fit import SteadyShelf, steady_shelf
 from icefold.results.kinds import Fit
+from icefold.running.family import Observing
 from icefold.running.run import Run
 from marine_ice.errors import InputError
 from marine_ice.glacier import arguments
@@ -48,7 +49,7 @@ _SHORTEST_STEP = 0.2  # in the logarithm of a parameter
 _MOST_ROUNDS, _SETTLED = 6, 0.02  # of fitting sheet and side drag in turn, and the drag's change
 
 
-def observing(case: Case, for_a_verdict: bool) -> dict[str, Any]:
+def observing(case: Case, for_a_verdict: bool) -> Observing:
     """What the case leaves to its fit. Raises `InputError` if it cannot be fitted."""
     if case.glacier.moving_bed or "C" not in arguments(case.glacier.sliding):
         raise InputError("a fit needs a fixed bed (moving_bed) and a sliding law that uses C")
@@ -61,7 +62,7 @@ def observing(case: Case, for_a_verdict: bool) -> dict[str, Any]:
     if is_left_open and not observed.lacks_for_ocean():
         found["shelf"] = "asked" if case.settings.shelf else "unasked"
         found["sides_of_sheet"] = case.settings.lateral_drag is True
-    return found
+    return Observing(found, observed)
 
 
 class SlackShelfError(SolverError):
@@ -79,9 +80,10 @@ class _Solved:
     penalty: float
 
 
-def fit(run: Run[Fit]) -> Generator[str, None, Case]:
+def fit(run: Run[Fit], prepared: Observations | None) -> Generator[str, None, Case]:
     """Gives the run its one row, and returns the fitted case."""
-    given, observed, wish = run.case, Observations(run.case), run.arguments.get("shelf")
+    given, wish = run.case, run.arguments.get("shelf")
+    observed = prepared or Observations(given)
     alone = dict.fromkeys(["shelf", "lateral_drag", "lateral_drag_scale", *OCEAN_KEYS])
     case, balance = in_balance(given.set(**alone) if wish else given, observed)
     run.note(*observed.notes)

@@ -47,7 +47,7 @@ def of_member(fitted: Case, probes: Any) -> dict[str, Any]:
     retreat = Retreat(fitted, probes, _MEMBERS_SHARPNESS, 0, Journal(None))
     for _ in retreat.follow():
         pass
-    sizes = (retreat.model.problem.cell_size(s.rest.x, {}, by_flux=True) for s in retreat.stairs)
+    sizes = (retreat.model.problem.total("cell_size", s.rest.x, {}) for s in retreat.stairs)
     strays = retreat.model.strays([{"cell_size": size} for size in sizes])
     return findings.of(retreat) | {"notes": list(strays)}
 

@@ -179,6 +179,7 @@ class Estimator:
                 level, unknowns = replace(level.finer(), zone=level.zone), 2 * unknowns
             else:
                 level = replace(level, zone=2 * level.zone)
+            level = replace(level, reach=2 * level.reach)
         finer = finer.refined(level)
         found = spectrum(finer.model.problem, finer.x, finer.values, STABILITY)
         return stability_row(found.unstable, found.eigenvalues[0] / scales.TIME)

@@ -53,12 +53,13 @@ class Finer:
     def _find_on(self, level: Level) -> None:
         coarse = self.model
         before = coarse.extent(self.x, self.values)
-        coarse.problem.zone = level.zone
+        own, narrowing = coarse.problem.zone, level.resolution / coarse.level.resolution
+        coarse.problem.set_zone(own._replace(height=level.zone, reach=level.reach * narrowing))
         try:
             with suppress(SolverError):  # this only tells the finer mesh where to be fine
                 self._find(exactly=False)
         finally:
-            coarse.problem.zone = coarse.level.zone
+            coarse.problem.set_zone(own)
         for _ in range(first_state.MOST_REMESHINGS):
             self._move_to(level)
             try:

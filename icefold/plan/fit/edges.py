@@ -24,7 +24,7 @@ class Edges:
 
     def __init__(self, survey: Survey, mesh: Triangles, resolution: float) -> None:
         self._survey, self._resolution = survey, resolution
-        self._middles = mesh.vertices[mesh.boundary].mean(axis=1)
+        self._middles = mesh.boundary_middles
         self._lengths = np.linalg.norm(mesh.outward, axis=1)
         self._normals = mesh.outward / self._lengths[:, None]
         thickness, self._height, flow = (

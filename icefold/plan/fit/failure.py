@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from functools import partial
-from pathlib import Path
-
 import numpy as np
-from matplotlib.figure import Figure
 
 from continuation.problem import SolverError, Vector
-from icefold.plan.model import PlanView
+from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.snapshot import Snapshot
 from icefold.plots import fit_maps
 from icefold.results.base import save_figure
@@ -20,7 +16,7 @@ from icefold.running.run import Run
 
 
 def explained(
-    run: Run[Fit], error: SolverError, model: PlanView, observed: Snapshot, last: Vector | None
+    run: Run[Fit], error: SolverError, model: SharedModel, observed: Snapshot, last: Vector | None
 ) -> SolverError:
     """`error` with advice. `last` is the best state that the inversion reached, if any."""
     count = len(observed.thickness)
@@ -28,19 +24,19 @@ def explained(
     fields |= {"thickness": observed.thickness}
     fields |= {"observed_speed": np.hypot(*observed.velocity[:count].T)}
     said = [str(error).partition("; try ")[0]]
-    if last is not None and (state := model.snapshot(last, {})):
-        fields["speed"] = np.hypot(*state.velocity[:count].T)
+    if last is not None:
+        fields["speed"] = np.hypot(*model.snapshot(last).velocity[:count].T)
         said.append(_worst_place(observed, fields["observed_speed"], fields["speed"]))
     if run.folder:
-        maps = model.surroundings().assign({name: ("node", v) for name, v in fields.items()})
-        figure, path = fit_maps.of_failure(maps, run.case.name), run.folder / FAILED_FIT
-        parallel.on_leader(run.comm, partial(_save, figure, path))
+        path = run.folder / FAILED_FIT
+
+        def draw() -> None:
+            maps = model.model.surroundings().assign({k: ("node", v) for k, v in fields.items()})
+            save_figure(fit_maps.of_failure(maps, run.case.name), path)
+
+        parallel.on_leader(run.comm, draw)
         said.append(f"{path} has the maps")
-    return SolverError("; ".join([*said, f"try {_advice(run, model.level.resolution)}"]))
-
-
-def _save(figure: Figure, path: Path) -> None:
-    save_figure(figure, path)
+    return SolverError("; ".join([*said, f"try {_advice(run, model.model.level.resolution)}"]))
 
 
 def _worst_place(observed: Snapshot, measured: Vector, modelled: Vector) -> str:

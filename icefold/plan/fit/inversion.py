@@ -11,17 +11,14 @@ from collections.abc import Callable, Generator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from operator import matmul
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from continuation.dynamics.relaxation import INSTANT
 from continuation.problem import SolverError, Vector
-from icefold.plan.discretised import Discretised
-from icefold.plan.fit import velocity
 from icefold.plan.fit.minimiser import towards_minimum
+from icefold.plan.fit.shared_model import SharedModel
 from marine_ice import scales
 
 CONTROLS = ("C", "A")
@@ -39,25 +36,26 @@ _BEND = 0.5
 
 @dataclass(frozen=True)
 class Target:
-    """At the model's nodes: the velocity, its variance σ², and its share of the area."""
+    """At this rank's nodes: the velocity, its variance σ², and its share of all the area."""
 
     velocity: Vector
     variance: Vector
     shares: Vector
     is_fast: Vector
+    comm: Any
 
     def misfit(self, error: Vector) -> tuple[float, Vector]:
         """The mean of a pseudo-Huber loss, and the weights of the squares that have its slope."""
         excess = np.sqrt(1 + np.sum(error**2, axis=1) / self.variance / _OUTLIER**2)
-        return 2 * _OUTLIER**2 * float(
-            self.shares @ (excess - 1)
-        ), self.shares / self.variance / excess
+        loss = 2 * _OUTLIER**2 * float(self.comm.allreduce(self.shares @ (excess - 1)))
+        return loss, self.shares / self.variance / excess
 
     def worse_misfit(self, error: Vector) -> float:
         """The mean square of `error` over σ: all over, or on the fast ice if that is larger."""
         squares = np.sum(error**2, axis=1) / self.variance
-        parts = self.shares, self.shares * self.is_fast
-        return max(float(np.average(squares, weights=part)) for part in parts if part.any())
+        parts = np.array([self.shares, self.shares * self.is_fast])
+        sums, areas = self.comm.allreduce(np.array([parts @ squares, parts.sum(axis=1)]))
+        return float(np.max(sums[areas > 0] / areas[areas > 0]))
 
 
 @dataclass(frozen=True)
@@ -73,14 +71,15 @@ class Minimum:
 
 
 class Inversion:
-    """`guess` is a state with the geometry. `first` has the `CONTROLS` at the model's vertices.
+    """`guess` is a state with the geometry. `first` has the `CONTROLS`, as whole fields.
 
-    Their changes are smooth over that `length`.
+    Their changes are smooth over that `length`. The ranks share each solve for the velocity, and
+    all take the same steps of the optimiser.
     """
 
     def __init__(
         self,
-        model: Discretised,
+        model: SharedModel,
         guess: Vector,
         first: dict[str, Vector],
         target: Target,
@@ -89,10 +88,11 @@ class Inversion:
         self.model, self.target, self._first = model, target, first
         self.fallbacks: list[str] = []
         """What its search tried and had to give up."""
-        areas = model.space.areas
-        roughener = sparse.diags_array(areas) + length**2 / 8 * model.space.stiffness()
-        self._smooth = sparse.linalg.factorized(sparse.csc_array(roughener))
+        areas = model.areas
+        roughener = sparse.diags_array(areas) + length**2 / 8 * model.triangles.stiffness
+        self._smooth = _solver_of(roughener)
         self._scale = np.sqrt(areas * areas.sum())  # so that noise·noise is its mean square
+        self.linearised: tuple[Flow, Callable[[Vector], Vector]] | None = None
         self.first_flow = Flow(self, np.zeros(len(CONTROLS) * (len(areas) + 1)), guess)
         self.latest = self.first_flow
         """The last that it reached, whether or not that is a minimum."""
@@ -113,13 +113,12 @@ class Inversion:
         return other._minimum(minimum.weight, Flow(other, minimum.flow.noise, x))
 
     def smoothed(self, noise: Vector) -> Vector:
-        parts = np.split(noise, len(CONTROLS))
-        return np.array([self._smooth(self._scale * v[:-1]) + _UNIFORM * v[-1] for v in parts])
+        parts = noise.reshape(len(CONTROLS), -1)
+        return self._smooth(self._scale * parts[:, :-1]) + _UNIFORM * parts[:, -1:]
 
     def smoothed_adjoint(self, parts: Vector) -> Vector:
-        return np.concatenate(
-            [np.append(self._scale * self._smooth(v), _UNIFORM * v.sum()) for v in parts]
-        )
+        local = self._scale * self._smooth(parts)
+        return np.column_stack([local, _UNIFORM * parts.sum(axis=1)]).ravel()
 
     def search(self, weight: float | None) -> Generator[str, None, list[Minimum]]:
         """Unless the `weight` is given, it falls until the misfit is σ, or hardly falls with it.
@@ -150,6 +149,22 @@ class Inversion:
         for noise in towards_minimum(objective, start.noise):
             self.latest = objective.flow(noise)
         return Minimum(weight, self.latest, self.target.worse_misfit(self.latest.error))
+
+
+def _solver_of(matrix: Any) -> Callable[[Vector], Vector]:
+    """Return its inverse, for right sides in rows. PETSc's solves take a fifth of SciPy's time."""
+    from mpi4py import MPI
+    from petsc4py import PETSc
+
+    from continuation.backends.direct import DirectSolver
+    from continuation.backends.distributed_matrices import from_own_rows
+
+    ksp = PETSc.KSP().create(MPI.COMM_SELF)
+    ksp.setOptionsPrefix("prior_")
+    ksp.setType("preonly")
+    ksp.getPC().setType("lu")
+    (solver := DirectSolver(ksp)).factorise(from_own_rows(matrix, MPI.COMM_SELF))
+    return lambda rows: np.array([solver.solve(row) for row in rows])
 
 
 class Regularised:
@@ -196,10 +211,11 @@ class Flow:
 
     def __init__(self, inversion: Inversion, noise: Vector, near: Vector) -> None:
         self._inversion, self.noise, self.fields = inversion, noise, inversion.fields(noise)
-        self._problem, self._space = inversion.model.problem, inversion.model.space
-        self._problem.assign(self.fields)
-        self.x = velocity.solved(inversion.model, near)
-        self.error = self._space.velocity(self.x) - inversion.target.velocity
+        self._model = model = inversion.model
+        model.assign(self.fields)
+        inversion.linearised = None
+        self.x = model.problem.held(near, {})
+        self.error = model.space.velocity(self.x) - inversion.target.velocity
         self.misfit, self._weights = inversion.target.misfit(self.error)
 
     @cached_property
@@ -209,24 +225,31 @@ class Flow:
 
     def tangent(self, changes: Vector) -> Vector:
         """That of the velocity, for `changes` of those logarithms."""
-        solve, by_controls = self._linearised
-        return -self._space.velocity(solve(sum(map(matmul, by_controls, changes))))
+        change = self._response(self._by_controls[0] @ changes.ravel())
+        return scales.SPEED * change.reshape(-1, 2)
 
     def adjoint(self, error: Vector) -> Vector:
         """The gradient of the weighted product of the velocity with an `error`."""
-        solve, by_controls = self._linearised
-        source = np.zeros_like(self.x)
-        source[self._space.u] = scales.SPEED * (self._weights[:, None] * error).ravel()
-        multiplier = solve(source, transpose=True)
-        return -np.array([one.T @ multiplier for one in by_controls])
+        multiplier = self._response(scales.SPEED * (self._weights[:, None] * error).ravel())
+        gradient = self._model.comm.allreduce(self._by_controls[1] @ multiplier)
+        return gradient.reshape(len(CONTROLS), -1)
+
+    def _response(self, force: Vector) -> Vector:
+        """The solver has one set of factors, which another flow may have taken since."""
+        model, inversion = self._model, self._inversion
+        if inversion.linearised is None or inversion.linearised[0] is not self:
+            model.assign(self.fields)
+            inversion.linearised = self, model.problem.response(self.x)
+        return inversion.linearised[1](force)
 
     @cached_property
-    def _linearised(self) -> tuple[Callable[..., Vector], list[Any]]:
-        problem = self._problem
-        problem.assign(self.fields)
-        factors = problem.backend.factorise(problem.jacobian(self.x, {}, shift=1 / INSTANT))
-        by_logarithms = [
-            problem.by_field(name, self.x) @ sparse.diags_array(self.fields[name] * slope)
-            for name, slope in zip(CONTROLS, self._inversion.log_slopes(self.noise), strict=True)
+    def _by_controls(self) -> tuple[Any, Any]:
+        """This rank's rows of the momentum balance's derivative by them, and its transpose."""
+        model, slopes = self._model, self._inversion.log_slopes(self.noise)
+        model.assign(self.fields)
+        blocks = [
+            model.problem.forces_by(name, self.x)[:, model.from_ranks] * (self.fields[name] * slope)
+            for name, slope in zip(CONTROLS, slopes, strict=True)
         ]
-        return factors.solve_directly, by_logarithms
+        matrix = sparse.hstack(blocks, format="csr")
+        return matrix, matrix.T.tocsr()

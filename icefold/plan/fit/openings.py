@@ -27,7 +27,7 @@ def find(
 
     `flux` is the observed thickness times the velocity at the middle of each edge, in m²/yr.
     """
-    edges, middles = mesh.boundary, mesh.vertices[mesh.boundary].mean(axis=1)
+    edges, middles = mesh.boundary, mesh.boundary_middles
     outflow = np.sum(flux * mesh.outward, axis=1)
     discharge, is_wall = np.abs(outflow[is_front]).sum(), ~is_front & ~is_anchor
     near = tree_of(middles).query_ball_point(middles, _WINDOW * survey.area.length)
@@ -47,7 +47,7 @@ def find(
 
 def _doubt(survey: Survey, mesh: Triangles, flux: Vector) -> Vector:
     """The flux through each edge that a divide or a streamline just beside it would explain."""
-    middles, lengths = mesh.vertices[mesh.boundary].mean(axis=1), np.hypot(*mesh.outward.T)
+    middles, lengths = mesh.boundary_middles, np.hypot(*mesh.outward.T)
     snow = np.abs(np.nan_to_num(survey.case.glacier.site_in_plan(middles, {}).a))
     strip = 2 * survey.grid.spacing.max()
     thickness = survey.at(survey.thickness, middles)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from functools import partial
 from typing import Any, NamedTuple
 
 from continuation.problem import SolverError, Vector
 from icefold.case.case import Case
-from icefold.plan.discretised import Discretised
 from icefold.plan.fit import balance, failure, record, survey_mesh
 from icefold.plan.fit.inversion import PRIOR_LENGTH, Inversion, Minimum
 from icefold.plan.fit.sampling import Sampler
+from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.fit.survey import Survey
 from icefold.plan.meshes import meshing
+from icefold.readers.layers import FittedMesh
 from icefold.results.kinds import Fit
+from icefold.running.family import Observing
 from icefold.running.run import Run
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION, arguments
@@ -22,37 +23,47 @@ from marine_ice.glacier import CORRECTION, arguments
 _USUAL_YEARS, _MOST_YEARS = 20.0, 1e3
 _DRIFTED = 1.1  # the factor by which relaxing may raise the misfit without a second inversion
 _SECOND_SHARE = 0.1  # of the years, for which the ice relaxes after that
-_KEPT_DEFAULTS = ("upwind", "time_tol", "time_order")  # the plan view's own, for the fitted case
+_KEPT_DEFAULTS = (
+    "upwind",
+    "degree",
+    "time_tol",
+    "time_order",
+)  # the plan view's own, for the fitted case
 _AT_FREEZING = (
     "the shelf melts too little to imply a thermal forcing above 0 K, so 0 K is used; "
     "set thermal_forcing if it is known"
 )
 
 
-def observing(case: Case, for_a_verdict: bool) -> dict[str, Any]:
+def observing(case: Case, for_a_verdict: bool) -> Observing:
     if case.domain.is_fitted:
         raise InputError("this case is fitted already; give fit and assess the data themselves")
     if not case.glacier.uses("C"):
         raise InputError("a fit needs a sliding law that takes the friction C")
-    mesh = survey_mesh.mesh_of(Survey(case), for_a_verdict=for_a_verdict)
-    _years(case), _prior_length(case), meshing.zone_of(case, mesh.resolution)
-    return {"keys": list(case.keys)}
+    surveyed = _surveyed(case, for_a_verdict=for_a_verdict)
+    _years(case), _prior_length(case), meshing.zone_of(case, surveyed[1].resolution)
+    return Observing({"keys": list(case.keys)}, surveyed)
 
 
-def fit(run: Run[Fit]) -> Generator[str, None, Case]:
-    """Each rank does all of it, since the optimiser has whole vectors."""
+def _surveyed(case: Case, *, for_a_verdict: bool = False) -> tuple[Survey, FittedMesh]:
+    survey = Survey(case)
+    return survey, survey_mesh.mesh_of(survey, for_a_verdict=for_a_verdict)
+
+
+def fit(run: Run[Fit], surveyed: tuple[Survey, FittedMesh] | None) -> Generator[str, None, Case]:
     # A stored case spells out its defaults, which would then pass for the user's.
     defaults = set(run.case.keys) - {*run.arguments["keys"], *_KEPT_DEFAULTS}
-    survey = Survey(run.case.set(**dict.fromkeys(defaults)))
-    mesh = survey_mesh.mesh_of(survey)
+    case = run.case.set(**dict.fromkeys(defaults))
+    survey, mesh = surveyed or _surveyed(case)
+    survey.case = case  # which has been settled since
     run.note(*survey.notes)
     if "a" not in survey.case.keys and survey.case.glacier.uses("a"):
         run.note(f"no snowfall is given, so it is {survey.case.values['a']:g} m/yr; set a=FILE")
     yield f"a mesh of {len(mesh.cells):,} cells"
     sampler = Sampler(survey, mesh)
-    model = sampler.model()
+    model = sampler.model(run.comm)
     run.note(*sampler.lost_troughs(), sampler.weights_used)
-    data = sampler.state(model), sampler.controls(model), sampler.target(model)
+    data = sampler.state(model), sampler.controls(), sampler.target(model)
     observed, inversion = sampler.observed(model), None
     try:
         inversion = Inversion(model, *data, _prior_length(run.case))
@@ -110,10 +121,13 @@ def _relaxed(
     model, x, years = inversion.model, minimum.flow.x, _years(run.case)
     numbers: dict[str, Any] = {"regularisation": minimum.weight, "relaxation_yr": years}
     numbers["prior_length_m"] = _prior_length(run.case)
-    numbers["speed_rms_before_relaxing"] = record.checked_misfit(survey, model, x)
+    numbers["speed_rms_before_relaxing"] = record.checked_misfit(survey, model.snapshot(x))
     steady, found = _steadied(model, minimum, years)
-    misfit, fallbacks = partial(record.speed_misfit, survey, model), []
-    numbers["inversions"] = 1
+    fallbacks, numbers["inversions"] = [], 1
+
+    def misfit(x: Vector) -> float:
+        return record.speed_misfit(survey, model.snapshot(x))
+
     if (drifted := misfit(steady)) > _DRIFTED * numbers["speed_rms_before_relaxing"]:
         try:
             again = _steadied(model, inversion.again(minimum, steady, found), _SECOND_SHARE * years)
@@ -121,7 +135,7 @@ def _relaxed(
                 (steady, found), numbers["inversions"] = again, 2
         except SolverError as error:
             fallbacks.append(f"a second inversion failed ({error}), so the first is used")
-        model.problem.assign(found)
+        model.assign(found)
         model.problem.surround(steady)
     ocean = {}
     if not ("thermal_forcing" in survey.case.keys or _melt_law_takes_forcing(survey.case)):
@@ -130,16 +144,16 @@ def _relaxed(
         fallbacks += [_AT_FREEZING] * (forcing <= 0)
         found[CORRECTION] = balance.corrected(model, steady, ocean)  # which a warming's melt feels
     numbers |= record.compared(survey, model, (x, steady), ocean)
-    return _Relaxed(sampler.fitted(model, steady, found, ocean), numbers, fallbacks)
+    return _Relaxed(sampler.fitted(model.snapshot(steady), found, ocean), numbers, fallbacks)
 
 
 def _steadied(
-    model: Discretised, minimum: Minimum, years: float
+    model: SharedModel, minimum: Minimum, years: float
 ) -> tuple[Vector, dict[str, Vector]]:
     """The state after relaxing, and the fields under which it is steady."""
     x, fields = minimum.flow.x, minimum.flow.fields
     found = fields | {"C": balance.friction_beyond(model, x, fields["C"])}
-    model.problem.assign(found)
+    model.assign(found)
     steady, found[CORRECTION] = balance.made_steady(model, x, years)
     return steady, found
 

@@ -16,6 +16,7 @@ from icefold.case.case import Case
 from icefold.case.data.domain import Domain
 from icefold.case.record import to_record
 from icefold.plan.discretised import STABILITY, Discretised
+from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.fit.survey import FAST, Survey
 from icefold.plan.model import PlanView
 from icefold.plan.snapshot import Snapshot
@@ -33,10 +34,9 @@ _REAL_ICE = 3e-27, 2.4e-23  # Pa⁻³ s⁻¹: from ice at −50 °C, to ten time
 _MOST_GAIN, _MOST_LOSS = 30.0, (30.0, 200.0)  # m/yr; the second of the sheet and of the shelf
 
 
-def speed_misfit(survey: Survey, model: Discretised, x: Vector, *, aground: bool = False) -> float:
+def speed_misfit(survey: Survey, state: Snapshot, *, aground: bool = False) -> float:
     """RMS, over that of the data as they were read, where those are `FAST`, or else fastest."""
-    state, chosen = model.snapshot(x, {}), survey.is_inside & ~np.isnan(survey.speed)
-    assert state
+    chosen = survey.is_inside & ~np.isnan(survey.speed)
     chosen &= (survey.above_flotation > 0) | (not aground)
     chosen &= survey.speed >= min(FAST, np.quantile(survey.speed[chosen], 0.95))
     some = slice(None, None, 1 + chosen.sum() // _MOST_SAMPLES)
@@ -46,8 +46,8 @@ def speed_misfit(survey: Survey, model: Discretised, x: Vector, *, aground: bool
     return float(np.linalg.norm(error) / np.linalg.norm(observed[is_meshed]))
 
 
-def checked_misfit(survey: Survey, model: Discretised, x: Vector) -> float:
-    if not (misfit := speed_misfit(survey, model, x)) < _POOREST_FIT:
+def checked_misfit(survey: Survey, state: Snapshot) -> float:
+    if not (misfit := speed_misfit(survey, state)) < _POOREST_FIT:
         raise SolverError(
             f"the inversion failed: its velocity is {misfit:.0%} RMS from the observed one"
         )
@@ -55,14 +55,14 @@ def checked_misfit(survey: Survey, model: Discretised, x: Vector) -> float:
 
 
 def compared(
-    survey: Survey, model: Discretised, states: tuple[Vector, Vector], values: Values
+    survey: Survey, model: SharedModel, states: tuple[Vector, Vector], values: Values
 ) -> dict[str, Any]:
     """The numbers of a fit, from its `states` before and after the thickness relaxed."""
-    (inverted, steady), space, glacier = states, model.space, model.glacier
-    moved = space.integral(space.thickness(steady - inverted) ** 2) / space.areas.sum()
-    is_aground = model.problem.above_flotation(steady, {}) > 0
-    totals, tonnes = model.problem.totals(steady, values), glacier.values["rho_i"] / 1e12
-    correction, areas = model.problem.field(CORRECTION), space.areas
+    (inverted, steady), space, areas = states, model.space, model.areas
+    moved = space.integral(space.thickness(steady - inverted) ** 2) / areas.sum()
+    state, correction = model.snapshot(steady), model.whole(model.problem.field(CORRECTION))
+    totals, is_aground = model.problem.totals(steady, values), state.above_flotation > 0
+    tonnes = model.model.glacier.values["rho_i"] / 1e12
 
     def rms(chosen: Vector) -> float | None:
         return (
@@ -72,8 +72,8 @@ def compared(
         )
 
     return {
-        "speed_rms": speed_misfit(survey, model, steady),
-        "grounded_speed_rms": speed_misfit(survey, model, steady, aground=True),
+        "speed_rms": speed_misfit(survey, state),
+        "grounded_speed_rms": speed_misfit(survey, state, aground=True),
         "thickness_moved_m": moved**0.5,
         "snowfall_gt_per_yr": tonnes * totals["accumulation"],
         "correction_gt_per_yr": tonnes * float((areas * is_aground) @ np.abs(correction)),
@@ -123,12 +123,14 @@ def record(run: Run[Fit], fitted: Case, observed: Snapshot, numbers: dict[str, A
         "unstable": modes.unstable,
         "growth_per_yr": stability["growth"],
         "upwind": model.scheme,
+        "degree": model.space.degree,
         "budget_error": row["budget_error"],
         "inflow_gt_per_yr": tonnes * row["inflow_flux"],
         "vaf_m3": row["vaf"],
         "grounded_area_m2": row["grounded_area"],
         "resolution_m": model.level.resolution,
         "grounding_zone_m": model.level.zone,
+        "grounding_zone_cells": model.level.reach,
         "thermal_forcing": fitted.values["thermal_forcing"],
     }
     run.shared.attrs |= {"fit": json.dumps(numbers), "fitted": json.dumps(to_record(fitted))}
@@ -177,7 +179,7 @@ def discharge(state: Snapshot, domain: Domain) -> float:
     middles = (corners + np.roll(corners, 1, axis=1)) / 2
     mean_flux = flux(middles.reshape(-1, 2)).reshape(middles.shape).mean(axis=1)
     into_shelf = np.sum(np.sign(mesh.signed_areas)[:, None] * across * mean_flux)
-    edges = mesh.vertices[mesh.boundary].mean(axis=1)
+    edges = mesh.boundary_middles
     cliff = inside[mesh.boundary].mean(axis=1) * (domain.from_front(edges) < near)
     return float(into_shelf + np.sum(cliff[:, None] * flux(edges) * mesh.outward)) / domain.scale
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from icefold.case.case import Case
 from icefold.case.data import fields
 from icefold.case.export import MESH_FILE
 from icefold.case.keys import DOMAIN_OPTIONS
-from icefold.plan.discretised import Discretised, Mesh
-from icefold.plan.fit.inversion import Target
+from icefold.plan.discretised import Mesh, TooManyRanksError
+from icefold.plan.fit.inversion import CONTROLS, Target
+from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.fit.survey import FAST, Survey
 from icefold.plan.meshes import meshing
 from icefold.plan.model import PlanView
@@ -83,50 +86,51 @@ class Sampler:
             "make the glacier too stable; try a finer resolution"
         ]
 
-    def model(self) -> PlanView:
+    def model(self, comm: Any) -> SharedModel:
+        """Return it on the ranks of `comm`, or on each alone if the mesh is too small to share."""
         case = self._with(self._layers)
-        return PlanView(case, parallel.Alone(), Mesh(meshing.level_of(case, {}), self._triangles))
+        level, triangles = meshing.level_of(case, {}), self._triangles
+        with suppress(TooManyRanksError):
+            mesh = Mesh(level, None if comm.rank else triangles)
+            return SharedModel(PlanView(case, comm, mesh), triangles)
+        return SharedModel(PlanView(case, parallel.Alone(), Mesh(level, triangles)), triangles)
 
-    def state(self, model: Discretised) -> Vector:
-        space, at = model.space, self._triangles.evaluate
-        return space.pack(
-            at(self._layers["speed"], space.nodes), at(self._layers["thickness"], space.vertices)
+    def state(self, model: SharedModel) -> Vector:
+        velocity, thickness = self._layers["speed"], self._layers["thickness"]
+        return model.space.pack(
+            velocity=velocity[model.node_numbers], thickness=model.own(thickness)
         )
 
-    def controls(self, model: Discretised) -> dict[str, Vector]:
-        return {name: model.glacier.sampled(name, model.space.vertices, {}) for name in "CA"}
+    def controls(self) -> dict[str, Vector]:
+        return {name: self._layers[name] for name in CONTROLS}
 
-    def target(self, model: Discretised) -> Target:
-        survey, nodes = self._survey, model.space.nodes
-        velocity = self._triangles.evaluate(self._layers["speed"], nodes)
+    def target(self, model: SharedModel) -> Target:
+        survey, own = self._survey, model.node_numbers
+        areas = self._triangles.node_areas(self._mesh.degree)
+        velocity, nodes = self._layers["speed"][own], self._triangles.nodes[: len(areas)]
         coverage = self._at(1.0 * ~np.isnan(survey.speed), nodes)
-        variance = self._at(np.nan_to_num(survey.error[..., 0]) ** 2, nodes)
+        variance = self._at(np.nan_to_num(survey.error[..., 0]) ** 2, nodes)[own]
         variance += LEAST_ERROR[0] ** 2 + LEAST_ERROR[1] ** 2 * np.sum(velocity**2, axis=1)
-        areas = model.space.node_areas() * coverage * (coverage > 0.5)
-        return Target(velocity, variance, areas / areas.sum(), np.hypot(*velocity.T) > FAST)
+        areas = areas * coverage * (coverage > 0.5)
+        is_fast = np.hypot(*velocity.T) > FAST
+        return Target(velocity, variance, areas[own] / areas.sum(), is_fast, model.comm)
 
-    def observed(self, model: Discretised) -> Snapshot:
+    def observed(self, model: SharedModel) -> Snapshot:
         """The data on the mesh, with NaN in the gaps of the velocity."""
-        state = model.snapshot(self.state(model), {})
-        assert state
         is_known = self._at(1.0 * ~np.isnan(self._survey.speed), self._triangles.nodes) > 0.5
-        return replace(state, velocity=np.where(is_known[:, None], state.velocity, np.nan))
+        velocity = np.where(is_known[:, None], self._layers["speed"], np.nan)
+        return replace(model.snapshot(self.state(model)), velocity=velocity)
 
-    def fitted(
-        self, model: Discretised, x: Vector, found: dict[str, Vector], values: Values
-    ) -> Case:
-        """The case of which `x` is a steady state, with those `values` and the fields `found`."""
-        state = model.snapshot(x, {})
-        assert state
-        layers = self._layers | {name: model.at_vertices(field) for name, field in found.items()}
-        layers |= {"thickness": state.thickness, "speed": state.velocity}
+    def fitted(self, state: Snapshot, found: dict[str, Vector], values: Values) -> Case:
+        """The case that has that steady `state`, with those `values` and the fields `found`."""
+        layers = self._layers | found | {"thickness": state.thickness, "speed": state.velocity}
         return self._with(layers, **values)
 
     def _with(self, values: dict[str, Vector], **more: float) -> Case:
         case, mesh = self._case, self._mesh
         keys = {key: given for key, given in case.keys.items() if key not in _DONE_WITH}
         keys |= {name: {"file": MESH_FILE} for name in values} | more
-        keys |= {"domain": MESH_FILE, "grounding_zone": meshing.zone_of(case, mesh.resolution)}
+        keys["domain"] = MESH_FILE
         keys.setdefault("param", "warming")
         layers = {name: MeshField(mesh.vertices, mesh.cells, one) for name, one in values.items()}
         tables = {k: v for k, v in case.tables.items() if k not in (*values, *fields.OBSERVED)}

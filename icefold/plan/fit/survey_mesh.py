@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from continuation.problem import Vector
-from icefold.case.schemes import scheme_of
+from icefold.case.schemes import degree_of, scheme_of
 from icefold.plan.fit import plausibility
 from icefold.plan.fit.edges import Edges
 from icefold.plan.fit.survey import FAST, Survey
@@ -64,6 +64,7 @@ def mesh_of(survey: Survey, *, for_a_verdict: bool = False) -> FittedMesh:
     return FittedMesh(
         *(mesh.vertices, mesh.cells, front, resolution, scheme_of(survey.case, domain)),
         *(openings, anchors, domain.name, domain.crs, map_scale(centres, domain.crs, volumes)),
+        degree_of(survey.case, domain),
     )
 
 

@@ -114,7 +114,7 @@ def is_astray(model: Discretised, x: Vector) -> bool:
 
 def _dome(model: Discretised, values: Values) -> Vector:
     space, dome = model.space, Dome(model.case, values)
-    return space.pack(dome.velocity(space.nodes), dome.thickness(space.vertices))
+    return space.pack(velocity=dome.velocity(space.nodes), thickness=dome.thickness(space.vertices))
 
 
 def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from meshes.neighbours import tree_of
 from meshes.triangles import Triangles
 
 _GENTLE = 0.01  # the least slope that sets the usual grounding zone, in m of ice for each m of cell
+_REACH = 0.5  # cells
 _STEEPER = 1.5  # than the sheet's margin: the start of its shelf
 _MOST_COLUMNS = 900  # of cells along the flow, unless the resolution is given
 UNKNOWNS_PER_CELL = 4.6
@@ -32,21 +33,26 @@ _COARSEST = 4.0  # times the resolution of a branch
 class Level:
     """The `resolution` at the grounding line, the `coarsest` cell, and the `zone` in m of ice.
 
-    The usual zone is what the ice thins by over one cell, at the `slope` of its margin.
+    The usual zone is what the ice thins by over one cell, at the `slope` of its margin. With a
+    `reach`, it narrows to that share of a cell wherever the ice thins more gently, and in cells
+    larger than the `resolution` it may grow to `widest` times its height.
     """
 
     resolution: float
     coarsest: float
     zone: float
     slope: float
+    reach: float
+    widest: float = 1.0
 
     def finer(self) -> Level:
-        return Level(self.resolution / 2, self.coarsest / 2**0.5, self.zone / 2, self.slope)
+        resolution, coarsest = self.resolution / 2, self.coarsest / 2**0.5
+        return replace(self, resolution=resolution, coarsest=coarsest, zone=self.zone / 2)
 
     def coarser(self) -> Level:
         """With as narrow a zone as its cells allow, so that the grounding line moves little."""
         zone = max(self.zone, self.slope * self.resolution)
-        return Level(2 * self.resolution, 2 * self.coarsest, zone, self.slope)
+        return replace(self, resolution=2 * self.resolution, coarsest=2 * self.coarsest, zone=zone)
 
 
 def level_of(case: Case, values: Values) -> Level:
@@ -72,10 +78,12 @@ def level_of(case: Case, values: Values) -> Level:
         + 1e-2 * domain.length * domain.width / resolution**2,
         resolution,
     )
-    if domain.is_fitted:  # whose coarse cells stay, since its fields belong to them
-        return Level(resolution, np.inf, zone_of(case, resolution), _GENTLE)
+    reach = _REACH if settings.grounding_zone is None else 0.0
+    if domain.resolution:  # of a fit, whose coarse cells stay, since its fields belong to them
+        zone, widest = zone_of(case, resolution), domain.resolution / resolution
+        return Level(resolution, np.inf, zone, _GENTLE, reach, widest)
     slope = _GENTLE * float(np.clip(_STEEPER * Dome(case, values).margin_slope // _GENTLE, 1, 10))
-    return Level(resolution, _COARSEST * resolution, zone_of(case, resolution, slope), slope)
+    return Level(resolution, _COARSEST * resolution, zone_of(case, resolution, slope), slope, reach)
 
 
 def zone_of(case: Case, resolution: float, slope: float = _GENTLE) -> float:

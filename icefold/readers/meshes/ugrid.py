@@ -53,6 +53,7 @@ def encoded(mesh: FittedMesh, fields: Mapping[str, tuple[MeshField, str]], year:
         "transport_scheme": mesh.scheme,
         "glacier": mesh.name,
         "map_scale": mesh.scale,
+        "velocity_degree": mesh.degree,
     }
     return bytes(ugrid.on_map(dataset, mesh.crs).to_netcdf(engine="h5netcdf"))
 
@@ -74,6 +75,7 @@ def read_mesh(path: Path) -> FittedMesh:
         name=str(dataset.attrs.get("glacier", "")),
         crs=ugrid.crs_of(dataset),
         scale=float(dataset.attrs["map_scale"]),
+        degree=int(dataset.attrs.get("velocity_degree", fitted.degree)),
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from icefold.case.case import Case
 from icefold.case.choices import IN_PLAN
-from icefold.case.schemes import SUPG
+from icefold.case.schemes import OWN, SUPG
 from icefold.report.verdict import Found, law_name, warming_law
 from marine_ice import laws
 
@@ -14,6 +14,7 @@ _SCHEMES = {
     "cip": "a continuous interior penalty",
     "first-order": "first-order upwinding",
     SUPG: "streamline upwinding (SUPG)",
+    OWN: "a scheme of the user's own",
 }
 _ANCHORS = (
     " Where the shelf meets grounded ice that is outside the domain, it keeps its observed "

@@ -17,9 +17,10 @@ from helpers import COMMAND, ROOT, launch_on, orders, relative
 from pytest import approx
 
 import icefold
-from continuation.problem import SolverError
+from continuation.numerics.bdf import implicit_step
+from continuation.problem import ImplicitSystem, SolverError
 from icefold.cli.exits import run
-from icefold.plan.fit import balance, survey_mesh, velocity
+from icefold.plan.fit import balance, survey_mesh
 from icefold.plan.fit.inversion import Inversion, Regularised
 from icefold.plan.fit.sampling import Sampler
 from icefold.plan.fit.survey import Survey
@@ -44,8 +45,8 @@ def model_of(case):
 def coarse_inversion(data=TWIN):
     survey = Survey(icefold.Case.load(data, domain=write_outline(), resolution=10e3))
     sampler = Sampler(survey, survey_mesh.mesh_of(survey))
-    model = sampler.model()
-    return Inversion(model, sampler.state(model), sampler.controls(model), sampler.target(model))
+    model = sampler.model(Alone())
+    return Inversion(model, sampler.state(model), sampler.controls(), sampler.target(model))
 
 
 def best_minimum(inversion, weight):
@@ -92,15 +93,26 @@ def test_a_fit_that_stops_short_of_its_minimum_says_so(monkeypatch):
         icefold.fit(TWIN, domain=write_outline(), resolution=10e3)
 
 
-def test_descent_finds_the_velocity_that_newton_does_and_from_anywhere():
+def test_the_velocity_is_found_from_anywhere_and_is_that_of_the_whole_system():
     inversion = coarse_inversion()
     model, known = inversion.model, inversion.first_flow.x
-    far_off = known.copy()
-    far_off[model.space.u] *= 100 * np.random.default_rng(0).standard_normal(
-        known[model.space.u].shape
-    )
-    found = model.space.velocity(velocity.by_descent(model, far_off))
-    assert found == approx(model.space.velocity(known), abs=1e-4 * np.abs(found).max())
+    space, speeds = model.space, model.space.velocity(known)
+    far_off = 100 * speeds * np.random.default_rng(0).standard_normal(speeds.shape)
+    found = space.velocity(model.problem.held(space.pack(known, velocity=far_off), {}))
+    assert found == approx(speeds, abs=1e-4 * np.abs(found).max())
+    system = ImplicitSystem(model.problem, lambda _: {})
+    coupled = implicit_step(model.problem.backend, system, 0.0, 1e9, known, known)
+    assert space.velocity(coupled) == approx(speeds, abs=1e-4 * np.abs(found).max())
+
+
+def test_two_ranks_share_a_fit_and_find_what_one_does():
+    keys = {"domain": write_outline(), "resolution": 6e3, "regularisation": 0.1}
+    line = [f"--set={key}={value}" for key, value in keys.items()]
+    done = launch_on(2, *COMMAND, "fit", TWIN, *line, "--json")
+    assert done.returncode == 0, done.stderr
+    ours, theirs = json.loads(done.stdout), icefold.fit(TWIN, **keys).summary()
+    for key in ("speed_rms", "vaf_m3", "correction_gt_per_yr", "thermal_forcing"):
+        assert ours[key] == relative(theirs[key], 0.01)
 
 
 def test_outliers_move_the_fit_far_less_than_they_would_move_least_squares(monkeypatch):
@@ -241,7 +253,7 @@ def test_a_pocket_melts_only_once_it_joins_the_sea(fitted):
 
     def melt(where):
         h = space.thickness(x) - where * np.maximum(height + 60, 0)
-        return model.problem.totals(space.pack(space.velocity(x), h), {"warming": 1})["melt_flux"]
+        return model.problem.totals(space.pack(x, thickness=h), {"warming": 1})["melt_flux"]
 
     pocket = np.hypot(along - 110e3, across) < 15e3
     strait = (along > 110e3) & (np.abs(across) < 8e3)

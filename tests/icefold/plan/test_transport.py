@@ -48,7 +48,7 @@ def generated(seed, *, size=8e3, turn=0.0, mirrored=False, **keys):
 
 def thickening_by_melt(model, x):
     """At each vertex, from the equations: M ẋ is the change of the residual."""
-    problem, h = model.problem, model.space.h
+    problem, h = model.problem, model.space.part["thickness"]
     mass = problem.mass(x, {}).core.convert("dense").getDenseArray()[h, h]
     change = problem.thickening(x, {"warming": 1}) - problem.thickening(x, {})
     return np.linalg.solve(mass / mass.sum(axis=1).mean(), change)
