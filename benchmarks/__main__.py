@@ -8,6 +8,8 @@ from benchmarks.timing import Measurement
 
 def _verdict(found: Measurement) -> str:
     outcome = "met" if found.at_least <= found.value <= found.at_most else "MISSED"
+    if found.at_least and found.at_most < float("inf"):
+        return f"from {found.at_least:g} to {found.at_most:g}: {outcome}"
     if found.at_least:
         return f"at least {found.at_least:g}: {outcome}"
     return f"at most {found.at_most:g}: {outcome}" if found.at_most < float("inf") else ""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Iterator
+from typing import Any
 
 from benchmarks.timing import RUN, Measurement, once
 
 _YEAR = 31556926
 # From an independent Firedrake prototype, extrapolated to no grounding zone.
 _WIDE_FOLDS = 9.04e-19 / _YEAR, 1.179e-18 / _YEAR
-_TWIN_FOLD = 0.530  # K, as docs/twin.py prints it
+_TWIN_THRESHOLD = 0.60  # K: that of its data on the finest meshes, from --levels 4
 TWIN_GRIDS = RUN.parent / "docs" / "twin.nc"
 TWIN = shlex.join(
     [
@@ -83,16 +84,23 @@ def mismip3d() -> Iterator[Measurement]:
 
 
 def twin() -> Iterator[Measurement]:
-    run = once(f"assess {TWIN} --members 0")
-    miss = abs(run.result["tipping"][0]["value"] / _TWIN_FOLD - 1)
-    yield Measurement("the second tutorial", run.seconds, "s", at_most=300)
-    yield Measurement("its fold is off by", 100 * miss, "%", at_most=20)
+    run = once(f"assess {TWIN}")
+    first = run.result["tipping"][0]
+    miss = abs(first["value"] - _TWIN_THRESHOLD)
+    yield Measurement("the second tutorial, with its ensemble", run.seconds, "s", at_most=300)
+    yield Measurement("its threshold is off by", 100 * miss / _TWIN_THRESHOLD, "%", at_most=10)
+    yield Measurement("that over its error bar", miss / first["value_error"], "", at_most=1)
+
+
+def glacier_keys() -> tuple[str, dict[str, Any]]:
+    """Return the grids and the keys of ICEFOLD_GRID and ICEFOLD_DOMAIN, or else of the twin."""
+    usual = {"GRID": TWIN_GRIDS, "DOMAIN": TWIN_GRIDS.with_suffix(".csv")}
+    data, domain = (os.path.abspath(os.environ.get(f"ICEFOLD_{k}", v)) for k, v in usual.items())
+    return data, {"domain": domain, "resolution": 4e3}
 
 
 def real_glacier() -> Iterator[Measurement]:
-    """Only if ICEFOLD_GRID and ICEFOLD_DOMAIN name one."""
-    if all(files := [os.environ.get(f"ICEFOLD_{name}", "") for name in ("GRID", "DOMAIN")]):
-        data, outline = (shlex.quote(os.path.abspath(file)) for file in files)
-        run = once(f"assess {data} --set domain={outline}")
-        yield Measurement("assess in plan view", run.seconds, "s", at_most=1200)
-        yield Measurement("its misfit of speed", 100 * run.result["speed_rms"], "%", at_most=10)
+    data, keys = glacier_keys()
+    run = once(shlex.join(["assess", data, f"--set=domain={keys['domain']}"]))
+    yield Measurement("assess in plan view", run.seconds, "s", at_most=1200)
+    yield Measurement("its misfit of speed", 100 * run.result["speed_rms"], "%", at_most=10)

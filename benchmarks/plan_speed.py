@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -31,6 +32,7 @@ from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
 _STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longest
+_KEYS = {"resolution": "4 km", "grounding_zone": 40, "param": "a", "to": 0.2}
 _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 
 
@@ -86,7 +88,7 @@ def _bracket(
 
 
 def _point(resolution: float, ranks: int = 1, steps: int = 0) -> dict[str, float]:
-    command = ["mpiexec", "-n", ranks, RUN, "python", "-m", __name__, resolution, steps]
+    command = [RUN, "mpiexec", "-n", ranks, RUN, "python", "-m", __name__, resolution, steps]
     done = subprocess.run(
         list(map(str, command)), env=os.environ | AS_ROOT, capture_output=True, check=True
     )
@@ -95,7 +97,7 @@ def _point(resolution: float, ranks: int = 1, steps: int = 0) -> dict[str, float
 
 def ranks() -> Iterator[Measurement]:
     """The middle of three runs each, taken in turn. The first state pays for MUMPS's ordering."""
-    runs = list(zip(*((_point(1080, 1, 2), _point(1080, 2, 2)) for _ in range(3)), strict=True))
+    runs = list(zip(*((_point(630, 1, 2), _point(630, 2, 2)) for _ in range(3)), strict=True))
     for key, what in (("seconds", "a first state"), ("step_seconds", "a step of its branch")):
         one, two = (median(run[key] for run in each) for each in runs)
         yield Measurement(f"{what}, with {runs[0][0]['unknowns']:,} unknowns", one, "s")
@@ -105,15 +107,16 @@ def ranks() -> Iterator[Measurement]:
 
 
 def scaling() -> Iterator[Measurement]:
-    small, large = _point(1550), _point(490)
+    small, large = _point(900), _point(283)
     what = f"{large['unknowns']:,} unknowns over {small['unknowns']:,}"
-    yield Measurement(what, large["seconds"] / small["seconds"], "×", at_most=25)
+    yield Measurement(what, large["seconds"] / small["seconds"], "×", at_most=20)
+    yield Measurement("memory for each unknown", large["kilobytes"] / large["unknowns"], "kB", 9)
 
 
 def main(resolution: float, steps: int) -> None:
     from meshes.refinement import rectangle
 
-    case = icefold.Case.load("mismip-plus-2d", resolution="4 km", param="a", to=0.2)
+    case = icefold.Case.load("mismip-plus-2d", **_KEYS)
     case, comm = family.settle(case)[0], parallel.world()
     coarse: Any = first_state.meshed(case, comm, [Visit({})], lambda _: None)
     mesh = rectangle(640e3, 40e3, resolution) if comm.rank == 0 else None
@@ -130,6 +133,7 @@ def main(resolution: float, steps: int) -> None:
         _, began = next(points), time.perf_counter()
         *_, x = (point.x for point in islice(points, steps))
         found["step_seconds"] = (time.perf_counter() - began) / steps
+    found["kilobytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1.024
     found["x_g"] = model.extent(x)
     if comm.rank == 0:
         print(json.dumps(found))

@@ -1,32 +1,13 @@
-"""The plan view's transport schemes beside each other, and the default through a collapse."""
+"""The plan view's mass budget through a collapse."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from benchmarks.plan_answers import TWIN, TWIN_GRIDS
-from benchmarks.timing import Measurement, once
+from benchmarks.plan_answers import TWIN_GRIDS
+from benchmarks.timing import Measurement
 
-_SCHEMES, _CELLS = ("cip", "first-order"), ("4km", "8km")
-
-
-def schemes() -> Iterator[Measurement]:
-    for scheme in _SCHEMES:
-        chosen = f"--set upwind={scheme}"
-        (point,) = once(f"continue mismip-plus-2d --at 0 --to 1e-4 {chosen}").result["at"]
-        yield Measurement(f"{scheme}: x_g of MISMIP+", point["x_g_m"] / 1e3, "km")
-        yield Measurement("with an error bar of", point["x_g_error_m"] / 1e3, "km")
-        for fold in once(f"continue mismip-wide {chosen}").result["events"]:
-            yield Measurement(
-                f"{scheme}: mismip-wide's fold of {fold['tips']}", fold["parameter"], ""
-            )
-            yield Measurement("with an error bar of", fold["parameter_error"], "")
-        for cells in _CELLS:
-            twin = once(f"assess {TWIN} --set resolution={cells} --members 0 {chosen}").result
-            shown = "" if twin["tipping"] else ", not shown to be irreversible"
-            first, *_ = twin["tipping"] or twin["staircases"]["warming"]["untested"]
-            yield Measurement(f"{scheme}: the twin at {cells}{shown}", first["value"], "K")
-            yield Measurement("with a correction of", twin["correction_gt_per_yr"], "Gt/yr")
+_CELLS = "4km", "8km"
 
 
 def collapse() -> Iterator[Measurement]:

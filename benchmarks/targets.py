@@ -7,7 +7,16 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from benchmarks import features, plan_answers, plan_speed, plan_transport, speed
+from benchmarks import (
+    features,
+    mismip_plus,
+    plan_answers,
+    plan_baseline,
+    plan_speed,
+    plan_transport,
+    plan_velocity,
+    speed,
+)
 from benchmarks.timing import Measurement, median, once
 
 
@@ -93,7 +102,9 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-flat": plan_answers.flat,
     "plan-mismip-plus": plan_answers.mismip_plus,
     "plan-mismip3d": plan_answers.mismip3d,
-    "plan-transport": plan_transport.schemes,
+    "plan-experiments": mismip_plus.experiments,
+    "plan-velocity": plan_velocity.compare,
+    "plan-baseline": plan_baseline.compare,
     "plan-collapse": plan_transport.collapse,
     "plan-twin": plan_answers.twin,
     "plan-assess": plan_answers.real_glacier,

@@ -37,10 +37,10 @@ class Measurement:
     at_least: float = 0.0
 
 
-def once(line: str, *, ranks: int = 1, cold: bool = False) -> Timing:
+def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> Timing:
     """Run a command in a scratch folder. A `cold` run has to compile its forms."""
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(RUN), *shlex.split(line), "--json"]
+    launcher = [str(run), "mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, str(run), *shlex.split(line), "--json"]
     with tempfile.TemporaryDirectory() as scratch:
         caches = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if cold else ()
         variables = os.environ | AS_ROOT | {name: f"{scratch}/{name}" for name in caches}

@@ -35,6 +35,9 @@ class Problem(Protocol):
     """The residual R(x, ẋ, λ) = F(x, λ) − M(x) ẋ and its derivatives. M may be singular.
 
     `values` names the parameters that differ from the problem's own; `rate` is ẋ, or zero.
+
+    It may also have a method `held(x, values)`, which solves for its algebraic unknowns, and a time
+    `quickest`, below which a time stepper need not resolve its modes.
     """
 
     weights: Vector

@@ -83,6 +83,11 @@ def ice1(draft: Field, cavity: Field) -> Field:
     return 0.2 * np.tanh(cavity / 75) * np.maximum(draft - 100, 0.0)
 
 
+def ice2(x: Field) -> Field:
+    """100 m/yr beyond x = 480 km, with the step rounded over 1 km: MISMIP+'s calving event."""
+    return 50 * (1 + np.tanh((x - 480e3) / 500))
+
+
 def glen(stress: Field, A: Field, n: Field) -> Field:
     """u_x = A |τ|ⁿ⁻¹ τ in 1/s, for the deviatoric stress τ = T/2h."""
     return A * magnitude(stress, 1e-6) ** (n - 1) * stress
@@ -114,4 +119,5 @@ MELTING: dict[str, Law] = {
     "depth-linear": depth_linear,
     "quadratic": quadratic,
     "ice1": ice1,
+    "ice2": ice2,
 }

@@ -93,6 +93,11 @@ class Triangles:
         """The integral of each vertex's hat function."""
         return np.bincount(self.cells.ravel(), np.repeat(self.areas / 3, 3))
 
+    @cached_property
+    def vertex_sizes(self) -> Array:
+        """About the length of the edges at each vertex."""
+        return np.sqrt(2.3 * 3 * self.vertex_areas / np.bincount(self.cells.ravel()))
+
     def node_areas(self, degree: int) -> Array:
         """Return the area that belongs to each node of a field of that `degree`.
 
@@ -144,13 +149,25 @@ class Triangles:
             found[outside] = tree_of(self.centres).query(points[outside])[1]
         return found
 
+    def hats(self, points: Array) -> Any:
+        """Return each vertex's hat function at the `points`, as a column of a SciPy array."""
+        from scipy.sparse import csr_array
+
+        found, linear = self._barycentric(points)
+        entries = linear.ravel(), self.cells[found].ravel(), 3 * np.arange(len(points) + 1)
+        return csr_array(entries, (len(points), len(self.vertices)))
+
+    def _barycentric(self, points: Array) -> tuple[Array, Array]:
+        """Return the cell of each point, and the weights of its corners there."""
+        found = self.cells_at(points)
+        a, b, c = self.vertices[self.cells[found]].transpose(1, 0, 2)
+        local = np.linalg.solve(np.stack([b - a, c - a], axis=2), (points - a)[..., None])[..., 0]
+        return found, np.column_stack([1 - local.sum(axis=1), local])
+
     def evaluate(self, values: Array, points: Array) -> Array:
         """A field that has `values` at the vertices, or at all the nodes."""
-        found = self.cells_at(points)
+        found, linear = self._barycentric(points)
         corners = self.cells[found]
-        a, b, c = self.vertices[corners].transpose(1, 0, 2)
-        local = np.linalg.solve(np.stack([b - a, c - a], axis=2), (points - a)[..., None])[..., 0]
-        linear = np.column_stack([1 - local.sum(axis=1), local])
         if len(values) == len(self.vertices):
             return np.einsum("pk,pk...->p...", linear, values[corners])
         shapes = np.hstack([linear * (2 * linear - 1), 4 * linear[:, _OPPOSITE].prod(axis=2)])

@@ -120,17 +120,15 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.fem
-def test_the_second_tutorial_gives_back_its_fold(capfd):
-    """The truth is what docs/twin.py prints."""
-    page, true = (DOCS / "twin.md").read_text(), 0.530
+def test_the_second_tutorial_gives_its_main_run(capfd):
+    """Its finer meshes are left to the benchmark plan-twin."""
+    page = (DOCS / "twin.md").read_text()
     for data in DOCS.glob("twin.*"):
         shutil.copy(data, ".")
     line = re.search(r"(?s)```sh\n(.*?)```", page)[1]
-    assert run([*shlex.split(line)[1:], "--json"]) == 0
+    assert run([*shlex.split(line)[1:], "--levels", "0", "--json"]) == 0
     found = json.loads(capfd.readouterr().out)
-    first = found["tipping"][0]
-    assert found["outcome"] == "stable" and first["value"] == relative(true, 0.2)
-    assert f"{true:.3f} K" in page and "at 0.614 K" in page
-    assert first["value"] == relative(0.614, 0.05)
+    stated = float(re.search(r"\| main run \|.*\| ([.\d]+) \|", page)[1])
+    assert found["outcome"] == "stable" and found["tipping"][0]["value"] == relative(stated, 0.06)
     assert [one["outcome"] for one in found["in_time"]] == ["stays", "tips"]
     assert Path("twin/report.html").read_text().count("<img") >= 8

@@ -47,6 +47,8 @@ class _Iteration:
         self.failure: BaseException | None = None
         self.factors: Any = None
         self._is_kept = False
+        self._may_leap = False
+        """A time step's first iterate may cross a bound, past which the old factors mislead."""
 
     def residual(self, _: Any, x: Any, result: Any) -> None:
         result.array_w[:] = self._guarded(self._defect, x.array_r.copy())
@@ -99,12 +101,12 @@ class _Iteration:
     def _step(self, defect: Vector) -> Vector:
         """Newton's, cut until the one after it would be hardly longer."""
         backend, x = self._backend, self._x
-        is_short = bool(self._strides) and self._strides[-1] < _SAME_JACOBIAN[self._roughly]
-        self._is_kept = backend.keeps_jacobian and is_short and not self._is_kept
-        if not self._is_kept:
-            self.factors = backend.factorise(self._jacobian(x))
-        step = self.factors.solve(defect, tolerance=ROUGHLY)
-        self._strides.append(stride := backend.max_norm(step / (1 + np.abs(x))))
+        step = self._with_last_jacobian(defect)
+        if step is None:
+            self.factors = backend.factorise(matrix := self._jacobian(x))
+            self._may_leap = not (self._strides or self._roughly) and matrix.shift > 0
+            step = self.factors.solve(defect, tolerance=ROUGHLY)
+        self._strides.append(stride := self._stride(step))
         log.debug("Newton iteration %d: a relative step of %.2e", len(self._strides), stride)
         damping = 1.0
         inverse = self.factors.nearly_inverse()
@@ -113,8 +115,24 @@ class _Iteration:
             if norm(backend, inverse(self._defect(x - damping * step))) < _LENIENCE * before:
                 break
             if (damping := damping / 2) < _LEAST_DAMPING:
+                if self._may_leap:
+                    return step
                 raise SolverError("Newton's method diverged")
         return damping * step
+
+    def _with_last_jacobian(self, defect: Vector) -> Vector | None:
+        """Return a chord step after a short one of Newton's, if it contracts nearly as well."""
+        last = self._strides[-1] if self._strides else math.inf
+        self._is_kept = not self._is_kept and last < _SAME_JACOBIAN[self._roughly]
+        if self._is_kept and self._backend.keeps_jacobian:
+            step = self.factors.solve(defect, tolerance=ROUGHLY)
+            if self._stride(step) < _CONTRACTION * last:
+                return step
+        self._is_kept = False
+        return None
+
+    def _stride(self, step: Vector) -> float:
+        return float(self._backend.max_norm(step / (1 + np.abs(self._x))))
 
 
 class NewtonSolver:

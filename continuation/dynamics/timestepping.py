@@ -49,6 +49,8 @@ class Instant:
 
 def consistent(problem: Problem, x: Vector, before: Values, after: Values) -> Vector:
     """What `x` becomes at once when the parameters jump: the algebraic unknowns follow them."""
+    if held := getattr(problem, "held", None):  # which needs no first guess
+        return held(x, after)
     done, stride = 0.0, 1.0
     while done < 1:
         fraction = min(1.0, done + stride)
@@ -111,7 +113,8 @@ def _longest_step(problem: Problem, recent: Sequence[Instant], options: TimeOpti
     step = c.time - b.time
     if speed * step < _AT_REST or change == 0:
         return math.inf
-    return max(step / 2, options.resolution * speed / change * (c.time - a.time) / 2)
+    resolving = options.resolution * speed / change * (c.time - a.time) / 2
+    return max(step / 2, resolving, getattr(problem, "quickest", 0.0))
 
 
 def _within(limits: Limits, before: Instant, after: Instant, leg: Leg) -> Instant:

@@ -172,8 +172,10 @@ def _search(pencil: _Pencil, ladder: StabilityOptions) -> Spectrum:
     found: list[_Mode] = []
     for shift, band in zip(ladder.shifts, zip(lows, highs, strict=True), strict=True):
         found += _in_band(pencil, shift, band, ladder, found)
+    if not found:  # constraints may hold all but a few unknowns, whose modes are faster still
+        found = _in_band(pencil, ladder.fastest, (ladder.fastest, 100 * ladder.fastest), ladder, [])
     if not found:
-        raise SolverError(f"there is no eigenvalue smaller than {ladder.fastest:g}")
+        raise SolverError(f"there is no eigenvalue smaller than {100 * ladder.fastest:g}")
     found.sort(key=lambda mode: (-mode.value.real, -mode.value.imag))
     eigenvalues, _, modes = zip(*found, strict=True)
     return Spectrum(np.array(eigenvalues, dtype=complex), np.array(modes, dtype=complex))

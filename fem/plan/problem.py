@@ -41,6 +41,9 @@ class _Rows(NamedTuple):
 class PlanProblem:
     """A `continuation.problem.Problem`: a `FormProblem`, with a lower bound on the thickness."""
 
+    quickest = 2 * _BOUND_TIME / scales.TIME
+    """What changes within less time is the jitter of ice at its bound, and no mode to resolve."""
+
     def __init__(
         self,
         glacier: Glacier,

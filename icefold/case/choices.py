@@ -38,7 +38,10 @@ IN_PLAN: Choices = {
     "regularisation": ("the regularisation, by a factor of 10 either way", lambda r: 100**r / 10),
     **{key: CHOICES[key] for key in ("sliding", "m", "melt_gamma", "thermal_forcing")},
 }
-"""Likewise in plan view. The first two are multipliers on what the case's own fit has."""
+"""Likewise in plan view. The first two are multipliers on what the case's own fit has.
+
+Only ensembles that were stored in format 3 vary the resolution.
+"""
 ERRBED = "its errbed"
 """Stands for the size of the bed's error where the data give that."""
 
@@ -54,10 +57,11 @@ def open_on_a_flowline(case: Case) -> list[str]:
 
 
 def open_in_plan(case: Case) -> list[str]:
-    """Return those of `IN_PLAN` likewise. The mesh and the regularisation always vary."""
+    """Return those of `IN_PLAN` likewise. The regularisation always varies."""
     suits = {
         "thermal_forcing": "thermal_forcing" not in arguments(case.glacier.melting),
         "melt_gamma": case.glacier.warms,
+        "resolution": False,
     }
     left = [key for key in IN_PLAN if key not in CHOICES or key in _left_open(case)]
     return [key for key in left if suits.get(key, True)]
@@ -122,9 +126,10 @@ def member(
 
 
 def member_in_plan(case: Case, chosen: Mapping[str, Any], fit: Mapping[str, Any]) -> Case:
-    """`fit` is the summary of the case's own. A user's mesh stays, and only its zone widens."""
+    """`fit` is the summary of the case's own."""
     changes = {key: value for key, value in chosen.items() if key != "thermal_forcing"}
     changes["regularisation"] *= fit["regularisation"]
-    changes["grounding_zone"] = chosen["resolution"] * fit["grounding_zone_m"]
-    changes["resolution"] *= fit["resolution_m"]
+    if "resolution" in chosen:
+        changes["grounding_zone"] = chosen["resolution"] * fit["grounding_zone_m"]
+        changes["resolution"] *= fit["resolution_m"]
     return case.set(**changes)

@@ -37,14 +37,14 @@ def check(request: Request, domain: Domain) -> None:
         raise unknown("scheme for upwind in plan view:", name, [*NAMES, "FILE.py:FUNCTION"])
     if degree not in DEGREES:
         raise InputError(f"in plan view, degree is that of the velocity: 1 or 2, not {degree}")
-    if (name, degree) == (SUPG, 1):
-        raise InputError("upwind=supg needs degree=2; with degree=1 it has false growing modes")
     for key, fitted, asked in (("upwind", domain.scheme, name), ("degree", domain.degree, degree)):
         if fitted not in (None, asked):
             raise InputError(
                 f"this glacier was fitted with {key}={fitted}, and is steady only with that; to "
                 f"use {asked}, fit its data again"
             )
+    if (name, degree) == (SUPG, 1):
+        raise InputError("upwind=supg needs degree=2; with degree=1 it has false growing modes")
 
 
 def notes(request: Request, domain: Domain) -> list[str]:

@@ -66,10 +66,13 @@ def fit(**given: Any) -> None:
     "--members", type=int, metavar="N", help="Default: 20, or 6 in plan view. With 0, a single run."
 )
 @options.seed
+@click.option(
+    "--levels", type=int, metavar="K", help="In plan view, finer meshes for the errors. Default: 2."
+)
 @options.common
 def assess(**given: Any) -> None:
     """Fit a glacier, and report how far it is from tipping as one HTML page."""
-    _study("assess", given, "uncertain", "members", "seed")
+    _study("assess", given, "uncertain", "members", "seed", "levels")
 
 
 @cli.command()
@@ -109,18 +112,14 @@ def orbits(**given: Any) -> None:
 @cli.command()
 @click.option("--event", default="1", metavar="WHICH", help="As in 2, fold or hopf:1. Default: 1.")
 @click.option("--levels", type=int, metavar="K", help="How many meshes, doubling from --cells.")
-@click.option("--degrees", metavar="P,Q", help="The fem degrees to compare. Default: 1,2.")
+@click.option("--degrees", metavar="P,Q", help="The fem degrees to compare. On a flowline, 1,2.")
+@click.option("--upwinds", metavar="A,B", help="In plan view, the schemes to compare, or all.")
 @options.along_branch
 @options.common
-def converge(degrees: str | None, **given: Any) -> None:
+def converge(**given: Any) -> None:
     """Locate a special point on finer and finer meshes. Without --method, compare both."""
-    _study(
-        "converge",
-        given | {"degrees": degrees and degrees.split(",")},
-        "event",
-        "levels",
-        "degrees",
-    )
+    lists = {key: given[key] and given[key].split(",") for key in ("degrees", "upwinds")}
+    _study("converge", given | lists, "event", "levels", *lists)
 
 
 @cli.command()

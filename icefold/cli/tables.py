@@ -26,6 +26,7 @@ _COLUMNS = {
     "curve_type": ("of", 1, "{}"),
     "type": ("type", 1, "{}"),
     "method": ("method", 1, "{}"),
+    "upwind": ("upwind", 1, "{}"),
     "degree": ("degree", 1, "{}"),
     "cells": ("cells", 1, "{}"),
     "unknowns": ("unknowns", 1, "{}"),

@@ -20,6 +20,7 @@ from icefold.flowline.fit import procedure as fitting
 from icefold.flowline.model import Flowline
 from icefold.flowline.states import partition
 from icefold.running.budget import Accounts
+from icefold.running.family import Compared
 from icefold.running.model import Located, Visit
 from marine_ice.errors import InputError
 
@@ -43,6 +44,10 @@ def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
         raise InputError("--schoof does not cover a shelf that drags at its sides")
 
 
+def followed(run: Any, model: Any, now: Any) -> None:
+    return None
+
+
 def advice(case: Case, study: str, ending: str) -> str:
     return diagnosis.explained(case, ending, _ADVICE.get(study, _ADVICE["branch"]))
 
@@ -59,10 +64,12 @@ def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Any:
     return Flowline.mesh_of(dataset)
 
 
-def series(case: Case, name: str, degrees: Sequence[Any], levels: int | None) -> list[list[Any]]:
+def series(case: Case, name: str, compared: Compared, levels: int | None) -> list[list[Any]]:
+    if compared.upwinds:
+        raise InputError("--upwinds applies only in plan view; on a flowline, set upwind")
     method, found = settle(case, [name])[0].settings.method, list[list[Any]]()
     if method == "fem":
-        given = degrees or ([case.settings.degree] if "degree" in case.keys else (1, 2))
+        given = compared.degrees or ([case.settings.degree] if "degree" in case.keys else (1, 2))
         found = [["fem", case.set(degree=degree).settings.degree] for degree in given]
     if method == "fd" or (case.settings.method is None and _suits_fd(case, name)):
         found.append(["fd", -1])

@@ -67,6 +67,10 @@ def accounts(model: FormModel, rows: Any) -> Callable[..., dict[str, Any]]:
     return lambda *_: {}
 
 
+def followed(run: Any, model: Any, now: Any) -> None:
+    return None
+
+
 def advice(case: FormCase, study: str, ending: str) -> str:
     cure = "time_tol" if study == "evolution" else "step"
     usual = (

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,14 @@ from continuation.steady.stability import Spectrum, StabilityOptions
 from icefold.case import functions
 from icefold.case.case import Case
 from icefold.case.schemes import OWN, SUPG, degree_of, scheme_of
-from icefold.plan.meshes.meshing import Level
+from icefold.plan.meshes import carrying
+from icefold.plan.meshes.meshing import Level, level_of
 from icefold.plan.snapshot import Snapshot
+from icefold.readers.layers import MeshField
 from icefold.running.parallel import Alone
 from icefold.running.toolkit import load_firedrake, petsc_options
 from marine_ice.errors import InputError
+from marine_ice.glacier import CORRECTION
 from meshes.triangles import Triangles
 
 # In units of 1/(100 yr). The first shift's factors also give the determinant that checks the count.
@@ -59,7 +63,7 @@ class Discretised:
         from fem.plan.space import Space
         from fem.plan.transport import SCHEMES, checked
 
-        self.case, self.glacier, self.mesh, self.level = case, case.glacier, mesh, mesh.level
+        self.case, self.mesh, self.level = case, mesh, mesh.level
         self.comm = MPI.COMM_SELF if isinstance(comm, Alone) else comm
         self.domain = case.domain
         self.cells: int = self.comm.bcast(mesh.triangles and len(mesh.triangles.cells))
@@ -68,6 +72,8 @@ class Discretised:
                 f"{self.cells:,} cells are too few for {self.comm.size} ranks; use at most {most}, "
                 "or a finer resolution"
             )
+        finer = self.comm.bcast(mesh.triangles) if self._is_carried() else None
+        self.glacier = carrying.glacier_on(case, finer) if finer else case.glacier
         self.space = Space(
             mesh.triangles, self.comm, self.domain.scale, degree_of(case, self.domain)
         )
@@ -82,6 +88,22 @@ class Discretised:
         self.nudge = 2 * self.level.resolution
         if self.domain.is_fitted:
             self.problem.surround(self.restored(Snapshot.of_fit(case), None))
+        if finer:
+            self._keep_today(carrying.today_on(case, finer, self.glacier, self.level.zone))
+
+    def _is_carried(self) -> bool:
+        """Whether it is a fitted glacier on a refinement of its own mesh."""
+        own = self.domain.mesh
+        return bool(own and carrying.can_carry(self.case) and self.cells != len(own.cells))
+
+    def _keep_today(self, today: Snapshot) -> None:
+        """Change the correction, so that today's ice thickens as it does on the fit's mesh."""
+        values, wanted = _todays_thickening(self.case)
+        x = self.problem.held(self.restored(today, None), values)
+        missing = wanted.triangles.evaluate(wanted.values, self.space.vertices)
+        missing -= self.problem.thickening(x, values)
+        self.problem.assign({CORRECTION: self.problem.field(CORRECTION) + missing})
+        self.mesh = replace(self.mesh, start=self.snapshot(x, {}))
 
     def _boundary(self) -> Any:
         from fem.plan.boundary import Boundary, OpenBoundary
@@ -114,19 +136,19 @@ class Discretised:
         """From the first rank's snapshot. With `values`, grounded ice keeps its surface."""
         space = self.space
 
-        def linear(points: Vector) -> Vector:
-            fields = snapshot.thickness, snapshot.bed, snapshot.above_flotation
-            return snapshot.triangles.evaluate(np.column_stack(fields), points)
+        def sampled(name: str, points: Vector) -> Vector:
+            return snapshot.triangles.evaluate(getattr(snapshot, name), points)
 
-        velocity = space.from_leader(
-            lambda points: snapshot.triangles.evaluate(snapshot.velocity, points), space.nodes
-        )
-        h, bed, height = space.from_leader(linear, space.vertices).T
+        def thickness(places: Vector) -> Vector:
+            return snapshot.thickness_over(places[:, :2], places[:, 2], self.level.zone)
+
+        velocity = space.from_leader(partial(sampled, "velocity"), space.nodes)
         if values is None:
-            return space.pack(velocity=velocity, thickness=h)
-        lowered = bed - self.glacier.bed_in_plan(space.vertices, values)
-        grounded = np.clip(0.5 + height / (2 * self.level.zone), 0, 1)
-        return space.pack(velocity=velocity, thickness=np.maximum(h + grounded * lowered, h / 2))
+            h = space.from_leader(partial(sampled, "thickness"), space.vertices)
+        else:
+            bed = self.glacier.bed_in_plan(space.vertices, values)
+            h = space.from_leader(thickness, np.column_stack([space.vertices, bed]))
+        return space.pack(velocity=velocity, thickness=h)
 
     def extent(self, x: Vector, values: Values | None = None) -> float:
         height = self.problem.above_flotation(x, values or {})
@@ -200,3 +222,18 @@ class Discretised:
         named = [f"{name} = {v:.6g} {self.case.unit(name)}".strip() for name, v in values.items()]
         measure = "mean grounded length" if self.domain.mesh else "x_g"
         return ", ".join([*named, f"{measure} = {self.extent(x, values) / 1e3:.5g} km"])
+
+
+@lru_cache(maxsize=1)
+def _todays_thickening(fitted: Case) -> tuple[Values, MeshField]:
+    """Return the parameters of the fit, and the rate of thickening at those on its own mesh.
+
+    That rate is zero, unless the case has other laws or fields than the fit had.
+    """
+    stored, today = carrying.parameters_of(fitted), Snapshot.of_fit(fitted)
+    values, mesh = {k: v for k, v in stored.items() if k in fitted.values}, today.triangles
+    level = level_of(fitted.set(resolution=None), {})
+    model = Discretised(fitted, Alone(), Mesh(level, mesh))
+    x = model.problem.held(model.restored(today, None), values)
+    rates = model.at_vertices(model.problem.thickening(x, values))
+    return values, MeshField(mesh.vertices, mesh.cells, rates)

@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from continuation.dynamics.timestepping import Instant
 from icefold.case import diagnosis, schemes
 from icefold.case.case import Case
 from icefold.case.record import to_record
@@ -22,6 +23,7 @@ from icefold.plan.meshes import first_state, meshing
 from icefold.plan.model import PlanView
 from icefold.plan.snapshot import Snapshot
 from icefold.running.budget import Accounts
+from icefold.running.family import Compared
 from icefold.running.model import Extras, Located
 from icefold.running.toolkit import INSTALL_HINT, petsc_options
 from icefold.running.tracing import Tracer, itinerary
@@ -80,18 +82,33 @@ def stored_mesh(dataset: xr.Dataset, case: Case, comm: Any) -> Mesh:
     return Mesh(level, ugrid.triangles_of(dataset), start) if comm.rank == 0 else Mesh(level, None)
 
 
-def series(case: Case, name: str, degrees: Sequence[Any], levels: int | None) -> list[list[Any]]:
-    if degrees:
-        raise InputError("--degrees does not apply in plan view, whose thickness is linear")
+def series(case: Case, name: str, compared: Compared, levels: int | None) -> list[list[Any]]:
+    """Each scheme with each degree that suits it. By default, only the case's own."""
     finest = meshing.level_of(case, {}).resolution / 2 ** ((levels or _USUAL_LEVELS) - 1)
     meshing.level_of(case.set(resolution=finest, grounding_zone=None), {})
-    return [["fem", 1]]
+    if any(callable(upwind) for upwind in compared.upwinds):
+        raise InputError("give a scheme of your own as upwind, or in upwinds as FILE.py:FUNCTION")
+    own, found = schemes.scheme_of(case, case.domain), list[list[Any]]()
+    for upwind in schemes.NAMES if list(compared.upwinds) == ["all"] else compared.upwinds or [own]:
+        degrees = compared.degrees
+        if upwind == schemes.SUPG and len(degrees) > 1:
+            degrees = [2]
+        scheme = {} if upwind == own else {"upwind": upwind}
+        for one in [case.set(**scheme, degree=k) for k in degrees] or [case.set(**scheme)]:
+            name = one.settings.upwind if scheme else own
+            found.append(["fem", schemes.degree_of(one, one.domain), name])
+    return found
 
 
 def ladder(
     case: Case, comm: Any, degree: int, count: int | None, locate: Callable[[Any], Located]
 ) -> Iterator[Located]:
-    """The branch is traced once, and its point is then carried to each finer mesh."""
+    """The branch is traced once, and its point is then carried to each finer mesh.
+
+    So each mesh's time includes that of the coarser ones.
+    """
+    is_supg = schemes.scheme_of(case, case.domain) == schemes.SUPG
+    case = case if is_supg else case.set(degree=degree)  # format 3 stored that of the thickness
     model = PlanView(case, comm, mesh_for(case, comm, itinerary(case), lambda _: None))
     yield (found := locate(model))
     if not (point := found.point):
@@ -100,11 +117,17 @@ def ladder(
     if point.kind != "fold":
         raise InputError(f"in plan view only a fold can be refined, and that is a {point.kind}")
     finer = Finer(model, [axis], point.x, {axis.name: point.value}, point.mode, point.side)
+    began = time.perf_counter() - found.seconds
     for _ in range((count or _USUAL_LEVELS) - 1):
-        began = time.perf_counter()
         finer = finer.refined()
         point = replace(point, x=finer.x, value=finer.values[axis.name])
         yield Located(finer.model, point, time.perf_counter() - began)
+
+
+def followed(run: Any, model: PlanView, now: Instant) -> tuple[PlanView, Instant] | None:
+    from icefold.plan.meshes import following  # which needs PETSc
+
+    return following.followed(run, model, now)
 
 
 def can_partition(case: Case) -> bool:

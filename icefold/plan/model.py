@@ -38,6 +38,8 @@ class PlanView(Discretised):
     def __init__(self, case: Case, comm: Any, mesh: Mesh) -> None:
         super().__init__(case, comm, mesh)
         self.notes: list[str] = []
+        self.stored_on = mesh.triangles
+        """The mesh of the fields in its rows, on the first rank."""
 
     @classmethod
     def of_fit(cls, fitted: Case) -> PlanView:
@@ -108,7 +110,7 @@ class PlanView(Discretised):
     def state_row(self, x: Vector, values: Values) -> Row:
         self.check_physical(x)
         snapshot = self.snapshot(x, values)
-        fields = snapshot.as_row() if snapshot else {}
+        fields = snapshot.on(self.stored_on).as_row() if snapshot and self.stored_on else {}
         if snapshot and self.glacier.follows_channel:
             fields["moved_y"] = self.glacier.across(snapshot.triangles.vertices, values)
         x_g = {} if self.domain.mesh else {"x_g": self.extent(x, values)}
@@ -132,7 +134,7 @@ class PlanView(Discretised):
         return space.pack(thickness=space.from_leader(field, space.vertices))
 
     def surroundings(self) -> xr.Dataset:
-        mesh = self.mesh.triangles
+        mesh = self.stored_on
         dataset = ugrid.on_map(ugrid.topology(mesh), self.domain.crs) if mesh else xr.Dataset()
         if mesh:
             middles = mesh.boundary_middles

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from continuation.problem import Vector
+from continuation.problem import Values, Vector
 from icefold.case.case import Case
 from icefold.datasets.variables import Row
 from icefold.readers.layers import MeshField
 from marine_ice.errors import InputError
+from marine_ice.glacier import Glacier
 from meshes.triangles import Triangles
 
 
@@ -49,6 +50,31 @@ class Snapshot:
         return cls(
             mesh, velocity.values, h, bed, h + bed * case.values["rho_w"] / case.values["rho_i"]
         )
+
+    def with_thickness(self, thickness: Vector) -> Snapshot:
+        height = self.above_flotation + thickness - self.thickness
+        return replace(self, thickness=thickness, above_flotation=height)
+
+    def thickness_over(self, points: Vector, bed: Vector, zone: float) -> Vector:
+        """Return the thickness at `points` over another `bed`. Grounded ice keeps its surface."""
+        fields = np.column_stack([self.thickness, self.bed, self.above_flotation])
+        h, own, height = self.triangles.evaluate(fields, points).T
+        return np.maximum(h + np.clip(0.5 + height / (2 * zone), 0, 1) * (own - bed), h / 2)
+
+    def over(self, mesh: Triangles, glacier: Glacier, values: Values, zone: float) -> Snapshot:
+        """Return it on another `mesh`, over the bed of that `glacier`."""
+        bed = glacier.bed_in_plan(mesh.vertices, values)
+        h, ratio = self.thickness_over(mesh.vertices, bed, zone), glacier.values["rho_w"]
+        velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
+        return Snapshot(mesh, velocity, h, bed, h + bed * ratio / glacier.values["rho_i"])
+
+    def on(self, mesh: Triangles) -> Snapshot:
+        """Return its fields interpolated to another `mesh`."""
+        if mesh is self.triangles:
+            return self
+        fields = np.column_stack([self.thickness, self.bed, self.above_flotation])
+        velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
+        return Snapshot(mesh, velocity, *self.triangles.evaluate(fields, mesh.vertices).T)
 
     def grounding_zone(self, zone: float) -> Vector:
         """Points all over it: even its rim can pin a shelf."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,17 +14,14 @@ from icefold.plots import style
 
 def draw(levels: xr.Dataset) -> Figure:
     figure, both = style.panels(style.title_of(levels), 1, 2, (10, 4.2), sharey=True)
-    series = (
-        [one for _, one in levels.dropna("point", subset=["parameter"]).groupby("degree")]
-        if np.isfinite(levels["parameter"]).any()
-        else []
-    )
+    found = levels.dropna("point", subset=["parameter"])
+    labels = np.array([_label(found.isel(point=k)) for k in range(found.sizes["point"])])
+    series = [found.isel(point=labels == label) for label in dict.fromkeys(labels)]
     best = min(series, key=_uncertainty, default=None)
-    for one, colour in zip(series, style.CYCLE, strict=False):
+    for one, colour in zip(series, cycle(style.CYCLE)):
         limit = _limit(best if best is not None and levels.attrs.get("same_limit") else one)
         error = np.abs(one["parameter"].values / limit - 1)
-        degree = int(one["degree"][0])
-        label = "fd" if degree < 0 else f"fem, degree {degree}"
+        label = _label(one.isel(point=0))
         for axes, name in zip(both, ("unknowns", "seconds"), strict=True):
             axes.loglog(
                 one[name][error > 0],
@@ -42,6 +41,11 @@ def draw(levels: xr.Dataset) -> Figure:
         axes.grid(color="#e6e6e6")
     style.legend(both[0])
     return figure
+
+
+def _label(row: xr.Dataset) -> str:
+    name, degree = str(row.get("upwind", row["method"]).values), int(row["degree"])
+    return name if degree < 0 else f"{name}, degree {degree}"
 
 
 def _limit(one: xr.Dataset) -> float:

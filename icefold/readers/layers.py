@@ -101,8 +101,10 @@ class FittedMesh:
 
     `front` holds the two vertices of each edge of the calving front, and `openings` those of each
     edge of wall that ice crosses. At its `anchors` a shelf meets grounded ice that is left out, and
-    keeps its observed velocity. `scale` is a length on the map over that on the ground. The
-    defaults are those of a mesh of version 1.
+    keeps its observed velocity. `scale` is a length on the map over that on the ground.
+
+    A finer mesh samples the data's `grid_bed` again, with the same `smoothing`, and is made steady
+    at the fit's `parameters`, which are JSON. The defaults are those of a mesh of version 1.
     """
 
     vertices: Array
@@ -116,6 +118,11 @@ class FittedMesh:
     crs: str = ""
     scale: float = 1.0
     degree: int = 2
+    grid_x: Any = ()
+    grid_y: Any = ()
+    grid_bed: Any = ()
+    smoothing: float = 0.0
+    parameters: str = "{}"
 
 
 Field = Grid | MeshField

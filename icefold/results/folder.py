@@ -18,10 +18,10 @@ from marine_ice.errors import InputError
 
 REQUEST, PAGE, MEMBERS, NUMBERS = "run.json", "report.html", "members.json", "report.json"
 STAIRCASE, DIAGRAM, JOURNAL = "staircase.nc", "diagram.nc", "staircase-steps"
-FAILED_FIT = "failed-fit.png"
+FAILED_FIT, FINER = "failed-fit.png", "finer-meshes.json"
 STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit", "ensemble")
 _OWN_FILES = (
-    *(REQUEST, PAGE, MEMBERS, NUMBERS, STAIRCASE, DIAGRAM),
+    *(REQUEST, PAGE, MEMBERS, FINER, NUMBERS, STAIRCASE, DIAGRAM),
     "modes.png",
     *(f"{study}.{suffix}" for study in STUDIES for suffix in ("nc", "csv", "png")),
 )

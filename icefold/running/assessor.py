@@ -17,6 +17,7 @@ from icefold.running.journal import Journal
 
 Found = dict[str, Any]
 """Numbers of an assessment, as its JSON has them."""
+MOST_LEVELS = 6
 
 
 class Studies(NamedTuple):
@@ -31,6 +32,8 @@ class Assessor(ABC):
     """It is sent to the processes that share the work, so it holds no solver."""
 
     usual_members: ClassVar[int]
+    usual_levels: ClassVar[int] = 0
+    """How many finer meshes give its thresholds their error. With none, it has no use for any."""
     stored_as: ClassVar[str]
     """The name of the file that holds the dataset of its own run."""
     ranges: ClassVar[Choices]
@@ -56,6 +59,14 @@ class Assessor(ABC):
     def member(self, chosen: Mapping[str, Any], number: int) -> Found:
         """Fit the glacier anew with the `chosen` values, and return what is found of it."""
 
+    def finer_meshes(self, own: Found, done: Sequence[Member]) -> list[int]:
+        """Return the numbers of the meshes on which its `own` run must yet be repeated."""
+        return []
+
+    def on_finer_mesh(self, own: Found, number: int) -> Found:
+        """Return what is found on one of those."""
+        raise NotImplementedError
+
     @abstractmethod
-    def together(self, own: Found, members: Sequence[Member]) -> Found:
-        """Return all the numbers, from those of its `own` run and of the `members`."""
+    def together(self, own: Found, members: Sequence[Member], finer: Sequence[Member]) -> Found:
+        """Return all the numbers, from those of its `own` run and of the others."""

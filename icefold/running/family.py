@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import xarray as xr
 
+from continuation.dynamics.timestepping import Instant
 from continuation.problem import Vector
 from continuation.steady.axis import Axis
 from continuation.steady.branch import Point
@@ -22,6 +23,13 @@ class Observing(NamedTuple):
 
     arguments: dict[str, Any]
     prepared: Any
+
+
+class Compared(NamedTuple):
+    """The degrees and the transport schemes that a convergence study is asked to compare."""
+
+    degrees: Sequence[Any]
+    upwinds: Sequence[Any]
 
 
 class Family(Protocol):
@@ -59,6 +67,9 @@ class Family(Protocol):
     def accounts(self, model: Any, rows: list[Row], /) -> Callable[[Row, Vector], Row]:
         """Return what adds the totals since the start to each row of a run in time."""
 
+    def followed(self, run: Any, model: Any, now: Instant) -> tuple[Any, Instant] | None:
+        """Return the model and the state on a new mesh, if a run in time needs one `now`."""
+
     def advice(self, case: Any, study: str, ending: str) -> str:
         """Return the `ending` of a run whose solver gave up, with what the user may try."""
 
@@ -71,9 +82,9 @@ class IceFamily(Family, Protocol):
         """Its part in an assessment."""
 
     def series(
-        self, case: Case, name: str, degrees: Sequence[Any], levels: int | None
+        self, case: Case, name: str, compared: Compared, levels: int | None
     ) -> list[list[Any]]:
-        """The method and the degree of each series of a convergence study in `name`."""
+        """The method, the degree and any scheme of each series of a study in `name`."""
 
     def ladder(
         self,
@@ -85,7 +96,7 @@ class IceFamily(Family, Protocol):
     ) -> Iterator[Located]:
         """What `locate` finds on a model, on meshes that are each twice as fine as the last."""
 
-    def observing(self, case: Case, for_a_verdict: bool) -> Observing:
+    def observing(self, case: Case, arguments: Mapping[str, Any], for_a_verdict: bool) -> Observing:
         """Prepare its fit. Raises `InputError` unless the case is fit for that use."""
 
     def fit(self, run: Any, prepared: Any, /) -> Generator[str, None, Case]:

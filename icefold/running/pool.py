@@ -15,6 +15,7 @@ from continuation.problem import SolverError
 from icefold.running import memory, parallel, process
 from marine_ice.errors import InputError
 
+Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 Progress = Callable[[str], None]
 _BYTES_PER_PROCESS = 10**9
@@ -25,23 +26,23 @@ _listeners: list[Progress] = []
 
 
 def spread(
-    task: Callable[[int], Outcome],
-    numbers: Sequence[int],
+    task: Callable[[Job], Outcome],
+    jobs: Sequence[Job],
     comm: Any,
     progress: Progress | None = None,
 ) -> Iterator[Outcome]:
-    """The outcome for each of `numbers`, as they come. Every rank gets them all.
+    """The outcome for each of `jobs`, as they come. Every rank gets them all.
 
     `progress` hears what a task would `say` on the first rank, or in any process without MPI.
     """
     _listeners.append(progress if progress and comm.rank == 0 else lambda _: None)
     try:
-        if parallel.world().size == 1 and (count := min(processes(), len(numbers))) > 1:
-            yield from _on_processes(task, numbers, count)
+        if parallel.world().size == 1 and (count := min(processes(), len(jobs))) > 1:
+            yield from _on_processes(task, jobs, count)
             return
-        for first in range(0, len(numbers), comm.size):
-            own = numbers[first : first + comm.size][comm.rank : comm.rank + 1]
-            yield from chain(*comm.allgather([task(number) for number in own]))
+        for first in range(0, len(jobs), comm.size):
+            own = jobs[first : first + comm.size][comm.rank : comm.rank + 1]
+            yield from chain(*comm.allgather([task(job) for job in own]))
     finally:
         _listeners.pop()
 
@@ -62,7 +63,7 @@ def processes() -> int:
 
 
 def _on_processes(
-    task: Callable[[int], Outcome], numbers: Sequence[int], count: int
+    task: Callable[[Job], Outcome], jobs: Sequence[Job], count: int
 ) -> Iterator[Outcome]:
     """Unlike multiprocessing's, loky's processes do not run the user's script again."""
     import loky
@@ -72,7 +73,7 @@ def _on_processes(
         count, initializer=_serve, initargs=[said], env={"OMP_NUM_THREADS": "1"}
     )
     try:
-        running = {pool.submit(task, number) for number in numbers}
+        running = {pool.submit(task, job) for job in jobs}
         while running:
             finished, running = wait(running, _PAUSE, FIRST_COMPLETED)
             while not said.empty():

@@ -125,11 +125,13 @@ class Run(Generic[Kind]):
             toolkit.load_firedrake(self.comm)
         if mesh is None:
             mesh = self.family.mesh_for(case or self.case, comm, visits, self.say)
-        self._model = self.family.build(case or self.case, comm, mesh)
-        assert self._model
-        self.shared = self._model.surroundings()
+        return self.go_on_with(self.family.build(case or self.case, comm, mesh))
+
+    def go_on_with(self, model: Model) -> Model:
+        """Take it as the run's model, whose mesh all the stored states refer to."""
+        self._model, self.shared = model, model.surroundings()
         self._take_notes()
-        return self._model
+        return model
 
     def _take_notes(self) -> None:
         """The model's are said at once, since a run may be slow."""

@@ -22,9 +22,9 @@ from icefold.report.assessment import Assessment
 from icefold.results import folder
 from icefold.results.kinds import Branch, Fit
 from icefold.running import parallel, pool
-from icefold.running.assessor import Assessor, Studies
+from icefold.running.assessor import MOST_LEVELS, Assessor, Found, Studies
 from icefold.running.journal import Journal
-from icefold.running.members import Members
+from icefold.running.members import Finished
 from icefold.running.run import GaveUpError, Run, RunOptions
 from icefold.studies import branch
 from icefold.studies.fit import begin
@@ -32,7 +32,8 @@ from icefold.studies.runs import CaseLike, ice_family_of, prepare, settled, spli
 from marine_ice.errors import InputError
 
 _MOST_MEMBERS = 10_000
-_OWN = -1  # among the numbers of the members
+_OWN, _MEMBER, _LEVEL = "own", "member", "level"
+Job = tuple[str, int]
 
 
 def assess(
@@ -41,6 +42,7 @@ def assess(
     uncertain: Several = (),
     members: int | None = None,
     seed: int = 0,
+    levels: int | None = None,
     **options: Any,
 ) -> Assessment:
     """Fit a glacier, and find how far it is from tipping, with a range from an ensemble.
@@ -52,6 +54,8 @@ def assess(
         members: The size of the ensemble, which varies what the case leaves open. By default
             it is 20 on a flowline and 6 in plan view; 0 gives a single run.
         seed: The seed from which the members are drawn.
+        levels: In plan view, on how many finer meshes the search is repeated, to give each
+            threshold its error. By default 2, and more if the key `tol` needs them; 0 gives none.
         **options: Keys of the case, such as `domain`, and those of `RunOptions`.
 
     Returns:
@@ -67,10 +71,16 @@ def assess(
     members = family.assessor.usual_members if members is None else members
     if not (0 <= members <= _MOST_MEMBERS and members != 1 and seed >= 0 and case.large_retreat):
         raise InputError(f"members must be 0 or from 2 to {_MOST_MEMBERS:,}, and the seed from 0")
+    if levels and not family.assessor.usual_levels:
+        raise InputError("levels applies only in plan view; a flowline refines its own mesh")
+    levels = family.assessor.usual_levels if levels is None else levels
+    if not (levels == 0 or 2 <= levels <= MOST_LEVELS):
+        raise InputError(f"levels must be 0 or from 2 to {MOST_LEVELS}, not {levels}")
     pool.processes()  # a bad number of them is refused before the fit
     request = family.assessor.open_questions(case, stated) | {
         "members": members,
         "seed": seed,
+        "levels": levels,
         "provenance": provenance.record(case),
         "keys": list(case.keys),
         "has_width": "width" in case.keys,
@@ -85,48 +95,81 @@ def finish(fit: Fit, request: dict[str, Any], options: RunOptions) -> Assessment
     options = RunOptions(progress=options.progress, comm=comm)
     assessor = ice_family_of(fit.case).assessor(fit, request, Studies(_fit, _branch, _new_run))
     with interrupts.watched(), _holding(fit.folder, comm):
-        own, members = _runs(assessor, fit.folder, options)
-        found = assessor.together(json.loads(own.attrs.pop("found")), members)
+        own, members, finer = _Runs(assessor, fit.folder, options).finished()
+        found = assessor.together(json.loads(own.attrs.pop("found")), members, finer)
         assessment = Assessment(fit, Branch(own, None, assessor.fitted), found, page)
         parallel.on_leader(comm, lambda: _save(assessment))
     return assessment
 
 
-def _runs(
-    assessor: Assessor, path: Path | None, options: RunOptions
-) -> tuple[xr.Dataset, list[Member]]:
-    """Return the case's own run and the members, which the ranks or the cores share."""
-    comm, members = options.comm, Members(path, assessor.found["members"], options)
-    stored, journal = path and path / assessor.stored_as, Journal(path and path / folder.JOURNAL)
-    own = parallel.on_leader(comm, lambda: folder.read_if_stored(stored))
-    waiting = [_OWN] * (own is None) + members.waiting
-    members.say()
-    for done in pool.spread(partial(_task, assessor, journal), waiting, comm, options.progress):
+class _Runs:
+    """The case's own run, its members, and its finer meshes, which the ranks or the cores share."""
+
+    def __init__(self, assessor: Assessor, path: Path | None, options: RunOptions) -> None:
+        self._assessor, self._options, comm = assessor, options, options.comm
+        self._stored = path and path / assessor.stored_as
+        self._journal = Journal(path and path / folder.JOURNAL)
+        self._own = parallel.on_leader(comm, lambda: folder.read_if_stored(self._stored))
+        self._members = Finished(path and path / folder.MEMBERS, _MEMBER, comm)
+        self._finer = Finished(path and path / folder.FINER, _LEVEL, comm)
+
+    def finished(self) -> tuple[xr.Dataset, list[Member], list[Member]]:
+        self._say_members()
+        while jobs := self._next_jobs():
+            task = partial(_task, self._assessor, self._journal, self._found())
+            for done in pool.spread(task, jobs, self._options.comm, self._options.progress):
+                self._take(done)
+        assert self._own is not None
+        return self._own, self._members.done, self._finer.done
+
+    def _found(self) -> Found:
+        return {} if self._own is None else dict(json.loads(self._own.attrs["found"]))
+
+    def _next_jobs(self) -> list[Job]:
+        """The finer meshes need the case's own run, and take longest. Members fill the gaps."""
+        asked = self._assessor.found
+        members = [(_MEMBER, k) for k in self._members.waiting(asked["members"])]
+        if self._own is None:
+            others = max(self._options.comm.size, pool.processes()) - 1
+            return [(_OWN, 0), *(members[: 2 * others] if asked.get("levels") else members)]
+        levels = self._assessor.finer_meshes(self._found(), self._finer.done)
+        return [*((_LEVEL, k) for k in sorted(levels, reverse=True)), *members]
+
+    def _take(self, done: xr.Dataset | Member | str) -> None:
         if isinstance(done, str):
-            raise GaveUpError(done, assessor.fit)
+            raise GaveUpError(done, self._assessor.fit)
         if isinstance(done, xr.Dataset):
-            parallel.on_leader(comm, partial(_keep, own := done, stored, journal))
+            self._own = done
+            keep = partial(_keep, done, self._stored, self._journal)
+            parallel.on_leader(self._options.comm, keep)
+        elif _LEVEL in done:
+            self._finer.add(done)
         else:
-            members.add(done)
-    assert own is not None
-    return own, members.done
+            self._members.add(done)
+            self._say_members()
+
+    def _say_members(self) -> None:
+        count, options = self._assessor.found["members"], self._options
+        if options.progress and options.comm.rank == 0 and count:
+            options.progress(f"member {len(self._members.done)} of {count}")
 
 
-def _task(assessor: Assessor, journal: Journal, number: int) -> xr.Dataset | Member | str:
-    """Return the case's own run or why there is none, or else the member with that `number`."""
-    if number == _OWN:
-        try:
-            return assessor.own_run(journal)
-        except SolverError as error:
-            return str(error)
-    found = assessor.found
-    ranks = choices.ranks(found["choices"], found["members"], found["seed"])[number]
-    chosen = {key: assessor.ranges[key][1](rank) for key, rank in ranks.items()}
-    about = {"member": number, "chosen": chosen}
+def _task(assessor: Assessor, journal: Journal, own: Found, job: Job) -> xr.Dataset | Member | str:
+    """Return the case's own run or why there is none, or else a member or a finer mesh's run."""
+    (kind, number), found = job, assessor.found
+    about: Found = {kind: number}
     try:
-        return about | assessor.member(chosen, number)
+        if kind == _OWN:
+            return assessor.own_run(journal)
+        if kind == _LEVEL:
+            return about | assessor.on_finer_mesh(own, number)
+        ranks = choices.ranks(found["choices"], found["members"], found["seed"])[number]
+        about["chosen"] = {key: assessor.ranges[key][1](rank) for key, rank in ranks.items()}
+        return about | assessor.member(about["chosen"], number)
     except (InputError, SolverError) as error:
-        return about | {"failure": str(error)}
+        if kind == _OWN and isinstance(error, InputError):
+            raise
+        return str(error) if kind == _OWN else about | {"failure": str(error)}
 
 
 def _fit(case: Case, arguments: dict[str, Any]) -> Fit:

@@ -10,10 +10,13 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from continuation import interrupts
 from continuation.problem import SolverError
 from icefold.case.keys import Several, several
+from icefold.case.schemes import OWN
 from icefold.datasets.variables import Row
 from icefold.results.kinds import Convergence
+from icefold.running.family import Compared
 from icefold.running.model import IceSheet, Located
 from icefold.running.run import Run
 from icefold.running.tracing import Tracer, parameter_range
@@ -32,6 +35,7 @@ def converge(
     event: int | str = 1,
     levels: int | None = None,
     degrees: Several = None,
+    upwinds: Several = None,
     **options: Any,
 ) -> Convergence:
     """Locate one fold or Hopf point on a sequence of meshes, each twice as fine as the last.
@@ -42,7 +46,9 @@ def converge(
         case: A built-in name, a path, an xarray dataset, or a `Case`.
         event: Which point: its number along the branch, its type, or both as in `"fold:2"`.
         levels: How many meshes. The key `cells` sets the coarsest.
-        degrees: The polynomial degrees to compare, on a flowline.
+        degrees: The polynomial degrees to compare: of the thickness on a flowline, and of the
+            velocity in plan view, where by default only the case's own is run.
+        upwinds: In plan view, the transport schemes to compare, or `"all"`.
         **options: Keys of the case, such as `method` and `cells`, and those of `RunOptions`.
 
     Returns:
@@ -59,8 +65,8 @@ def converge(
         raise InputError(f"the event must be a number, fold, hopf, or like fold:2, not {event!r}")
     if levels is not None and not 1 <= levels <= 20:
         raise InputError(f"levels must be from 1 to 20, not {levels}")
-    given = several(() if degrees is None else degrees)
-    series = ice_family_of(case).series(case, name, given, levels)
+    given = (several(() if listed is None else listed) for listed in (degrees, upwinds))
+    series = ice_family_of(case).series(case, name, Compared(*given), levels)
     arguments = {
         "type": chosen[1],
         "number": int(chosen[2] or 1),
@@ -72,35 +78,51 @@ def converge(
 
 def compute(run: Run[Convergence]) -> Iterator[str]:
     run.describe(parameter_range(run.case)[0], "parameter", "difference", "extrapolated")
-    closures = set()
-    for method, degree in run.arguments["series"]:
-        case, count = run.case.set(method=method), run.arguments["levels"]
-        ladder = ice_family_of(run.case).ladder(
-            case, run.comm, degree, count, partial(_locate, run)
-        )
-        for level, (model, point, seconds) in enumerate(ladder):
-            closures.add(model.closure)
-            row = {
-                "method": method,
-                "degree": degree,
-                "cells": model.cells,
-                "unknowns": model.unknowns,
-                "parameter": point.value if point else math.nan,
-                "x_g": model.extent(point.x) if point else math.nan,
-                "seconds": seconds,
-            }
-            before = run.rows[-1] if level else {}
-            run.rows.append(row | _against(row["parameter"], before))
-            yield f"{method}, {row['cells']} cells: {row['parameter']:.8g}"
+    closures, series = set[str | None](), run.arguments["series"]
+    for one in series:
+        named = dict(zip(("method", "degree", "upwind"), one, strict=False))
+        try:
+            yield from _series(run, named, closures)
+        except SolverError as error:
+            if len(series) == 1:
+                raise
+            interrupts.check()
+            run.note(f"the series of {_label(named)} ends early: {error}")
     if len(closures) > 1:
         run.note(
             "the methods use different bed closures, so their limits differ; see --set closure"
         )
     run.shared.attrs["same_limit"] = int(len(closures) == 1)
-    run.shared.attrs["method"] = " and ".join(dict.fromkeys(m for m, _ in run.arguments["series"]))
+    run.shared.attrs["method"] = " and ".join(dict.fromkeys(m for m, *_ in series))
     if all(math.isnan(row["parameter"]) for row in run.rows):
         raise SolverError("no mesh has that special point")
     run.ending = f"{run.arguments['type'] or 'special point'} number {run.arguments['number']}"
+
+
+def _series(run: Run[Convergence], named: Row, closures: set[str | None]) -> Iterator[str]:
+    """Add the rows of one method, and its bed closure."""
+    case = run.case.set(method=named["method"])
+    case = case.set(upwind=named["upwind"]) if named.get("upwind", OWN) != OWN else case
+    locate, before = partial(_locate, run), Row()
+    ladder = ice_family_of(case).ladder
+    for model, point, seconds in ladder(
+        case, run.comm, named["degree"], run.arguments["levels"], locate
+    ):
+        closures.add(model.closure)
+        row = named | {
+            "cells": model.cells,
+            "unknowns": model.unknowns,
+            "parameter": point.value if point else math.nan,
+            "x_g": model.extent(point.x) if point else math.nan,
+            "seconds": seconds,
+        }
+        run.rows.append(before := row | _against(row["parameter"], before))
+        yield f"{_label(named)}, {row['cells']} cells: {row['parameter']:.8g}"
+
+
+def _label(named: Row) -> str:
+    name = str(named.get("upwind", named["method"]))
+    return name if named["degree"] < 0 else f"{name}, degree {named['degree']}"
 
 
 def _locate(run: Run[Convergence], model: IceSheet) -> Located:

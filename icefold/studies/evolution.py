@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -139,21 +140,26 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         run.rows.append(row | accounts(row, instant.x))
         asked.pop(instant.time, None)
 
-    legs = schedule.legs(now.time, unit)
     if run.rows:
         asked = {time: year for time, year in asked.items() if time > now.time}
     else:
         record(now)
     options = TimeOptions(case.settings.time_tol, case.settings.time_order)
     run.ending = f"reached {case.time_name} {arguments['years']:g}"
-    for instant in integrate(model.problem, now, legs, options, model.limits()):
-        record(instant)
-        run.ending = instant.ending or run.ending
-        run.shared.attrs["under_way"] = int(
-            not instant.ending and instant.time < legs[-1].stops[-1]
-        )
-        place = model.describe(instant.x, instant.values)
-        yield f"{case.time_name} {instant.time * unit:.6g}, {place}"
+    while now:
+        legs, start, last, now = schedule.legs(now.time, unit), now, now.time, None
+        for instant in integrate(model.problem, start, legs, options, model.limits()):
+            record(instant)
+            run.ending = instant.ending or run.ending
+            is_under_way = not instant.ending and instant.time < legs[-1].stops[-1]
+            run.shared.attrs["under_way"] = int(is_under_way)
+            place = model.describe(instant.x, instant.values)
+            yield f"{case.time_name} {instant.time * unit:.6g}, {place}"
+            step, last = instant.time - last, instant.time
+            if step and is_under_way and (moved := run.family.followed(run, model, instant)):
+                model, now = run.go_on_with(moved[0]), moved[1]
+                options = replace(options, first_step=step / 10)
+                break
     if missed := sorted(asked.values()):
         run.note(f"the run ended before {case.time_name} {missed[0]:g}")
     if case.settings.settled_below is not None:

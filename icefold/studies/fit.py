@@ -42,7 +42,7 @@ def begin(
 ) -> Fit:
     """`arguments` are stored with the request."""
     diagnosis.check_rate_factor(case)
-    observing = ice_family_of(case).observing(case, for_a_verdict)
+    observing = ice_family_of(case).observing(case, arguments, for_a_verdict)
     if out := run_options.out:
         names = [
             *export.as_files(case),

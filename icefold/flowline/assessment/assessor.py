@@ -89,7 +89,7 @@ class FlowlineAssessor(Assessor):
             "notes": [note for note in fit.notes if note not in case.notes],
         }
 
-    def together(self, own: Found, members: Sequence[Member]) -> Found:
+    def together(self, own: Found, members: Sequence[Member], finer: Sequence[Member]) -> Found:
         found = self.found | own
         return found | ranges.together(found, members, found["forcings"], self.fitted)
 

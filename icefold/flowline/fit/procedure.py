@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ _SHORTEST_STEP = 0.2  # in the logarithm of a parameter
 _MOST_ROUNDS, _SETTLED = 6, 0.02  # of fitting sheet and side drag in turn, and the drag's change
 
 
-def observing(case: Case, for_a_verdict: bool) -> Observing:
+def observing(case: Case, given: Mapping[str, Any], for_a_verdict: bool) -> Observing:
     """What the case leaves to its fit. Raises `InputError` if it cannot be fitted."""
     if case.glacier.moving_bed or "C" not in arguments(case.glacier.sliding):
         raise InputError("a fit needs a fixed bed (moving_bed) and a sliding law that uses C")

@@ -12,23 +12,26 @@ import xarray as xr
 from continuation.problem import SolverError
 from icefold.case import choices
 from icefold.case.case import Case
-from icefold.datasets import matching, outcome
+from icefold.datasets import matching, mesh_errors, outcome
 from icefold.datasets.outcome import Member
 from icefold.datasets.staircases import upgraded
 from icefold.plan.assessment import retreat, tipping
 from icefold.results import folder
 from icefold.results.kinds import Fit
-from icefold.running.assessor import Assessor, Found, Studies
+from icefold.running import pool
+from icefold.running.assessor import MOST_LEVELS, Assessor, Found, Studies
 from icefold.running.journal import Journal
 from icefold.running.run import GaveUpError
 
-_KEPT = ("unstable", "growth_per_yr", "speed_rms", "resolution_m", "regularisation")
+_KEPT = ("unstable", "growth_per_yr", "speed_rms", "resolution_m", "degree", "regularisation")
+_MEMBERS_SHARPNESS, _FINER_SHARPNESS = 0.15, 0.03  # of a bracket, as a share of the warming
 _POORER, _POOREST_FIT = 1.5, (0.15, 0.25)
 """A member votes unless its misfit is so many times the case's; that limit stays in this range."""
 
 
 class PlanAssessor(Assessor):
     usual_members, stored_as, ranges = 6, folder.STAIRCASE, choices.IN_PLAN
+    usual_levels = 2
 
     def __init__(self, fit: Fit, request: Mapping[str, Any], studies: Studies) -> None:
         super().__init__(fit, request, studies)
@@ -46,22 +49,69 @@ class PlanAssessor(Assessor):
             raise SolverError(f"gave up on today's stability: {error}") from error
 
     def member(self, chosen: Mapping[str, Any], number: int) -> Found:
-        case = self.as_asked.set(upwind=self.fitted.domain.scheme)
+        case = choices.member_in_plan(self._same_method(), chosen, self.found)
         offset = {"forcing_offset": chosen.get("thermal_forcing", 0.0)}
-        fit = self.studies.fit(choices.member_in_plan(case, chosen, self.found), offset)
-        numbers, staircase = fit.summary(), tipping.of_member(fit.fitted, self._probes)
+        return self._repeated(case, offset, _MEMBERS_SHARPNESS)
+
+    def finer_meshes(self, own: Found, done: Sequence[Member]) -> list[int]:
+        """Those that were asked for, and then one more at a time until a given `tol` is met."""
+        numbers = {run["level"] for run in done}
+        if waiting := [k for k in range(1, self.found.get("levels", 0) + 1) if k not in numbers]:
+            return waiting
+        if not (self._tol and 0 < len(done) < MOST_LEVELS) or "failure" in done[-1]:
+            return []
+        is_met = all(row["is_converged"] for row in self._thresholds(self.found | own, done))
+        return [] if is_met else [len(done) + 1]
+
+    def on_finer_mesh(self, own: Found, number: int) -> Found:
+        """The first has a quadratic velocity, and each of the others twice as many cells."""
+        doublings = number - (self.found["degree"] == 1)
+        resolution = self.found["resolution_m"] / 2 ** (doublings / 2)
+        pool.say(f"finer mesh {number}, with cells of {resolution / 1e3:.2g} km")
+        keys = {"resolution": resolution, "regularisation": self.found["regularisation"]}
+        case = self._same_method().set(degree=2, **keys)
+        return self._repeated(case, {"fine_at": own["fine_at"]}, _FINER_SHARPNESS)
+
+    def together(self, own: Found, members: Sequence[Member], finer: Sequence[Member]) -> Found:
+        own = upgraded(own, self.found)
+        found = self.found | {key: value for key, value in own.items() if key != "fine_at"}
+        found["fallbacks"] = [*self.found.get("fallbacks", ()), *own["fallbacks"]]
+        ensemble = _ensemble(found, [m if "failure" in m else upgraded(m, found) for m in members])
+        pairs = zip(ensemble["tipping"], self._thresholds(found, finer), strict=True)
+        rows = [_corrected(*pair) for pair in pairs]
+        found |= {"finer_meshes": [_without_probes(run) for run in finer], "tol": self._tol}
+        missed = mesh_errors.missed_retreat(finer, rows)
+        return found | ensemble | {"tipping": rows, "retreat_on_finest_mesh_alone": missed}
+
+    @property
+    def _tol(self) -> float | None:
+        return self.as_asked.settings.tol
+
+    def _thresholds(self, own: Found, finer: Sequence[Member]) -> list[Found]:
+        steps = own["staircases"][retreat.KEY]["steps"]
+        return [mesh_errors.of_retreat(step, own, finer, self._tol) for step in steps]
+
+    def _same_method(self) -> Case:
+        """Return the case as it was asked for, with the scheme and the elements of its fit."""
+        settings, domain = self.as_asked.settings, self.fitted.domain
+        return self.as_asked.set(upwind=settings.upwind or domain.scheme, degree=domain.degree)
+
+    def _repeated(self, case: Case, arguments: Found, sharpness: float) -> Found:
+        """Fit that `case`, and return what its staircase finds."""
+        fit = self.studies.fit(case, arguments)
+        numbers, staircase = fit.summary(), tipping.of_member(fit.fitted, self._probes, sharpness)
         fallbacks = [*numbers["fallbacks"], *staircase["fallbacks"]]
         notes = [one for one in (*fit.notes, *staircase["notes"]) if one not in self.found["notes"]]
         said = {"fallbacks": fallbacks, "notes": list(dict.fromkeys([*notes, *fallbacks]))}
         return {key: numbers[key] for key in _KEPT} | staircase | said
 
-    def together(self, own: Found, members: Sequence[Member]) -> Found:
-        own = upgraded(own, self.found)
-        found = self.found | own
-        found["fallbacks"] = [*self.found.get("fallbacks", ()), *own["fallbacks"]]
-        return found | _ensemble(
-            found, [m if "failure" in m else upgraded(m, found) for m in members]
-        )
+
+def _corrected(row: Found, threshold: Found) -> Found:
+    """Members have the case's own mesh, so their range is scaled as the finer ones move it."""
+    today, on_mesh = row["today"], threshold["value_on_mesh"]
+    factor = (threshold["value"] - today) / (on_mesh - today) if on_mesh > today else 1.0
+    scaled = (key for key in ("low", "median", "high") if row[key] is not None)
+    return row | {key: today + factor * (row[key] - today) for key in scaled} | threshold
 
 
 def _ensemble(own: Member, members: list[Member]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from continuation.steady.stability import spectrum
 from icefold.case import diagnosis
 from icefold.case.case import Case
 from icefold.plan.discretised import STABILITY
-from icefold.plan.meshes import first_state
+from icefold.plan.meshes import demand, first_state
 from icefold.plan.model import PlanView
 from icefold.running.budget import steady_budget
 from icefold.running.journal import Journal, JournalledSettler
@@ -95,6 +95,18 @@ class Retreat:
         state = self.model.snapshot(x, {})
         assert state
         return state.triangles.evaluate(state.above_flotation, self._probes) > 0
+
+    def places_passed(self) -> list[list[float]]:
+        """Return where the grounding line rests before the last large retreat, and just inland.
+
+        Each point comes with its tier: see `Demand`.
+        """
+        jumps = [k for k, stair in enumerate(self.stairs) if stair.is_large]
+        passed = self.stairs[: max(jumps, default=None)]
+        states = (self.model.snapshot(stair.rest.x, {}) for stair in passed)
+        resolution = self.model.level.resolution
+        whole = demand.together([demand.of(state, resolution) for state in states if state])
+        return np.column_stack([whole.points.round(), whole.tiers]).tolist()
 
     def follow(self) -> Iterator[str]:
         """Raises `SolverError` if not even today can be judged."""

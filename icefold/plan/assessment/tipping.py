@@ -32,7 +32,7 @@ from icefold.running.rows import point_row
 from icefold.running.run import Run
 from marine_ice import scales
 
-_SHARPNESS, _MEMBERS_SHARPNESS = 0.05, 0.15  # of a bracket, as a share of the warming
+_SHARPNESS = 0.05  # of a bracket, as a share of the warming
 _PATIENCE = 40  # steps in which a collapse may yet come to rest
 _ARCS = StepOptions(0.01, 0.3, 1e-4, 0.9, max_steps=100)
 _DRAWN = 6  # states of an unstable branch
@@ -42,9 +42,9 @@ _IN_TIME = TimeOptions(2e-3, 2, resolution=1.0, first_step=1 / scales.TIME)
 _MOST_TIME_STEPS, _LONGEST = 300, 1e6 / scales.TIME
 
 
-def of_member(fitted: Case, probes: Any) -> dict[str, Any]:
+def of_member(fitted: Case, probes: Any, sharpness: float) -> dict[str, Any]:
     """The same staircase and the same tests as the case's own, with no search for folds."""
-    retreat = Retreat(fitted, probes, _MEMBERS_SHARPNESS, 0, Journal(None))
+    retreat = Retreat(fitted, probes, sharpness, 0, Journal(None))
     for _ in retreat.follow():
         pass
     sizes = (retreat.model.problem.total("cell_size", s.rest.x, {}) for s in retreat.stairs)
@@ -88,6 +88,7 @@ def of_case(run: Run[Branch], journal: Journal) -> Iterator[str]:
     found["in_time"] = [_kicked_in_time(retreat)] if today else []
     found["in_time"] += [] if first_forced is None else _in_time(retreat, first_forced)
     _Diagram(run, retreat).draw(turns, steps)
+    found["fine_at"] = retreat.places_passed()
     found["budget_error"] = float(np.nanmax([row["budget_error"] for row in run.rows]))
     run.shared.attrs["found"], run.ending = json.dumps(found), staircase["ends"]
 

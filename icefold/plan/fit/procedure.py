@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from typing import Any, NamedTuple
 
 from continuation.problem import SolverError, Vector
@@ -23,31 +23,29 @@ from marine_ice.glacier import CORRECTION, arguments
 _USUAL_YEARS, _MOST_YEARS = 20.0, 1e3
 _DRIFTED = 1.1  # the factor by which relaxing may raise the misfit without a second inversion
 _SECOND_SHARE = 0.1  # of the years, for which the ice relaxes after that
-_KEPT_DEFAULTS = (
-    "upwind",
-    "degree",
-    "time_tol",
-    "time_order",
-)  # the plan view's own, for the fitted case
+_KEPT_DEFAULTS = "upwind", "degree", "time_tol", "time_order"  # the plan view's own
 _AT_FREEZING = (
     "the shelf melts too little to imply a thermal forcing above 0 K, so 0 K is used; "
     "set thermal_forcing if it is known"
 )
 
 
-def observing(case: Case, for_a_verdict: bool) -> Observing:
+def observing(case: Case, given: Mapping[str, Any], for_a_verdict: bool) -> Observing:
+    """`given` may have the places that the mesh must be `fine_at`, each with its tier."""
     if case.domain.is_fitted:
         raise InputError("this case is fitted already; give fit and assess the data themselves")
     if not case.glacier.uses("C"):
         raise InputError("a fit needs a sliding law that takes the friction C")
-    surveyed = _surveyed(case, for_a_verdict=for_a_verdict)
+    surveyed = _surveyed(case, given.get("fine_at"), for_a_verdict=for_a_verdict)
     _years(case), _prior_length(case), meshing.zone_of(case, surveyed[1].resolution)
     return Observing({"keys": list(case.keys)}, surveyed)
 
 
-def _surveyed(case: Case, *, for_a_verdict: bool = False) -> tuple[Survey, FittedMesh]:
+def _surveyed(
+    case: Case, fine_at: Any = None, *, for_a_verdict: bool = False
+) -> tuple[Survey, FittedMesh]:
     survey = Survey(case)
-    return survey, survey_mesh.mesh_of(survey, for_a_verdict=for_a_verdict)
+    return survey, survey_mesh.mesh_of(survey, fine_at, for_a_verdict=for_a_verdict)
 
 
 def fit(run: Run[Fit], surveyed: tuple[Survey, FittedMesh] | None) -> Generator[str, None, Case]:

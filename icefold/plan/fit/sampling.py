@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
@@ -20,6 +22,7 @@ from icefold.plan.fit.survey import FAST, Survey
 from icefold.plan.meshes import meshing
 from icefold.plan.model import PlanView
 from icefold.plan.snapshot import Snapshot
+from icefold.readers.grids.averages import BLUR
 from icefold.readers.layers import FittedMesh, MeshField
 from icefold.readers.outlines.catchments import downhill
 from icefold.running import parallel
@@ -27,7 +30,7 @@ from marine_ice.glacier import CORRECTION
 from meshes.triangles import Triangles
 
 LEAST_ERROR = 10.0, 0.03  # of the velocity: in m/yr, and as a share of the speed
-_BLUR = 0.3  # cells: the deviation of the weight with which the data are averaged
+_FRINGE = 8  # nodes of the grid beyond the domain, whose bed is kept for finer meshes
 _SLOWEST, _LEAST_DRAG = 5.0, 1e3  # m/yr and Pa, for a first guess of the friction
 _LOST_DEPTH = 300.0, 0.2  # of a trough, in m and as a share: so much is worth a warning
 _DONE_WITH = (
@@ -42,12 +45,17 @@ class Sampler:
     def __init__(self, survey: Survey, mesh: FittedMesh) -> None:
         self._survey, self._mesh, self._case = survey, mesh, survey.case
         self._triangles = triangles = Triangles(mesh.vertices, mesh.cells)
-        cells, areas = triangles.cells.ravel(), np.repeat(triangles.areas, 3)
-        self._sizes = np.sqrt(2.3 * np.bincount(cells, areas) / np.bincount(cells))  # of edges
-        self._layers: dict[str, Vector] = {"bed": self._at(survey.bed, mesh.vertices)}
-        self._layers["bed"] = (
-            self._layers["bed"] + self._case.values["sea_level"]
-        ) / self._case.values["bed_scale"]
+        self._sizes, values = triangles.vertex_sizes, self._case.values
+        bed = (survey.bed + values["sea_level"]) / values["bed_scale"]
+        self._layers: dict[str, Vector] = {"bed": self._at(bed, mesh.vertices)}
+        is_near = survey.is_ice & ndimage.binary_dilation(survey.is_inside, iterations=_FRINGE)
+        self._mesh = replace(
+            mesh,
+            grid_x=survey.grid.x,
+            grid_y=survey.grid.y,
+            grid_bed=np.where(is_near, bed, np.nan).astype("float32"),
+            smoothing=self._case.smoothing,
+        )
         glacier, nodes = self._case.glacier, survey.grid.nodes
         for name in set(glacier.varying) & {"a", "melt"}:
             given = glacier.sampled(name, nodes.reshape(-1, 2), {}).reshape(survey.bed.shape)
@@ -127,7 +135,8 @@ class Sampler:
         return self._with(layers, **values)
 
     def _with(self, values: dict[str, Vector], **more: float) -> Case:
-        case, mesh = self._case, self._mesh
+        case = self._case
+        mesh = replace(self._mesh, parameters=json.dumps(case.values | more))
         keys = {key: given for key, given in case.keys.items() if key not in _DONE_WITH}
         keys |= {name: {"file": MESH_FILE} for name in values} | more
         keys["domain"] = MESH_FILE
@@ -139,7 +148,7 @@ class Sampler:
 
     def _at(self, values: Vector, points: Vector, more: float = 0.0) -> Vector:
         sizes = self._triangles.evaluate(self._sizes, points)
-        lengths = np.hypot(_BLUR * sizes, self._case.smoothing + more)
+        lengths = np.hypot(BLUR * sizes, self._case.smoothing + more)
         return self._survey.averaged(values, points, lengths)
 
     def _first_guess(self) -> dict[str, Vector]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from continuation.problem import Vector
 from icefold.case.case import Case
 from icefold.case.data import ice_cover
 from icefold.readers.grids import gaps
+from icefold.readers.grids.averages import Averager
 from icefold.readers.layers import Grid
 from icefold.readers.outlines import catchments
 from marine_ice.errors import InputError
@@ -27,7 +28,6 @@ class Survey:
 
     def __init__(self, case: Case) -> None:
         self.case, self.notes = case, list[str]()
-        self._nearest_known: dict[bytes, tuple[Vector, ...]] = {}
         glacier, values = case.glacier, case.values
         if not isinstance(speed := case.layers.get("speed"), Grid):
             raise InputError(
@@ -39,7 +39,7 @@ class Survey:
         self.grid, is_film, is_ramp = ice_cover.with_sharp_fronts(
             given, glacier.maps["bed"], values
         )
-        nodes, measured = self.grid.nodes, self.grid.values
+        nodes, measured, self._averager = self.grid.nodes, self.grid.values, Averager(self.grid)
         site = glacier.site_in_plan(nodes.reshape(-1, 2), {})
         bed = (site.bed - site.sea_level).reshape(measured.shape)
         self.is_ice = ndimage.binary_fill_holes(measured > 0)
@@ -71,14 +71,7 @@ class Survey:
     def filled(self, name: str, values: Vector) -> Vector:
         """With the nearest value in each gap, unless those are too many."""
         self._note_gaps(name, is_gap := np.isnan(values))
-        return values[self._nearest(~is_gap)]
-
-    def _nearest(self, is_known: Vector) -> tuple[Vector, ...]:
-        """Return the indices of the known node nearest to each. Most fields have the same gaps."""
-        if (key := np.packbits(is_known).tobytes()) not in self._nearest_known:
-            found = ndimage.distance_transform_edt(~is_known, return_indices=True)[1]
-            self._nearest_known[key] = tuple(found)
-        return self._nearest_known[key]
+        return values[self._averager.nearest(~is_gap)]
 
     def _note_gaps(self, name: str, is_gap: Vector) -> None:
         share = is_gap[self.is_inside].mean()
@@ -94,29 +87,11 @@ class Survey:
         return replace(self.grid, values=values).at(np.clip(points, *ends))
 
     def averaged(self, values: Vector, points: Vector, lengths: Vector) -> Vector:
-        """Over the ice near each point, with a Gaussian weight whose deviation is its length.
-
-        So the thickness at a calving front is not mixed with the sea's, which is none. What the
-        weight takes off is averaged and put back, for a rounded margin would pass for stiff ice.
-        """
+        """Over the ice near each point, so that a calving front is not mixed with the sea."""
         if values.ndim > 2:
             parts = np.moveaxis(values, -1, 0)
             return np.column_stack([self.averaged(part, points, lengths) for part in parts])
-        spacing, is_known = self.grid.spacing, self.is_ice & ~np.isnan(values)
-        nearest = self._nearest(is_known)
-        index, values = (
-            ((points - self.grid.nodes[0, 0]) / spacing).T,
-            np.where(is_known, values, 0),
-        )
-        octave, total = np.log2(np.maximum(4 * lengths / spacing.min(), 1)), np.zeros(len(points))
-        for k in range(int(octave.min()), int(np.ceil(octave.max())) + 1):
-            blur = partial(ndimage.gaussian_filter, sigma=2.0**k / 4 * spacing.min() / spacing)
-            weight = np.where(is_known, blur(1.0 * is_known), np.inf)
-            once = blur(values) / weight
-            twice = (once + blur(values - once) / weight)[nearest]
-            sampled = ndimage.map_coordinates(twice, index, order=3, mode="nearest")
-            total += np.maximum(1 - np.abs(octave - k), 0) * sampled
-        return np.clip(total, values[is_known].min(), values[is_known].max())
+        return self._averager(np.where(self.is_ice, values, np.nan), points, lengths)
 
     def _ice_in_domain(self) -> tuple[Any, Vector]:
         """The largest body of it: as a polygon, and at the nodes."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +14,7 @@ from icefold.plan.fit import plausibility
 from icefold.plan.fit.edges import Edges
 from icefold.plan.fit.survey import FAST, Survey
 from icefold.plan.meshes import meshing
+from icefold.plan.meshes.demand import Demand
 from icefold.readers.geography import map_scale
 from icefold.readers.layers import FittedMesh
 from marine_ice.errors import InputError
@@ -47,11 +49,24 @@ def resolution_of(survey: Survey) -> float:
     return float(resolution)
 
 
-def mesh_of(survey: Survey, *, for_a_verdict: bool = False) -> FittedMesh:
-    """A user's own is taken as it is. Adds to the survey's notes, or raises `InputError`."""
+def mesh_of(survey: Survey, fine_at: Any = None, *, for_a_verdict: bool = False) -> FittedMesh:
+    """Return its mesh. Adds to the survey's notes, or raises `InputError`.
+
+    Each row of `fine_at` has a point and its tier: see `Demand`. Without any, a user's own mesh is
+    taken as it is.
+    """
     plausibility.check(survey)
     domain, resolution = survey.case.domain, resolution_of(survey)
-    mesh = domain.mesh or _triangles(survey, resolution)
+    sizes = resolution * _coarseness(survey)
+    if fine_at:
+        places = np.array(fine_at)
+        asked, inside = Demand(places[:, :2], places[:, 2], resolution), survey.is_inside
+        sizes[inside] = np.minimum(sizes[inside], asked.at(survey.grid.nodes[inside]))
+    mesh = domain.mesh or _triangles(survey, resolution, sizes)
+    if fine_at and domain.mesh:
+        from meshes.refinement import refined
+
+        mesh = refined(mesh, lambda one: survey.at(sizes, one.centres))
     edges = Edges(survey, mesh, resolution)
     if for_a_verdict:
         edges.check_closed()
@@ -82,7 +97,7 @@ def _coarseness(survey: Survey) -> Vector:
     return np.clip(np.maximum(ratio, offshore), 1, _COARSEST)
 
 
-def _triangles(survey: Survey, resolution: float) -> Triangles:
+def _triangles(survey: Survey, resolution: float, sizes: Vector) -> Triangles:
     import shapely
 
     if not importlib.util.find_spec("netgen"):
@@ -100,5 +115,4 @@ def _triangles(survey: Survey, resolution: float) -> Triangles:
     stride = max(1, int(radius / survey.grid.spacing.max()))
     chosen = np.zeros_like(survey.is_inside)
     chosen[::stride, ::stride] = survey.is_inside[::stride, ::stride]
-    sizes = resolution * _coarseness(survey)[chosen]
-    return outlines.triangulated(ring, survey.grid.nodes[chosen], sizes)
+    return outlines.triangulated(ring, survey.grid.nodes[chosen], sizes[chosen])

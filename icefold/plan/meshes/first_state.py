@@ -88,7 +88,7 @@ def fitted_mesh(case: Case, comm: Any) -> Mesh:
     assert mesh
     start = Snapshot.of_fit(case)
     if level.resolution != case.domain.resolution:
-        return replace(on_level(case, comm, level, [start]).mesh, start=start)
+        mesh = on_leader(comm, partial(meshing.following, case, level, start))
     return Mesh(level, mesh, start) if comm.rank == 0 else Mesh(level, None)
 
 

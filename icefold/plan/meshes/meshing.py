@@ -10,6 +10,7 @@ import numpy as np
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
 from icefold.case.data.domain import Domain
+from icefold.plan.meshes import demand
 from icefold.plan.meshes.dome import Dome
 from icefold.plan.snapshot import Snapshot
 from icefold.running import memory
@@ -129,6 +130,19 @@ def triangles(case: Case, level: Level, states: Sequence[Snapshot]) -> Triangles
         return sizes
 
     return refined(base, wanted)
+
+
+def following(case: Case, level: Level, state: Snapshot) -> Triangles:
+    """Return a fit's own mesh, refined where the grounding line is and is about to go."""
+    from meshes.refinement import refined
+
+    def wanted(mesh: Triangles) -> Vector:
+        sizes = demand.of(state.on(mesh), level.resolution).sizes(mesh)
+        check_fits(np.sum(np.maximum(1, mesh.areas / sizes**2)), level.resolution)
+        return sizes
+
+    assert case.domain.mesh
+    return refined(case.domain.mesh, wanted)
 
 
 def _largest_cell(domain: Domain) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ from meshes import ugrid
 from meshes.triangles import Triangles
 
 FORMAT_VERSION = 2
+_GRID = "grid_x", "grid_y", "grid_bed"
 
 
 def is_mesh(path: Path) -> bool:
@@ -54,7 +56,13 @@ def encoded(mesh: FittedMesh, fields: Mapping[str, tuple[MeshField, str]], year:
         "glacier": mesh.name,
         "map_scale": mesh.scale,
         "velocity_degree": mesh.degree,
+        "smoothing_m": mesh.smoothing,
+        "parameters": mesh.parameters,
     }
+    if len(mesh.grid_bed):
+        about = {"units": "m", "long_name": "the bed on the grid of the data"}
+        dataset["grid_bed"] = xr.Variable(_GRID[:2], mesh.grid_bed, about, {"zlib": True})
+        dataset.coords.update({k: (k, getattr(mesh, k), {"units": "m"}) for k in _GRID[:2]})
     return bytes(ugrid.on_map(dataset, mesh.crs).to_netcdf(engine="h5netcdf"))
 
 
@@ -67,6 +75,7 @@ def read_mesh(path: Path) -> FittedMesh:
     openings, anchors = (
         dataset[key].values if key in dataset else () for key in ("opening_nodes", "anchor_nodes")
     )
+    grid: dict[str, Any] = {name: dataset[name].values for name in _GRID if name in dataset}
     return replace(
         fitted,
         scheme=str(dataset.attrs["transport_scheme"]),
@@ -76,6 +85,9 @@ def read_mesh(path: Path) -> FittedMesh:
         crs=ugrid.crs_of(dataset),
         scale=float(dataset.attrs["map_scale"]),
         degree=int(dataset.attrs.get("velocity_degree", fitted.degree)),
+        smoothing=float(dataset.attrs.get("smoothing_m", 0)),
+        parameters=str(dataset.attrs.get("parameters", "{}")),
+        **grid,
     )
 
 

@@ -96,6 +96,10 @@ def methods(found: Found, case: Case) -> str:
         "warming at which half of a retreat's ground floats; for fewer than 19 runs, that is from "
         "the least to the most."
     )
+    finer = (
+        f" The fit and the warming were repeated on {len(found['finer_meshes'])} finer meshes. "
+        "Thresholds are those of the finest, with an error from first-order extrapolation."
+    )
     is_tested = all(step["returned"] for step in found["staircases"]["warming"]["steps"])
     hysteresis = (
         "It counts as a large retreat only if that much is still lost once the warming has "
@@ -117,4 +121,5 @@ def methods(found: Found, case: Case) -> str:
         "to a converged steady state, and each jump that lost more than "
         f"{100 * case.large_retreat:g} % of today's volume above flotation was bracketed. "
         f"{hysteresis * is_tested}Its fold was then sought by pseudo-arclength continuation."
-    ) + ensemble * bool(found["members"])
+        f"{ensemble * bool(found['members'])}{finer * bool(found['finer_meshes'])}"
+    )

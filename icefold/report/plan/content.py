@@ -13,12 +13,12 @@ from icefold.case.case import Case
 from icefold.plots import fit_maps, locator, plan_assessment, style
 from icefold.plots.plan_assessment import alone
 from icefold.report.plan import assumptions as assumed
-from icefold.report.plan import sentences
+from icefold.report.plan import meshes, sentences
 from icefold.report.verdict import Found, Picture, Section, Table, Verdict
 
 assumptions, methods = assumed.assumptions, assumed.methods
 _RETREATS = (
-    *("warming (K)", "found as", "all runs (K)", "lost (%)", "sea level (mm)"),
+    *("warming (K)", "in the main run", "all runs (K)", "lost (%)", "sea level (mm)"),
     *("grounded before (km²)", "grounded after (km²)", "undone at (K)"),
 )
 _EVENTS = {"steps": "large retreats", "untested": "untested jumps", "hopf_points": "Hopf points"}
@@ -36,8 +36,8 @@ def verdict(found: Found, case: Case) -> Verdict:
 def headline(found: Found, diagram: xr.Dataset) -> list[Picture]:
     has_steps = bool(found["staircases"]["warming"]["steps"])
     stairs = (
-        "The ice above flotation as the ocean slowly warms. Each dot is a converged steady state, "
-        "and the lines between them pass over small jumps."
+        "The ice above flotation as the ocean slowly warms, in the main run. Each dot is a "
+        "converged steady state, and the lines between them pass over small jumps."
     )
     stairs += " An arrow is a large retreat." * has_steps
     if has_steps and found["members"]:
@@ -58,6 +58,8 @@ def sections(found: Found, fit: xr.Dataset, diagram: xr.Dataset) -> Iterator[Sec
         rows = [_row(*pair, found) for pair in zip(steps, found["tipping"], strict=True)]
         modes = [_beginning(step, diagram) for step in steps]
         yield Section("The large retreats", table=Table(_RETREATS, rows), pictures=modes)
+    if found["finer_meshes"]:
+        yield meshes.section(found)
     misfit = (
         f"The misfit of the velocity on fast ice is {100 * found['speed_rms']:.1f} % RMS. It was "
         f"{100 * found['speed_rms_before_relaxing']:.1f} % before the relaxation, which changed "
@@ -119,10 +121,11 @@ def _beginning(step: Found, diagram: xr.Dataset) -> Picture:
 def _row(step: Found, together: Found, found: Found) -> list[str]:
     (low, high), least = step["bracket"], "" if step["rests"] else "≥ "
     kind = {"fold": "a fold", "hopf": "a Hopf point"}.get(step["kind"])
+    otherwise = "a kick" if low == high else f"a bracket, {low:.3g} to {high:.3g}"
     most = "not known" if together["high"] is None else f"{together['high']:.2g}"
     return [
-        f"{step['value']:.3g}",
-        kind or ("a kick" if low == high else f"a bracket, {low:.3g} to {high:.3g}"),
+        meshes.threshold(together),
+        f"{kind} at {step['value']:.3g}" if kind else otherwise,
         f"{together['low']:.2g} to {most}" if found["members"] else "",
         f"{least}{100 * step['lost']:.1f}",
         f"{least}{1e3 * step['sea_level_equivalent_m']:.3g}",

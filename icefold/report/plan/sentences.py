@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from icefold.case.case import Case
 from icefold.case.choices import IN_PLAN
 from icefold.readers.geography import in_words
+from icefold.report.plan import meshes
 from icefold.report.plan.assumptions import varied
 from icefold.report.verdict import Found, failed_members, millimetres
 from marine_ice import sea_level
@@ -26,6 +27,7 @@ _AFTER_A_HOPF_POINT = {
 
 def warnings(found: Found) -> Iterator[str]:
     """What a reader must know before any number."""
+    yield from meshes.warnings(found)
     if (value := found["edge_reached_at"]) is not None:
         yield (
             f"The retreat reaches the edge of the domain {_at(value, found)}, so the thresholds "
@@ -101,6 +103,7 @@ def details(found: Found, case: Case) -> Iterator[str]:
     )
     if (error := found.get("budget_error")) is not None:
         yield f"The mass budget of every steady state closes to {max(error, 1e-5):.3%} or better."
+    yield from meshes.details(found)
     yield from _members(found)
 
 
@@ -146,7 +149,11 @@ def _where(jump: Found, found: Found) -> str:
 def _retreat(k: int, row: Found, step: Found, found: Found) -> str:
     which = f"The {_ORDINALS[k]}" if k < len(_ORDINALS) else "Another"
     least = "" if step["rests"] else "at least "
-    said = [f"{which} large retreat comes {_where(step, found)}. It loses {least}{_loss(step)}."]
+    where, loses = _where(step, found), "It loses"
+    if row["value_error"] is not None and (row["value"] != row["today"] or row["value_error"]):
+        loses = f"In the main run it comes {where.removesuffix(' of warming')}, and loses"
+        where = f"at {meshes.threshold(row)} K of warming"
+    said = [f"{which} large retreat comes {where}. {loses} {least}{_loss(step)}."]
     if returned := step["returned"]:
         stays = "does not come back" if returned["rests"] else "goes on retreating"
         said.append(
@@ -164,8 +171,6 @@ def _retreat(k: int, row: Found, step: Found, found: Found) -> str:
         )
         if unknown := row["members_unknown"]:
             said.append(f"In {unknown} of the others a solver failed before that was known.")
-        if 0 < row["low"] == step["bracket"][0]:
-            said.append("The finest mesh has the lowest threshold, so a finer one may tip sooner.")
     return " ".join(said)
 
 
@@ -289,7 +294,7 @@ def _run(run: Found, case: Case) -> str:
 
 def _members(found: Found) -> Iterator[str]:
     if not found["members"]:
-        yield "This is a single run, with no estimate of uncertainty. Use --members for one."
+        yield "There is no ensemble, so the other errors are not estimated. Use --members for one."
         return
     yield from failed_members(found)
     if poor := found["members_poor"]:
@@ -297,9 +302,10 @@ def _members(found: Found) -> Iterator[str]:
             f"{poor} of the {found['members']} members miss the observed velocity by more than "
             f"{found['poorest_speed_rms']:.0%}, and are left out of the outcome and the ranges."
         )
-    fixed = [IN_PLAN[key][0].partition(",")[0] for key in IN_PLAN if key not in found["choices"]]
+    unvaried = (key for key in IN_PLAN if key not in (*found["choices"], "resolution"))
+    fixed = [IN_PLAN[key][0].partition(",")[0] for key in unvaried]
     yield (
         f"The ensemble varies {varied(found)}. Its ranges do not cover "
         f"{', '.join([*fixed, _NEVER_VARIED])}, "
-        "a mesh finer than the case's, or the assumptions below."
+        "the error of the mesh, or the assumptions below."
     )

@@ -22,11 +22,12 @@ from icefold.running.journal import Journal
 pytestmark = pytest.mark.fem
 COARSE = {"domain": TWIN.with_suffix(".csv"), "resolution": 8e3}
 KEYS = COARSE | {"thermal_forcing": 1, "regularisation": 0.1}
+SINGLE = {"members": 0, "levels": 0}
 
 
 @pytest.fixture(scope="module")
 def assessed(tmp_path_factory):
-    return icefold.assess(TWIN, **KEYS, members=0, out=tmp_path_factory.mktemp("assess"))
+    return icefold.assess(TWIN, **KEYS, **SINGLE, out=tmp_path_factory.mktemp("assess"))
 
 
 def test_the_verdict_opens_with_the_edge_and_the_losses(assessed):
@@ -57,7 +58,7 @@ def test_an_interrupted_staircase_loses_one_step_at_most(assessed, monkeypatch):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        icefold.assess(TWIN, **KEYS, members=0, out="run", progress=interrupt)
+        icefold.assess(TWIN, **KEYS, **SINGLE, out="run", progress=interrupt)
     settle, tried = Settler.settle, []
 
     def counted(self, x, values, *more, **options):
@@ -82,7 +83,7 @@ def test_a_failed_solver_is_neither_a_retreat_nor_a_rest(assessed, monkeypatch):
         return settle(self, x, values, *more, **options)
 
     monkeypatch.setattr(Settler, "settle", stuck)
-    found = icefold.assess(TWIN, **KEYS, members=0).summary()
+    found = icefold.assess(TWIN, **KEYS, **SINGLE).summary()
     assert found["staircases"]["warming"]["tips"] is None and not found["tipping"]
     assert [loss["lost"] is None for loss in found["losses"]] == [False, False, True, True]
     said = " ".join(found["verdict"])
@@ -111,25 +112,29 @@ def test_an_unstable_state_is_kicked_both_ways(assessed):
     assert found["staircases"]["warming"]["steps"][0]["returned"]["lost"] > 1e-3
 
 
-def test_members_are_fitted_tested_and_shown(monkeypatch):
+def test_members_are_as_fine_as_the_case_and_finer_meshes_give_the_error(monkeypatch):
     monkeypatch.setenv("ICEFOLD_PROCESSES", "1")
-
-    def odd(model, rows):
-        return ["it is odd"] * (model.level.resolution > 6e3)
-
-    monkeypatch.setattr("icefold.plan.model.PlanView.strays", odd)
-    laws = {"sliding": "weertman", "m": 1 / 3, "melt_gamma": 1e4}
-    result = icefold.assess(TWIN, **COARSE | {"resolution": 6e3}, **laws, members=2, warming=0.1)
+    strays = ["it is odd"]
+    monkeypatch.setattr(
+        "icefold.plan.model.PlanView.strays", lambda _, rows: strays * (len(rows) > 1)
+    )
+    laws = {"sliding": "weertman", "m": 1 / 3, "thermal_forcing": 1}
+    result = icefold.assess(TWIN, **COARSE, **laws, members=2, out="run")
     found, page = result.summary(), result.html
     for member in found["ensemble"]:
-        assert (
-            member["votes"] and member["resolution_m"] > 7e3 and member["losses"][0]["lost"] < 0.01
-        )
+        assert member["votes"] and member["resolution_m"] == 8e3
         assert all(s["returned"]["lost"] > 0.05 for s in member["staircases"]["warming"]["steps"])
         assert f"misfit {100 * member['speed_rms']:.1f} %" in page
-        assert member["notes"] == ["it is odd"] and "Note: it is odd." in page
-    row = found["tipping"][0]
-    assert row["low"] <= row["value"] < row["high"] and row["members_losing"] == 2
+        assert member["notes"] == strays and "Note: it is odd." in page
+    row, finer = found["tipping"][0], found["finer_meshes"]
+    assert row["low"] <= row["value"] <= row["high"] and row["members_losing"] == 2
+    assert [(run["degree"], round(run["resolution_m"])) for run in finer] == [(2, 8000), (2, 5657)]
+    assert row["value"] == row["values_on_finer_meshes"][1] < row["value_on_mesh"]
+    assert abs(row["value"] - 0.60) < row["value_error"]  # the limit on meshes down to 0.7 km
+    assert not row["is_converged"] and "has not converged" in found["verdict"][0]
+    assert "Finer meshes" in page and "fine_at" not in found
+    monkeypatch.delattr("icefold.plan.assessment.tipping.of_member")
+    assert icefold.resume("run").summary() == found
 
 
 def test_a_poor_member_of_a_stored_run_does_not_vote():
@@ -147,7 +152,7 @@ def test_the_report_states_the_melt_that_was_run():
     def gentle(draft, warming):
         return 0.01 * warming * draft / 500
 
-    result = icefold.assess(TWIN, **KEYS, melting=gentle, melt_scale=0, members=0)
+    result = icefold.assess(TWIN, **KEYS, melting=gentle, melt_scale=0, **SINGLE)
     page = result.html
     assert "adds no melt" in result.summary()["verdict"][0] and "quadratic" not in page
     assert "only through the melting law gentle. All melt is multiplied by 0." in page

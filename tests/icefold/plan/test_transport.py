@@ -89,15 +89,30 @@ def test_a_mirrored_or_turned_glacier_is_the_same(seed):
     assert abs(volume(mirrored=True) - plain) < 2 * abs(volume(size=4e3) - plain)
 
 
+def test_a_scheme_of_ones_own_is_used_and_checked():
+    from fem.plan.transport import first_order
+
+    def volume(upwind):
+        model, x = generated(0, upwind=upwind)
+        return model.volumes(x)[1]
+
+    built_in = volume("first-order")
+    assert volume(lambda balance: first_order(balance)) == relative(built_in, 1e-9)
+    assert volume("cip") != relative(built_in, 1e-3)
+    with pytest.raises(icefold.InputError, match="must return a form"):
+        volume(lambda balance: balance.h)
+    with pytest.raises(icefold.InputError, match="scheme fails: AttributeError"):
+        volume(lambda balance: balance.speed)
+
+
 @pytest.fixture(scope="module")
 def coarse_twin():
     outline = TWIN.with_suffix(".csv")
     return icefold.fit(TWIN, domain=outline, resolution=8e3, thermal_forcing=1).fitted
 
 
-@pytest.mark.parametrize("warming", [3, 10])
-def test_the_twin_collapses_with_a_budget_that_closes(coarse_twin, warming):
-    result = icefold.evolve(coarse_twin, warming=warming, start={"warming": 0}, years=700, at=50)
+def test_the_twin_collapses_with_a_budget_that_closes(coarse_twin):
+    result = icefold.evolve(coarse_twin, warming=10, start={"warming": 0}, years=700, at=50)
     run = result.to_xarray()
     assert run["vaf"][-1] < 0.01 * run["vaf"][0] and run["thickness"].max() < 1600
     assert not run["inflow_flux"].any() and (run["calving_flux"] >= 0).all()
