@@ -33,6 +33,7 @@ from icefold.running.tracing import Tracer, itinerary, parameter_range
 
 _STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longest
 _KEYS = {"resolution": "4 km", "grounding_zone": 40, "param": "a", "to": 0.2}
+FOR_RANKS = 630.0  # m: cells that give 200,000 unknowns
 _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 
 
@@ -87,17 +88,24 @@ def _bracket(
     return (stays, tips), tipped[0]
 
 
-def _point(resolution: float, ranks: int = 1, steps: int = 0) -> dict[str, float]:
-    command = [RUN, "mpiexec", "-n", ranks, RUN, "python", "-m", __name__, resolution, steps]
+def on_ranks(count: int, module: str, *arguments: object) -> Any:
+    """Return what a module prints as JSON when it is run on so many ranks."""
+    command = [RUN, "mpiexec", "-n", count, RUN, "python", "-m", module, *arguments]
     done = subprocess.run(
         list(map(str, command)), env=os.environ | AS_ROOT, capture_output=True, check=True
     )
-    return json.loads(done.stdout)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _point(resolution: float, ranks: int = 1, steps: int = 0) -> dict[str, float]:
+    return on_ranks(ranks, __name__, resolution, steps)
 
 
 def ranks() -> Iterator[Measurement]:
     """The middle of three runs each, taken in turn. The first state pays for MUMPS's ordering."""
-    runs = list(zip(*((_point(630, 1, 2), _point(630, 2, 2)) for _ in range(3)), strict=True))
+    runs = list(
+        zip(*((_point(FOR_RANKS, 1, 2), _point(FOR_RANKS, 2, 2)) for _ in range(3)), strict=True)
+    )
     for key, what in (("seconds", "a first state"), ("step_seconds", "a step of its branch")):
         one, two = (median(run[key] for run in each) for each in runs)
         yield Measurement(f"{what}, with {runs[0][0]['unknowns']:,} unknowns", one, "s")
@@ -113,7 +121,8 @@ def scaling() -> Iterator[Measurement]:
     yield Measurement("memory for each unknown", large["kilobytes"] / large["unknowns"], "kB", 9)
 
 
-def main(resolution: float, steps: int) -> None:
+def uniform_mesh(resolution: float) -> tuple[PlanView, Vector]:
+    """Return MISMIP+ on such cells, and a guess of its steady state from coarser ones."""
     from meshes.refinement import rectangle
 
     case = icefold.Case.load("mismip-plus-2d", **_KEYS)
@@ -122,7 +131,12 @@ def main(resolution: float, steps: int) -> None:
     mesh = rectangle(640e3, 40e3, resolution) if comm.rank == 0 else None
     level = replace(level_of(case, {}), resolution=resolution)
     model = PlanView(case, comm, replace(coarse, level=level, triangles=mesh))
-    guess, began = model.restored(coarse.start, {}), time.perf_counter()
+    return model, model.restored(coarse.start, {})
+
+
+def main(resolution: float, steps: int) -> None:
+    model, guess = uniform_mesh(resolution)
+    case, comm, began = model.case, model.comm, time.perf_counter()
     x = steady_state_near(model.problem, guess, {})
     spectrum(model.problem, x, {}, STABILITY, expected=0.1)
     found = {"seconds": time.perf_counter() - began, "unknowns": model.unknowns}

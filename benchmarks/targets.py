@@ -12,6 +12,7 @@ from benchmarks import (
     mismip_plus,
     plan_answers,
     plan_baseline,
+    plan_solvers,
     plan_speed,
     plan_transport,
     plan_velocity,
@@ -111,5 +112,6 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-factorisations": plan_speed.factorisations,
     "plan-stepping": plan_speed.stepping,
     "plan-ranks": plan_speed.ranks,
+    "plan-solvers": plan_solvers.compare,
     "plan-scaling": plan_speed.scaling,
 }

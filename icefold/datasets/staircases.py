@@ -33,3 +33,20 @@ def upgraded(run: Mapping[str, Any], fit: Mapping[str, Any]) -> dict[str, Any]:
         "fallbacks": [_UNTESTED],
         **({"notes": [_UNTESTED]} if "member" in run else {}),
     }
+
+
+def upgraded_assessment(found: Mapping[str, Any]) -> dict[str, Any]:
+    """Return all the numbers of an assessment in plan view that release 8d83efe has pickled."""
+    whole = upgraded(found, found)
+    members = [
+        m if "failure" in m else upgraded(m, found) | {"votes": True} for m in found["ensemble"]
+    ]
+    unrefined = {"value_error": None, "values_on_finer_meshes": [], "is_converged": None}
+    rows = [
+        row
+        | unrefined
+        | {"kind": step["kind"], "value_on_mesh": row["value"], "members_unknown": 0}
+        for row, step in zip(found["tipping"], whole["staircases"]["warming"]["steps"], strict=True)
+    ]
+    lacking = {"finer_meshes": [], "retreat_on_finest_mesh_alone": None, "members_poor": 0}
+    return whole | lacking | {"ensemble": members, "tipping": rows}

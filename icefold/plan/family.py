@@ -95,8 +95,9 @@ def series(case: Case, name: str, compared: Compared, levels: int | None) -> lis
             degrees = [2]
         scheme = {} if upwind == own else {"upwind": upwind}
         for one in [case.set(**scheme, degree=k) for k in degrees] or [case.set(**scheme)]:
-            name = one.settings.upwind if scheme else own
-            found.append(["fem", schemes.degree_of(one, one.domain), name])
+            found.append(
+                ["fem", schemes.degree_of(one, one.domain), one.settings.upwind if scheme else own]
+            )
     return found
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from icefold.case.case import Case
+from icefold.datasets.staircases import upgraded_assessment
 from icefold.datasets.variables import model_of
 from icefold.report import pages
 from icefold.report.flowline import content as of_a_flowline
@@ -38,6 +39,11 @@ class Assessment:
     diagram: Branch
     found: dict[str, Any]
     path: Path | None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "growing_modes" in (found := state["found"]) and "losses" not in found:
+            found = upgraded_assessment(found)
+        vars(self).update(state, found=found)
 
     @property
     def status(self) -> str:

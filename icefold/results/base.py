@@ -93,7 +93,9 @@ class Result:
             for k, row in rows
             if row.get("kind") == "at"
         ]
+        varied = self._dataset["parameter"].attrs if "parameter" in self._dataset else {}
         return {
+            **({"param": varied["symbol"]} if "symbol" in varied else {}),
             **{key: plain(attributes[key]) for key in ("method", "unknowns") if key in attributes},
             "events": events,
             "at": at,

@@ -1,6 +1,7 @@
 """`assess` in plan view, on a coarse twin: what it tests, what it keeps apart, and what it says."""
 
 import json
+import pickle
 import shutil
 from itertools import islice
 from pathlib import Path
@@ -146,6 +147,17 @@ def test_a_poor_member_of_a_stored_run_does_not_vote():
     Path("run/members.json").write_text(json.dumps(found["ensemble"])[:500])
     with pytest.raises(icefold.InputError, match=r"members\.json is damaged; delete it"):
         icefold.resume("run")
+
+
+def test_an_assessment_that_the_last_release_pickled_has_its_report():
+    """It stands in for such a pickle by dropping what that release did not have."""
+    shutil.copytree(ROOT / "tests" / "stored" / "format-3-plan", "run")
+    result = icefold.resume("run")
+    for key in ("losses", "fallbacks", "finer_meshes", "edge_reached_at", "members_poor"):
+        del result.found[key]
+    del result.found["tipping"][0]["value_error"]
+    again = pickle.loads(pickle.dumps(result))
+    assert again.summary()["tipping"][0]["value_error"] is None and "did not test" in again.html
 
 
 def test_the_report_states_the_melt_that_was_run():
