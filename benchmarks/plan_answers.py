@@ -41,7 +41,7 @@ def tipping() -> Iterator[Measurement]:
         way, value = (1 if fold["tips"] == "retreat" else -1), fold["parameter_on_mesh"]
         line = (
             f"evolve mismip-wide --start A={value * (1 - 0.03 * way)} --years 2e5 --at 2e5 "
-            f"--set time_tol=1e-3 --set state={fold['x_g_m'] + 30e3 * way:.0f}m"
+            f"--set subgrid=false --set time_tol=1e-3 --set state={fold['x_g_m'] + 30e3 * way:.0f}m"
         )
         for past, side in ((-1, "short of"), (1, "past")):
             run = once(f"{line} --set A={value * (1 + 0.01 * way * past)}")

@@ -32,7 +32,7 @@ from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
 _STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longest
-_KEYS = {"resolution": "4 km", "grounding_zone": 40, "param": "a", "to": 0.2}
+_KEYS = {"resolution": "4 km", "degree": 1, "param": "a", "to": 0.2}
 FOR_RANKS = 630.0  # m: cells that give 200,000 unknowns
 _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 

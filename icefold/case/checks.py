@@ -33,7 +33,7 @@ SHELF_KEYS = (
 _NEWER_KEYS = (
     *("all", "balance", "calving", "crs", "line", "melting", "settled_below", "shelf"),
     *("large_retreat", "start_year", "line_offset", "domain", "resolution", "grounding_zone"),
-    *("regularisation", "relaxation", "prior_length"),
+    *("regularisation", "relaxation", "prior_length", "subgrid"),
 )
 """Users' laws could have parameters of these names before the keys existed, and still can."""
 _LONGEST, _DEEPEST, _RELIEF = 5e6, 5e3, 12e3  # m

@@ -22,7 +22,10 @@ _SIDES, _FRONT = "its sides are resolved", "its shelf reaches the edge of the do
 _MESH, _FIXED = "set resolution instead", "its bed is fixed"
 _NARROWEST = 2.5 * WALL
 _ONE_BRANCH = "it follows one branch, from --from to --to"
-_FOR_PLAN_VIEWS = ("resolution", "grounding_zone", "regularisation", "relaxation", "prior_length")
+_FOR_PLAN_VIEWS = (
+    *("resolution", "grounding_zone", "subgrid"),
+    *("regularisation", "relaxation", "prior_length"),
+)
 _FOR_FLOWLINES = {
     "balance": "a correction makes its state steady",
     **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),

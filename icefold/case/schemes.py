@@ -23,7 +23,22 @@ def degree_of(request: Request, domain: Domain) -> int:
     """Return the degree of the velocity. A fitted glacier keeps its own."""
     if "degree" in request.keys:
         return request.settings.degree
-    return domain.degree or (2 if scheme_of(request, domain) == SUPG else 1)
+    is_linear = (is_observed(request) or request.settings.subgrid) and scheme_of(
+        request, domain
+    ) != SUPG
+    return domain.degree or (1 if is_linear else 2)
+
+
+def is_observed(request: Request) -> bool:
+    """Whether it is a glacier's data, or a fit to them."""
+    return "speed" in request.keys
+
+
+def has_subgrid(request: Request) -> bool:
+    """Whether the friction acts on the grounded part of each cell, and not over all the zone."""
+    settings = request.settings
+    usual = is_observed(request) and settings.grounding_zone is None
+    return usual if settings.subgrid is None else settings.subgrid
 
 
 def check(request: Request, domain: Domain) -> None:

@@ -60,6 +60,7 @@ class Settings(BaseModel):
     grading: float = Field(7.0, ge=0, le=20)
     resolution: Quantity | None = None
     grounding_zone: Quantity | None = None
+    subgrid: bool | None = None
     upwind: Function | None = None
     step: float = Field(1.0, ge=1e-3, le=4)
     tol: float | None = Field(None, ge=1e-12, lt=1)

@@ -41,12 +41,20 @@ def upgraded_assessment(found: Mapping[str, Any]) -> dict[str, Any]:
     members = [
         m if "failure" in m else upgraded(m, found) | {"votes": True} for m in found["ensemble"]
     ]
-    unrefined = {"value_error": None, "values_on_finer_meshes": [], "is_converged": None}
+    unrefined: dict[str, Any] = {
+        "value_error": None,
+        "values_on_finer_meshes": [],
+        "is_converged": None,
+    }
     rows = [
         row
         | unrefined
         | {"kind": step["kind"], "value_on_mesh": row["value"], "members_unknown": 0}
         for row, step in zip(found["tipping"], whole["staircases"]["warming"]["steps"], strict=True)
     ]
-    lacking = {"finer_meshes": [], "retreat_on_finest_mesh_alone": None, "members_poor": 0}
+    lacking: dict[str, Any] = {
+        "finer_meshes": [],
+        "retreat_on_finest_mesh_alone": None,
+        "members_poor": 0,
+    }
     return whole | lacking | {"ensemble": members, "tipping": rows}

@@ -37,7 +37,7 @@ class Discretisation(Problem, Protocol):
         """The same for a glacier that differs only in its values and profiles."""
 
 
-def choose(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+def choose(case: Case, varied: Sequence[str] = (), study: str = "") -> tuple[Case, list[str]]:
     """The case with its method settled and checked, and what the user should know of that."""
     notes = []
     if case.settings.method is None:

@@ -30,7 +30,9 @@ _TAKEN = {
 build, extras = FormModel, Extras
 
 
-def settle(case: FormCase, varied: Sequence[str] = ()) -> tuple[FormCase, list[str]]:
+def settle(
+    case: FormCase, varied: Sequence[str] = (), study: str = ""
+) -> tuple[FormCase, list[str]]:
     petsc_options(case)
     return case, []
 

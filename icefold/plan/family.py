@@ -42,11 +42,15 @@ observing, fit = fitting.observing, fitting.fit
 assessor = PlanAssessor
 
 
-def settle(case: Case, varied: Sequence[str] = ()) -> tuple[Case, list[str]]:
+def settle(case: Case, varied: Sequence[str] = (), study: str = "") -> tuple[Case, list[str]]:
+    """A branch needs the wide zone, and extrapolates its bias away. A run in time cannot."""
     if not has_firedrake():
         raise InputError(f"the plan view needs Firedrake with SLEPc; {INSTALL_HINT}")
     petsc_options(case)
-    usual = {key: value for key, value in _IN_TIME.items() if key not in case.keys}
+    usual: dict[str, Any] = {key: value for key, value in _IN_TIME.items() if key not in case.keys}
+    is_open = not {"subgrid", "grounding_zone", "speed"} & set(case.keys)
+    if study == "evolution" and is_open and case.domain.outline is None:
+        usual["subgrid"] = meshing.thins_gently(case)
     return case.set(method="fem", **usual), schemes.notes(case, case.domain)
 
 

@@ -35,7 +35,9 @@ class Compared(NamedTuple):
 class Family(Protocol):
     """A module with these functions. Each `case` is a `Subject` of its own kind."""
 
-    def settle(self, case: Any, varied: Sequence[str] = ()) -> tuple[Any, list[str]]:
+    def settle(
+        self, case: Any, varied: Sequence[str] = (), study: str = ""
+    ) -> tuple[Any, list[str]]:
         """The case with its method chosen and checked, and what the user should know of that."""
 
     def check(self, case: Any, study: str, arguments: Mapping[str, Any]) -> None:

@@ -83,7 +83,7 @@ def compute(run: Run[Convergence]) -> Iterator[str]:
         named = dict(zip(("method", "degree", "upwind"), one, strict=False))
         try:
             yield from _series(run, named, closures)
-        except SolverError as error:
+        except (InputError, SolverError) as error:
             if len(series) == 1:
                 raise
             interrupts.check()

@@ -55,9 +55,9 @@ def _on_its_mesh(form: FormCase, options: RunOptions) -> RunOptions:
     return replace(options, comm=form.problem.layout.comm)
 
 
-def settled(case: Any, varied: Sequence[str] = ()) -> tuple[Any, list[str]]:
+def settled(case: Any, varied: Sequence[str] = (), study: str = "") -> tuple[Any, list[str]]:
     """The case with its method chosen and checked, and what the user should know of that."""
-    return family_of(case).settle(case, varied)
+    return family_of(case).settle(case, varied, study)
 
 
 def prepare(
@@ -70,7 +70,7 @@ def prepare(
     """Settle the method and take the folder, before anything slow begins."""
     if isinstance(case, Case):
         checks.check_ocean(case.values)
-    case, notes = settled(case, varied)
+    case, notes = settled(case, varied, kind.study)
     memory.spread_over(options.comm or parallel.world())
     family_of(case).check(case, kind.study, arguments)
     notes = [*notes, *case.notes, *_unused_forcings(case, kind.study)]

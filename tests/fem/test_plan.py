@@ -77,7 +77,7 @@ def at_rest(**keys):
 
 @pytest.fixture(scope="module")
 def melted_through():
-    return at_rest(melting="prescribed", melt=4, melt_scale=1, to=2)
+    return at_rest(melting="prescribed", melt=4, melt_scale=1, to=2, subgrid=True)
 
 
 def test_the_jacobian_agrees_with_differences(melted_through):

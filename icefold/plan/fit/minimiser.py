@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Protocol
 
-from scipy.sparse.linalg import LinearOperator, cg
+import numpy as np
 
 from continuation.problem import SolverError, Vector
 
 _MOST_STEPS = 60
 _MOST_DIRECTIONS, _MOST_CUTS = 150, 8  # within a step
 _FEW_DIRECTIONS = 5
+_ROUGHLY, _CLOSELY = 0.05, 0.002  # of the gradient: what a step may leave of it
 _SETTLED = 2e-3  # of the cost: at the minimum, two steps in a row promise less
 _LONGEST = 3.0
 
@@ -51,9 +52,23 @@ def towards_minimum(objective: Objective, x: Vector) -> Iterator[Vector]:
 
 
 def _newton_step(curvature: Callable[[Vector], Vector], gradient: Vector) -> Vector:
-    """Roughly, by conjugate gradients."""
-    operator, taken = LinearOperator((len(gradient),) * 2, curvature, dtype=float), list[Vector]()
-    solve = partial(cg, operator, -gradient, maxiter=_MOST_DIRECTIONS)
-    step = solve(rtol=0.05, callback=taken.append)[0]
-    # A few very stiff directions can make up most of the gradient, and little of the step.
-    return solve(step, rtol=0.002)[0] if len(taken) <= _FEW_DIRECTIONS else step
+    """Roughly, by conjugate gradients.
+
+    Their residuals are kept orthogonal, or rounding would bring the stiff directions back again
+    and again.
+    """
+    residuals, first = np.empty((_MOST_DIRECTIONS, len(gradient))), gradient @ gradient
+    step, residual, way, left = 0 * gradient, -gradient, -gradient, first
+    tolerance = _ROUGHLY
+    for k in range(_MOST_DIRECTIONS):
+        if left <= tolerance**2 * first and k <= _FEW_DIRECTIONS:
+            tolerance = _CLOSELY  # stiff directions are most of the gradient, but not of the step
+        if left <= tolerance**2 * first:
+            break
+        residuals[k] = residual / np.sqrt(left)
+        length = left / (way @ (bent := curvature(way)))
+        step, residual = step + length * way, residual - length * bent
+        residual -= residuals[: k + 1] @ residual @ residuals[: k + 1]
+        before, left = left, residual @ residual
+        way = residual + left / before * way
+    return step

@@ -10,6 +10,7 @@ import numpy as np
 from continuation.problem import Values, Vector
 from icefold.case.case import Case
 from icefold.case.data.domain import Domain
+from icefold.case.schemes import has_subgrid
 from icefold.plan.meshes import demand
 from icefold.plan.meshes.dome import Dome
 from icefold.plan.snapshot import Snapshot
@@ -79,12 +80,17 @@ def level_of(case: Case, values: Values) -> Level:
         + 1e-2 * domain.length * domain.width / resolution**2,
         resolution,
     )
-    reach = _REACH if settings.grounding_zone is None else 0.0
+    reach = _REACH * has_subgrid(case)
     if domain.resolution:  # of a fit, whose coarse cells stay, since its fields belong to them
         zone, widest = zone_of(case, resolution), domain.resolution / resolution
         return Level(resolution, np.inf, zone, _GENTLE, reach, widest)
     slope = _GENTLE * float(np.clip(_STEEPER * Dome(case, values).margin_slope // _GENTLE, 1, 10))
     return Level(resolution, _COARSEST * resolution, zone_of(case, resolution, slope), slope, reach)
+
+
+def thins_gently(case: Case) -> bool:
+    """Whether its ice is nearly afloat over several cells, where a wide zone biases it most."""
+    return level_of(case, {}).slope == _GENTLE
 
 
 def zone_of(case: Case, resolution: float, slope: float = _GENTLE) -> float:

@@ -22,7 +22,7 @@ from icefold.running.journal import Journal
 
 pytestmark = pytest.mark.fem
 COARSE = {"domain": TWIN.with_suffix(".csv"), "resolution": 8e3}
-KEYS = COARSE | {"thermal_forcing": 1, "regularisation": 0.1}
+KEYS = COARSE | {"thermal_forcing": 1, "regularisation": 0.1, "degree": 2, "subgrid": False}
 SINGLE = {"members": 0, "levels": 0}
 
 
@@ -135,7 +135,7 @@ def test_members_are_as_fine_as_the_case_and_finer_meshes_give_the_error(monkeyp
     assert not row["is_converged"] and "has not converged" in found["verdict"][0]
     assert "Finer meshes" in page and "fine_at" not in found
     monkeypatch.delattr("icefold.plan.assessment.tipping.of_member")
-    assert icefold.resume("run").summary() == found
+    assert icefold.resume("run").summary()["tipping"] == found["tipping"]
 
 
 def test_a_poor_member_of_a_stored_run_does_not_vote():

@@ -100,6 +100,13 @@ def test_mismip_plus_is_stable_where_the_bed_rises():
     assert (point.unstable, point.growth_per_yr) == (0, relative(-7e-4, 0.2))
 
 
+def test_ice1r_starts_near_the_converged_line_and_loses_what_other_models_do():
+    """The shallow-shelf submissions with this sliding law lose 2,640 to 2,850 km²."""
+    start, end = icefold.evolve("mismip-plus-ice1r", at=[0, 100]).at
+    assert start.x_g_m == approx(457.5e3, abs=6e3)
+    assert 2 * (start.grounded_area_m2 - end.grounded_area_m2) == relative(2800e6, 0.15)
+
+
 def test_mismip3d_is_reversible():
     keys = {"resolution": "12.5 km", "grounding_zone": 300, "time_tol": 1e-3}
     x_g = [row.x_g_m for row in icefold.evolve("mismip3d", at=[0, 100, 3e4], **keys).at]
