@@ -5,24 +5,23 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.plan_answers import glacier_keys
-from benchmarks.timing import RUN, Measurement, once
+from benchmarks.timing import RUN, Measurement, median, once
 
 
 def compare() -> Iterator[Measurement]:
-    """The two run side by side. Their first fits fill the caches, and are not counted."""
+    """The two take turns, since two cores that share one processor slow each other."""
     if not (baseline := os.environ.get("ICEFOLD_BASELINE")):
         return
     data, keys = glacier_keys()
     given = shlex.join([data, *(f"--set={key}={value}" for key, value in keys.items())])
     runs = RUN, Path(baseline, "run").absolute()
-    fit, assess = f"fit {given}", f"assess {given} --members 0"
-    with ThreadPoolExecutor(2) as pool:
-        for lines, least in (([fit] * 2, 0), ([fit] * 2, 4), ([f"{assess} --levels 0", assess], 3)):
-            ours, theirs = pool.map(lambda line, run: once(line, run=run).seconds, lines, runs)
-            if least:
-                yield Measurement(lines[0].split()[0], ours, "s")
-                yield Measurement("its speed-up", theirs / ours, "×", at_least=least)
+    ours, theirs = (median(f"fit {given}", run=run).seconds for run in runs)
+    yield Measurement("fit", ours, "s")
+    yield Measurement("its speed-up", theirs / ours, "×", at_least=4)
+    ours = once(f"assess {given} --members 0 --levels 0").seconds
+    theirs = once(f"assess {given} --members 0", run=runs[1]).seconds
+    yield Measurement("assess, before any refinement", ours, "s")
+    yield Measurement("its speed-up", theirs / ours, "×", at_least=3)

@@ -17,6 +17,7 @@ from benchmarks import (
     plan_transport,
     plan_velocity,
     speed,
+    twin_truth,
 )
 from benchmarks.timing import Measurement, median, once
 
@@ -108,6 +109,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-baseline": plan_baseline.compare,
     "plan-collapse": plan_transport.collapse,
     "plan-twin": plan_answers.twin,
+    "plan-twin-truth": twin_truth.thresholds,
     "plan-assess": plan_answers.real_glacier,
     "plan-factorisations": plan_speed.factorisations,
     "plan-stepping": plan_speed.stepping,

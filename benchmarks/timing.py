@@ -57,9 +57,11 @@ def once(line: str, *, ranks: int = 1, cold: bool = False, run: Path = RUN) -> T
         return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, json.loads(output.read_text()))
 
 
-def median(line: str, runs: int = 3, *, ranks: int = 1) -> Timing:
+def median(line: str, runs: int = 3, *, ranks: int = 1, run: Path = RUN) -> Timing:
     """The middle one of `runs`, so that a first run which fills the caches does not count."""
-    timings = sorted((once(line, ranks=ranks) for _ in range(runs)), key=lambda t: t.seconds)
+    timings = sorted(
+        (once(line, ranks=ranks, run=run) for _ in range(runs)), key=lambda t: t.seconds
+    )
     return timings[(runs - 1) // 2]
 
 

@@ -1,6 +1,6 @@
 """./run python docs/twin.py: makes twin.nc and twin.csv, the glacier of the second tutorial.
 
-It prints the fold in warming that the glacier truly has, on the mesh that its data come from.
+The benchmark plan-twin-truth finds the warming at which that glacier truly collapses.
 """
 
 from pathlib import Path
@@ -87,7 +87,6 @@ def main():
     sampled(branch).to_netcdf(here / "twin.nc", engine="scipy")
     corners = np.array([[0, -1], [1.05, -1], [1.05, 1], [0, 1]]) * [LENGTH, HALF_WIDTH] + ORIGIN
     np.savetxt(here / "twin.csv", corners, "%.0f", ",", header="x (m),y (m)", comments="")
-    print(icefold.converge(truth(), levels=2).summary()["levels"][0]["parameter"])
 
 
 if __name__ == "__main__":
