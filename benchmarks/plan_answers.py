@@ -12,7 +12,7 @@ from benchmarks.timing import RUN, Measurement, once
 _YEAR = 31556926
 # From an independent Firedrake prototype, extrapolated to no grounding zone.
 _WIDE_FOLDS = 9.04e-19 / _YEAR, 1.179e-18 / _YEAR
-_TWIN_THRESHOLD = 0.60  # K: that of its data on the finest meshes, from --levels 4
+_TWIN_THRESHOLD = 0.62  # K: that of its data with a quadratic velocity, on cells down to 1 km
 TWIN_GRIDS = RUN.parent / "docs" / "twin.nc"
 TWIN = shlex.join(
     [

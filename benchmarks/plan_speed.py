@@ -32,8 +32,8 @@ from icefold.running.model import Visit
 from icefold.running.tracing import Tracer, itinerary, parameter_range
 
 _STEPS = 1.0, 1e3  # of the time stepper, in centuries: the first and the longest
-_KEYS = {"resolution": "4 km", "degree": 1, "param": "a", "to": 0.2}
-FOR_RANKS = 630.0  # m: cells that give 200,000 unknowns
+_KEYS = {"resolution": "4 km", "param": "a", "to": 0.2}
+FOR_RANKS = 1080.0  # m: cells that give 200,000 unknowns
 _MIDDLE = 430e3  # m: a grounding line that gets this far has tipped
 
 
@@ -115,7 +115,7 @@ def ranks() -> Iterator[Measurement]:
 
 
 def scaling() -> Iterator[Measurement]:
-    small, large = _point(900), _point(283)
+    small, large = _point(1550), _point(490)
     what = f"{large['unknowns']:,} unknowns over {small['unknowns']:,}"
     yield Measurement(what, large["seconds"] / small["seconds"], "×", at_most=20)
     yield Measurement("memory for each unknown", large["kilobytes"] / large["unknowns"], "kB", 9)

@@ -21,7 +21,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from continuation.problem import Vector
 
-_IGNORED = -1  # as the number of a column
+_IGNORED = -1  # as the number of a row or a column
 
 
 class ElementMatrices:
@@ -38,43 +38,55 @@ class ElementMatrices:
         if test != trial or not is_plain:
             raise TypeError("this form needs Firedrake's own insertion")
         numbers, own = _global_numbers(test)
-        self._outputs: list[Vector] = []
-        self._loops: list[Any] = []
-        rows, columns = [own], [own]  # the diagonal is always there
+        rows, columns, shapes = [own], [own], []  # the diagonal is always there
         for (kernel, _), loop in zip(assembler.local_kernels, loops, strict=True):
             i, j = (
-                numbers[k][nodes.values].reshape(
-                    len(nodes.values), nodes.arity * test[k].block_size
-                )
+                _numbered(numbers[k], nodes, test[k].block_size)
                 for k, nodes in zip(kernel.indices, loop.arguments[0].maps, strict=True)
             )
             if kernel.kinfo.integral_type == "interior_facet" and kernel.indices[1] in traces:
                 j = np.where((j[:, :, None] == j[:, None, :]).sum(axis=2) > 1, j, _IGNORED)
             rows.append(np.repeat(i, j.shape[1], axis=1).ravel())
             columns.append(np.tile(j, i.shape[1]).ravel())
-            self._add(loop, (i.shape[1], j.shape[1]), comm.size == 1)
-        self._diagonal = np.zeros(len(own))
-        self._matrix = PETSc.Mat().create(comm)
+            shapes.append((i.shape[1], j.shape[1]))
+        ends, self._matrix = np.cumsum([len(part) for part in rows]), PETSc.Mat().create(comm)
         self._matrix.setSizes([(len(own), PETSc.DECIDE)] * 2)
         self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(np.concatenate(rows), np.concatenate(columns))
-
-    def _add(self, loop: Any, shape: tuple[int, int], is_alone: bool) -> None:
-        """Take a loop that inserts into a matrix, and make it write into an array instead."""
-        output, given = op2.Dat(op2.DataSet(loop.iterset, shape)), loop.global_kernel
-        kernel = op2.GlobalKernel(
-            given.local_kernel, [op2.DatKernelArg(shape), *given.arguments[1:]]
-        )
-        own = op2.Parloop(kernel, loop.iterset, [op2.DatParloopArg(output), *loop.arguments[1:]])
-        self._outputs.append(output.data)
-        self._loops.append((own, directly(own) if is_alone else own))  # the first keeps the data
+        self._matrix.setPreallocationCOO(_emptied(rows), _emptied(columns))
+        self._entries = np.zeros(ends[-1])
+        outputs = np.split(self._entries, ends[:-1])[1:]
+        self._loops = list(map(_writing_to, outputs, shapes, loops))
+        self._runs = [directly(loop) for loop in self._loops] if comm.size == 1 else self._loops
 
     def __call__(self) -> Any:
-        for output, (_, run) in zip(self._outputs, self._loops, strict=True):
-            output.fill(0.0)
+        self._entries.fill(0.0)
+        for run in self._runs:
             run()
-        self._matrix.setValuesCOO(np.concatenate([self._diagonal, *self._outputs], axis=None))
+        self._matrix.setValuesCOO(self._entries)
         return self._matrix
+
+
+def _numbered(numbers: Vector, nodes: Any, block: int) -> Vector:
+    """Return the unknowns of each cell or facet. Those of another rank's are ignored."""
+    found = numbers[nodes.values_with_halo].reshape(nodes.iterset.total_size, nodes.arity * block)
+    found[nodes.iterset.size :] = _IGNORED
+    return found
+
+
+def _emptied(parts: list[Vector]) -> Vector:
+    """Return them as one array, and free their memory."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
+
+
+def _writing_to(entries: Vector, shape: tuple[int, int], loop: Any) -> Any:
+    """Return a loop that inserts into a matrix as one that writes to those `entries`."""
+    output, given = op2.Dat(op2.DataSet(loop.iterset, shape), entries), loop.global_kernel
+    if entries.size and not np.shares_memory(output.data_ro_with_halos, entries):
+        raise TypeError("this PyOP2 copies the array that it is given")
+    kernel = op2.GlobalKernel(given.local_kernel, [op2.DatKernelArg(shape), *given.arguments[1:]])
+    return op2.Parloop(kernel, loop.iterset, [op2.DatParloopArg(output), *loop.arguments[1:]])
 
 
 def directly(loop: Any) -> Any:

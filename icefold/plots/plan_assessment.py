@@ -45,10 +45,15 @@ def staircase(axes: Axes, diagram: xr.Dataset, found: Mapping[str, Any]) -> None
                 else (".-", style.STABLE, "stable")
             )
             axes.plot(value[[a, b]], size[[a, b]], look[0], color=look[1], label=look[2])
-    for step in found["staircases"]["warming"]["steps"]:
+    for step, row in zip(found["staircases"]["warming"]["steps"], found["tipping"], strict=True):
         start, end = ((step["value"], size[step[f"point_{k}"]]) for k in ("before", "after"))
         axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0})
         axes.update_datalim([end])
+        if row["value_error"] is not None:
+            about: dict[str, Any] = {"color": "black", "capsize": 3, "label": "on the finest mesh"}
+            axes.errorbar(
+                row["value"], (start[1] + end[1]) / 2, xerr=row["value_error"], fmt="s", **about
+            )
         if step["is_fold"]:
             style.mark(axes, "fold", *start)
     for onset in found["staircases"]["warming"]["hopf_points"]:

@@ -131,7 +131,7 @@ def test_members_are_as_fine_as_the_case_and_finer_meshes_give_the_error(monkeyp
     assert row["low"] <= row["value"] <= row["high"] and row["members_losing"] == 2
     assert [(run["degree"], round(run["resolution_m"])) for run in finer] == [(2, 8000), (2, 5657)]
     assert row["value"] == row["values_on_finer_meshes"][1] < row["value_on_mesh"]
-    assert abs(row["value"] - 0.60) < row["value_error"]  # the limit on meshes down to 0.7 km
+    assert abs(row["value"] - 0.62) < row["value_error"]  # the limit on cells down to 1 km
     assert not row["is_converged"] and "has not converged" in found["verdict"][0]
     assert "Finer meshes" in page and "fine_at" not in found
     monkeypatch.delattr("icefold.plan.assessment.tipping.of_member")
