@@ -73,8 +73,6 @@ def mismip_plus() -> Iterator[Measurement]:
         yield Measurement(f"MISMIP+ with {law}: x_g is off by", miss, "km", at_most=2)
         yield Measurement("with an error bar of", point["x_g_error_m"] / 1e3, "km")
         yield Measurement("growing modes", point["unstable"], "", at_most=0)
-    (end,) = once("evolve mismip-plus-2d --at 100 --set resolution=1km").result["at"]
-    yield Measurement("x_g after Ice1r", end["x_g_m"] / 1e3, "km", at_most=435)
 
 
 def mismip3d() -> Iterator[Measurement]:

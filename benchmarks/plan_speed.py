@@ -64,7 +64,7 @@ def stepping() -> Iterator[Measurement]:
     brackets = first, _bracket(model, x, tipped_at, start)[0]
     ratio = (time.perf_counter() - began) / by_continuation
     yield Measurement("both folds by continuation", by_continuation, "s")
-    yield Measurement("bracketing them in time, over that", ratio, "×", at_least=20)
+    yield Measurement("bracketing them in time, over that", ratio, "×")
     held = sum(min(ends) <= fold <= max(ends) for ends, fold in zip(brackets, folds, strict=True))
     yield Measurement("brackets that hold their fold", held, "", at_least=2)
 

@@ -25,8 +25,8 @@ def warnings(found: Found) -> Iterator[str]:
             verdict = f"so its error of {row['value_error']:.2g} K is over {100 * tol:g} % of it"
         cure = f"Mesh {failed['level']} failed: {failed['failure']}" if failed else _cure(found)
         yield (
-            f"The threshold near {row['value']:.2g} K has not converged. From the coarsest mesh to "
-            f"the finest it is {listed}, {verdict}. {cure}."
+            f"A threshold has not converged. From the main run to the finest mesh it is {listed}, "
+            f"{verdict}. {cure}."
         )
     if (value := found["retreat_on_finest_mesh_alone"]) is not None:
         yield (

@@ -289,3 +289,5 @@ def test_a_fit_stored_in_format_4_opens_and_is_steady():
     assert (stored["glacier"], case.domain.name, case.domain.scheme) == ("Twin", "Twin", "cip")
     end = icefold.evolve(case, years=100, at=100).at[0]
     assert end.vaf_m3 == relative(stored["vaf_m3"], 1e-6)
+    finer = icefold.evolve(case, resolution=5e3, years=100).to_xarray()["vaf"].values
+    assert finer[-1] == relative(finer[0], 1e-4) and finer[0] == relative(stored["vaf_m3"], 2e-3)

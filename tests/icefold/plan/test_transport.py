@@ -1,5 +1,8 @@
 """Properties of the transport schemes on small generated glaciers, and the twin's collapse."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from channels import TWIN, write_gmsh, write_outline
@@ -15,6 +18,7 @@ from icefold.running.parallel import Alone
 pytestmark = pytest.mark.fem
 LENGTH, WIDTH, SNOW = 200e3, 48e3, 1.5
 SEEDS = range(3)
+PAGE = TWIN.with_name("transport.md")
 
 
 def generated(seed, *, size=8e3, turn=0.0, mirrored=False, **keys):
@@ -99,6 +103,8 @@ def test_a_scheme_of_ones_own_is_used_and_checked():
     built_in = volume("first-order")
     assert volume(lambda balance: first_order(balance)) == relative(built_in, 1e-9)
     assert volume("cip") != relative(built_in, 1e-3)
+    Path("schemes.py").write_text(re.search(r"(?s)```python\n(.*?)```", PAGE.read_text())[1])
+    assert volume("schemes.py:along_the_flow") == relative(built_in, 0.1)
     with pytest.raises(icefold.InputError, match="must return a form"):
         volume(lambda balance: balance.h)
     with pytest.raises(icefold.InputError, match="scheme fails: AttributeError"):
