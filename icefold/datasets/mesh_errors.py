@@ -52,11 +52,13 @@ def of_retreat(step: Run, own: Run, finer: Sequence[Run], tol: float | None) -> 
 
 
 def missed_retreat(finer: Sequence[Run], rows: Sequence[Run]) -> float | None:
-    """Return the warming of a large retreat on the finest mesh that precedes all of the `rows`."""
-    done = [run for run in finer if "failure" not in run]
-    steps = done[-1]["staircases"]["warming"]["steps"] if done else []
-    first = min((row["value"] - (row["value_error"] or 0) for row in rows), default=float("inf"))
-    return next((step["value"] for step in steps if step["bracket"][1] < first), None)
+    """Return the least warming of a large retreat on a finer mesh, if it precedes all `rows`."""
+    steps = [
+        s for run in finer if "failure" not in run for s in run["staircases"]["warming"]["steps"]
+    ]
+    seen = [[row["value_on_mesh"], *row["values_on_finer_meshes"]] for row in rows]
+    first = min((v for values in seen for v in values if v is not None), default=float("inf"))
+    return min((step["value"] for step in steps if step["bracket"][1] < first), default=None)
 
 
 def _spacing(run: Run) -> float:

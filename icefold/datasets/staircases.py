@@ -54,7 +54,7 @@ def upgraded_assessment(found: Mapping[str, Any]) -> dict[str, Any]:
     ]
     lacking: dict[str, Any] = {
         "finer_meshes": [],
-        "retreat_on_finest_mesh_alone": None,
+        "earlier_retreat_on_finer_mesh": None,
         "members_poor": 0,
     }
     return whole | lacking | {"ensemble": members, "tipping": rows}

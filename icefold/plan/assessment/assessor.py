@@ -81,7 +81,7 @@ class PlanAssessor(Assessor):
         rows = [_corrected(*pair) for pair in pairs]
         found |= {"finer_meshes": [_without_probes(run) for run in finer], "tol": self._tol}
         missed = mesh_errors.missed_retreat(finer, rows)
-        return found | ensemble | {"tipping": rows, "retreat_on_finest_mesh_alone": missed}
+        return found | ensemble | {"tipping": rows, "earlier_retreat_on_finer_mesh": missed}
 
     @property
     def _tol(self) -> float | None:

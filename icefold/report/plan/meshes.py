@@ -28,9 +28,9 @@ def warnings(found: Found) -> Iterator[str]:
             f"A threshold has not converged. From the main run to the finest mesh it is {listed}, "
             f"{verdict}. {cure}."
         )
-    if (value := found["retreat_on_finest_mesh_alone"]) is not None:
+    if (value := found["earlier_retreat_on_finer_mesh"]) is not None:
         yield (
-            f"The finest mesh has a large retreat at {value:.2g} K that the main run lacks, so the "
+            f"A finer mesh has a large retreat at {value:.2g} K that the main run lacks, so the "
             f"glacier may tip sooner than is said below. {_cure(found)}."
         )
     if failed and not found["tipping"]:

@@ -238,6 +238,17 @@ def _ending(stairs: Found, found: Found, case: Case) -> Iterator[str]:
             f"{len(values)} members have a large retreat, at {min(values):.2g} to "
             f"{max(values):.2g} K."
         )
+    elif stairs["steps"]:
+        ours = stairs["steps"][0]["bracket"][0]
+        firsts = [member["staircases"]["warming"]["steps"] for member in voters]
+        earlier = [
+            s[0]["value"] for s in firsts if len(s) > len(stairs["steps"]) and s[0]["value"] < ours
+        ]
+        if earlier:
+            yield (
+                f"{len(earlier)} of {len(voters)} members have a further large retreat before the "
+                f"main run's first, at {min(earlier):.2g} to {max(earlier):.2g} K."
+            )
 
 
 def _today(found: Found) -> Iterator[str]:

@@ -46,10 +46,12 @@ def test_a_threshold_that_a_finer_mesh_lacks_has_no_error_bar(spoilt):
     assert threshold(run_on(0), [])["is_converged"] is None
 
 
-def test_an_earlier_retreat_on_the_finest_mesh_is_not_passed_over():
+def test_an_earlier_retreat_on_any_finer_mesh_is_not_passed_over():
     rows = [threshold(run_on(0), [run_on(1), run_on(2)])]
     assert mesh_errors.missed_retreat([run_on(2)], rows) is None
-    assert mesh_errors.missed_retreat([run_on(2, error=-1)], rows) == approx(0.146, abs=1e-3)
+    assert mesh_errors.missed_retreat([run_on(2, error=-1), run_on(3)], rows) == approx(
+        0.146, abs=1e-3
+    )
     assert mesh_errors.missed_retreat([run_on(2)], []) == approx(0.571, abs=1e-3)
 
 
