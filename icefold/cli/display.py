@@ -46,14 +46,19 @@ def _print(result: Any, as_json: bool) -> None:
     if parallel.world().rank > 0:
         return
     summary = result.summary()
-    if as_json:
-        print(json.dumps(summary))
-    else:
+    if not as_json:
         console = Console(markup=False, highlight=False, emoji=False, width=200)
         for part in tables(result):
             console.print(part, soft_wrap=isinstance(part, str))
     for note in summary["notes"]:
-        print(f"icefold: note: {note}", file=sys.stderr)
+        _to_stderr(f"icefold: note: {note}")
+    if as_json:
+        print(json.dumps(summary))
+
+
+def _to_stderr(line: str) -> None:
+    """In one piece, since Open MPI 5 may join a part of a line to the other stream's output."""
+    print(f"{line}\n", end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -62,7 +67,7 @@ def _progress() -> Iterator[Progress]:
 
         def report(message: str) -> None:
             if message.startswith("note: "):
-                print(f"icefold: {message}", file=sys.stderr, flush=True)
+                _to_stderr(f"icefold: {message}")
             else:
                 passing(message)
 
@@ -83,7 +88,7 @@ def _passing_lines() -> Iterator[Progress]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _LOG_INTERVAL
-            print(f"  {message}", file=sys.stderr, flush=True)
+            _to_stderr(f"  {message}")
 
     yield log
 
