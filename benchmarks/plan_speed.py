@@ -137,7 +137,7 @@ def uniform_mesh(resolution: float) -> tuple[PlanView, Vector]:
 def main(resolution: float, steps: int) -> None:
     model, guess = uniform_mesh(resolution)
     case, comm, began = model.case, model.comm, time.perf_counter()
-    x = steady_state_near(model.problem, guess, {})
+    x = steady_state_near(model.problem, model.problem.held(guess, {}), {})
     spectrum(model.problem, x, {}, STABILITY, expected=0.1)
     found = {"seconds": time.perf_counter() - began, "unknowns": model.unknowns}
     if steps:

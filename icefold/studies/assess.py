@@ -80,7 +80,7 @@ def assess(
     request = family.assessor.open_questions(case, stated) | {
         "members": members,
         "seed": seed,
-        "levels": levels,
+        "finer_levels": levels,
         "provenance": provenance.record(case),
         "keys": list(case.keys),
         "has_width": "width" in case.keys,
@@ -131,7 +131,7 @@ class _Runs:
         members = [(_MEMBER, k) for k in self._members.waiting(asked["members"])]
         if self._own is None:
             others = max(self._options.comm.size, pool.processes()) - 1
-            return [(_OWN, 0), *(members[: 2 * others] if asked.get("levels") else members)]
+            return [(_OWN, 0), *(members[: 2 * others] if asked.get("finer_levels") else members)]
         levels = self._assessor.finer_meshes(self._found(), self._finer.done)
         return [*((_LEVEL, k) for k in sorted(levels, reverse=True)), *members]
 

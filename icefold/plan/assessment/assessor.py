@@ -56,7 +56,8 @@ class PlanAssessor(Assessor):
     def finer_meshes(self, own: Found, done: Sequence[Member]) -> list[int]:
         """Those that were asked for, and then one more at a time until a given `tol` is met."""
         numbers = {run["level"] for run in done}
-        if waiting := [k for k in range(1, self.found.get("levels", 0) + 1) if k not in numbers]:
+        asked = range(1, self.found.get("finer_levels", 0) + 1)
+        if waiting := [k for k in asked if k not in numbers]:
             return waiting
         if not (self._tol and 0 < len(done) < MOST_LEVELS) or "failure" in done[-1]:
             return []

@@ -16,6 +16,7 @@ import icefold
 from continuation.dynamics.settling import Rest, Settler
 from continuation.problem import SolverError
 from continuation.steady.stability import spectrum
+from icefold.cli import exits
 from icefold.plan.assessment import findings, retreat
 from icefold.plan.discretised import STABILITY
 from icefold.running.journal import Journal
@@ -136,6 +137,7 @@ def test_members_are_as_fine_as_the_case_and_finer_meshes_give_the_error(monkeyp
     assert "Finer meshes" in page and "fine_at" not in found
     monkeypatch.delattr("icefold.plan.assessment.tipping.of_member")
     assert icefold.resume("run").summary()["tipping"] == found["tipping"]
+    assert exits.run(["resume", "run"]) == 0
 
 
 def test_a_poor_member_of_a_stored_run_does_not_vote():

@@ -58,7 +58,7 @@ def test_an_earlier_retreat_on_any_finer_mesh_is_not_passed_over():
 @pytest.mark.parametrize(("tol", "meshes"), [(None, 2), (0.08, 4), (1e-3, 6)])
 def test_meshes_are_added_until_the_tolerance_is_met(tol, meshes):
     assessor, done = object.__new__(PlanAssessor), []
-    assessor.found = {"levels": 2}
+    assessor.found = {"finer_levels": 2}
     assessor.as_asked = SimpleNamespace(settings=SimpleNamespace(tol=tol))
     while waiting := assessor.finer_meshes(run_on(0), done):
         done += map(run_on, waiting)
