@@ -12,6 +12,7 @@ from continuation.backends.reused_factors import DEFAULT_OPTIONS, ReusedFactors,
 TOLERANCE = 1e-4
 """Of Newton's last step. What is left after it is far less, and its Jacobian suits a tangent."""
 _FOR_DISSECTION = 30_000  # unknowns: for fewer, approximate minimum fill is the better ordering
+_FOR_METIS = 250_000  # unknowns: with a million, conda-forge's PORD aborts the process
 _FOR_FEW = {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "400"}  # oblique walls delay its pivots
 
 
@@ -21,8 +22,10 @@ class ReusingBackend(DistributedBackend):
     _defaults, _rounding, keeps_jacobian = DEFAULT_OPTIONS, 0.0, True
 
     def __init__(self, comm: Any, size: int, options: Mapping[str, str | None]) -> None:
-        if comm.allreduce(size) < _FOR_DISSECTION:
+        if (unknowns := comm.allreduce(size)) < _FOR_DISSECTION:
             self._defaults = DEFAULT_OPTIONS | _FOR_FEW
+        elif unknowns > _FOR_METIS:
+            self._defaults = DEFAULT_OPTIONS | {"mat_mumps_icntl_7": "5"}
         super().__init__(comm, size, options, TOLERANCE)
         self.sharpness, self._lu = 200 * TOLERANCE, SparseLU(self._options)
         self._signs: tuple[Any, dict[float, int]] = None, {}
