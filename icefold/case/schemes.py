@@ -23,9 +23,8 @@ def degree_of(request: Request, domain: Domain) -> int:
     """Return the degree of the velocity. A fitted glacier keeps its own."""
     if "degree" in request.keys:
         return request.settings.degree
-    is_linear = (is_observed(request) or request.settings.subgrid) and scheme_of(
-        request, domain
-    ) != SUPG
+    prefers_linear = is_observed(request) or request.settings.subgrid
+    is_linear = prefers_linear and scheme_of(request, domain) != SUPG
     return domain.degree or (1 if is_linear else 2)
 
 

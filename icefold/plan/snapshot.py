@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from continuation.problem import Values, Vector
+from continuation.problem import Vector
 from icefold.case.case import Case
 from icefold.datasets.variables import Row
 from icefold.readers.layers import MeshField
@@ -61,9 +61,9 @@ class Snapshot:
         h, own, height = self.triangles.evaluate(fields, points).T
         return np.maximum(h + np.clip(0.5 + height / (2 * zone), 0, 1) * (own - bed), h / 2)
 
-    def over(self, mesh: Triangles, glacier: Glacier, values: Values, zone: float) -> Snapshot:
+    def over(self, mesh: Triangles, glacier: Glacier, zone: float) -> Snapshot:
         """Return it on another `mesh`, over the bed of that `glacier`."""
-        bed = glacier.bed_in_plan(mesh.vertices, values)
+        bed = glacier.bed_in_plan(mesh.vertices, {})
         h, ratio = self.thickness_over(mesh.vertices, bed, zone), glacier.values["rho_w"]
         velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
         return Snapshot(mesh, velocity, h, bed, h + bed * ratio / glacier.values["rho_i"])

@@ -157,19 +157,20 @@ class _Runs:
 def _task(assessor: Assessor, journal: Journal, own: Found, job: Job) -> xr.Dataset | Member | str:
     """Return the case's own run or why there is none, or else a member or a finer mesh's run."""
     (kind, number), found = job, assessor.found
+    if kind == _OWN:
+        try:
+            return assessor.own_run(journal)
+        except SolverError as error:
+            return str(error)
     about: Found = {kind: number}
     try:
-        if kind == _OWN:
-            return assessor.own_run(journal)
         if kind == _LEVEL:
             return about | assessor.on_finer_mesh(own, number)
         ranks = choices.ranks(found["choices"], found["members"], found["seed"])[number]
         about["chosen"] = {key: assessor.ranges[key][1](rank) for key, rank in ranks.items()}
         return about | assessor.member(about["chosen"], number)
     except (InputError, SolverError) as error:
-        if kind == _OWN and isinstance(error, InputError):
-            raise
-        return str(error) if kind == _OWN else about | {"failure": str(error)}
+        return about | {"failure": str(error)}
 
 
 def _fit(case: Case, arguments: dict[str, Any]) -> Fit:

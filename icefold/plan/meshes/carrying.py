@@ -39,7 +39,8 @@ def parameters_of(case: Case) -> dict[str, float]:
 def glacier_on(case: Case, mesh: Triangles) -> Glacier:
     """Return the case's glacier, with its bed sampled again for that `mesh`."""
     fitted: Any = case.layers["domain"]
-    base, glacier = Triangles(fitted.vertices, fitted.cells), case.glacier
+    base, glacier = case.domain.mesh, case.glacier
+    assert base
     if not isinstance(glacier.maps.get("bed"), MeshField):  # the user has replaced it
         return glacier
     grid = Grid(fitted.grid_x, fitted.grid_y, fitted.grid_bed.astype(float))
@@ -57,7 +58,7 @@ def glacier_on(case: Case, mesh: Triangles) -> Glacier:
 def today_on(case: Case, mesh: Triangles, glacier: Glacier, zone: float) -> Snapshot:
     """Return the fitted geometry over the bed of that `glacier`, with a guess of its velocity."""
     fitted = Snapshot.of_fit(case)
-    base, moved = fitted.triangles, fitted.over(mesh, glacier, {}, zone)
+    base, moved = fitted.triangles, fitted.over(mesh, glacier, zone)
     lacking = shares(base, mesh, base.evaluate(fitted.thickness, mesh.vertices) - moved.thickness)
     return _topped_up(moved, base, lacking)
 
