@@ -2,6 +2,7 @@
 
 Each seeded twin is a glacier in a trough. Its truth has another mesh, other elements, another
 transport scheme and another melt law than its fit. By turns it is steady, thinning, or committed.
+It is symmetric, so only one half is computed and assessed.
 """
 
 from __future__ import annotations
@@ -19,7 +20,6 @@ import icefold
 from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import TimeOptions, Vector
 from icefold.plan import family
-from icefold.plan.assessment import retreat, tipping
 from icefold.plan.meshes import first_state, meshing
 from icefold.plan.model import PlanView
 from icefold.running import parallel, pool
@@ -27,7 +27,7 @@ from marine_ice import scales
 
 KINDS = "steady", "thinning", "committed"
 _LENGTH, _HALF_WIDTH, _SPACING = 200e3, 32e3, 2e3
-_TRUE_CELLS, _FITTED_CELLS = 3.2e3, 4e3
+_TRUE_CELLS = 3.2e3
 _COLLAPSED = 0.6  # of the ice above flotation
 _SINCE, _PAST = (
     60.0,
@@ -141,7 +141,7 @@ def _observed(twin: Twin, model: PlanView, x: Vector, warming: float, seed: int)
     }
     return xr.Dataset(
         {name: (("y", "x"), values, {"units": unit}) for name, (values, unit) in fields.items()},
-        {"x": ("x", along, {"units": "m"}), "y": ("y", across + _HALF_WIDTH, {"units": "m"})},
+        {"x": ("x", along, {"units": "m"}), "y": ("y", across, {"units": "m"})},
     )
 
 
@@ -161,18 +161,12 @@ def examine(seed: int) -> dict[str, Any]:
     if kind in _PAST:
         x = _after(model, x, warming := _PAST[kind] * threshold, _SINCE)
         threshold = _threshold(model, x) - warming
-    domain = f"{_LENGTH + 10e3} m by {2 * _HALF_WIDTH} m"
+    domain = f"{_LENGTH + 10e3} m by {_HALF_WIDTH} m"
     data = _observed(twin, model, x, warming, seed)
     about: dict[str, Any] = {"seed": seed, "kind": kind, "truth": threshold}
     keys: dict[str, Any] = {"domain": domain, "comm": parallel.Alone()}
     try:
-        found = icefold.assess(
-            data, **keys, resolution=_FITTED_CELLS, levels=0, seed=seed
-        ).summary()
-        if threshold < 0:
-            fitted = icefold.fit(data, **keys).fitted
-            finer = tipping.of_member(fitted, retreat.probes_of(fitted), sharpness=0.5)
-            about["is_called_committed_on_usual_cells"] = finer["retreats_today"]
+        found = icefold.assess(data, **keys, levels=0, seed=seed).summary()
     except icefold.SolverError as error:
         return about | {"failure": str(error), "holds": False, "is_called_committed": False}
     row: dict[str, Any] = max(
@@ -180,6 +174,7 @@ def examine(seed: int) -> dict[str, Any]:
     )
     low, high = row.get("low"), row.get("high")
     return about | {
+        "resolution_m": found["resolution_m"],
         **{key: row.get(key) for key in ("value", "low", "high")},
         **{
             key: found[key] for key in ("outcome", "stable_share", "members_failed", "matters_most")
@@ -208,8 +203,6 @@ def main(first: int, stop: int) -> None:
     click.echo(f"the range holds the truth in {sum(t['holds'] for t in twins)} of {len(twins)}")
     click.echo(f"its median width is {np.median(widths):.2f} K")
     click.echo(f"{sum(committed)} of {len(committed)} committed twins are called so")
-    finer = sum(twin.get("is_called_committed_on_usual_cells", False) for twin in twins)
-    click.echo(f"{finer} of them are on the cells that a fit chooses for itself")
     click.echo(f"{sum(others)} of the {len(others)} others are called committed")
 
 

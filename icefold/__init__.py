@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         Ensemble,
         Evolution,
         Fit,
+        Lock,
         Orbits,
         Overshoot,
         Sweep,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from icefold.studies.curves import curve
     from icefold.studies.evolution import evolve
     from icefold.studies.fit import fit
+    from icefold.studies.lock import lock
     from icefold.studies.orbits import orbits
     from icefold.studies.overshoot import overshoot
     from icefold.studies.paper import paper
@@ -52,9 +54,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Assessment", "Branch", "Case", "Convergence", "Curves", "Ensemble", "Evolution", "Fit",
-    "FormProblem", "GaveUpError", "InputError", "Orbits", "Overshoot", "Result", "SolverError",
-    "StorageError", "Sweep", "assess", "case_template", "cases", "continue_branch", "converge",
-    "curve", "evolve", "fit", "load", "orbits", "overshoot", "paper", "resume", "sweep",
+    "FormProblem", "GaveUpError", "InputError", "Lock", "Orbits", "Overshoot", "Result",
+    "SolverError", "StorageError", "Sweep", "assess", "case_template", "cases", "continue_branch",
+    "converge", "curve", "evolve", "fit", "load", "lock", "orbits", "overshoot", "paper", "resume",
+    "sweep",
 ]  # fmt: skip
 
 _HOMES = {
@@ -68,12 +71,13 @@ _HOMES = {
     "icefold.studies.paper": "paper",
     "icefold.results.base": "Result",
     "icefold.results.folder": "StorageError",
-    "icefold.results.kinds": "Branch Convergence Curves Ensemble Evolution Fit Orbits Overshoot "
-    "Sweep load",
+    "icefold.results.kinds": "Branch Convergence Curves Ensemble Evolution Fit Lock Orbits "
+    "Overshoot Sweep load",
     "icefold.studies.branch": "continue_branch",
     "icefold.studies.convergence": "converge",
     "icefold.studies.curves": "curve",
     "icefold.studies.evolution": "evolve",
+    "icefold.studies.lock": "lock",
     "icefold.studies.orbits": "orbits",
     "icefold.studies.overshoot": "overshoot",
     "icefold.studies.resume": "resume",

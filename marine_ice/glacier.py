@@ -17,6 +17,8 @@ from marine_ice.ocean import DepthProfile
 from marine_ice.profiles import Profile, detail_length
 
 VARYING = ("bed", "width", "a", "C", "A", "melt")
+EARTH = ("rigidity", "tau_a")
+"""What a bed that moves depends on. In plan view these may vary too."""
 CORRECTION = "correction"
 """What a fit in plan view adds to the mass balance, in m/yr, to make its state steady."""
 THINNING = "dhdt"
@@ -169,7 +171,7 @@ class Glacier:
         if self.in_plan:
             used |= {name for one in self.maps.values() for name in one.parameters}
             used |= {"channel_width"} if self.follows_channel else set()
-            used -= {"buttressing", "front", "melted_through"}
+            used -= {"buttressing", "front", "melted_through", "bed_upwinding"}
         if name == "melt_scale":
             return name in used
         return name in used or (name.endswith("_scale") and name.removesuffix("_scale") in used)
@@ -184,7 +186,7 @@ class Glacier:
         local = {**self.values, **(values or {}), "x": x}
         for name in self.varying if sample else self.profiles:
             local[name] = sample(name) if sample else self.profiles[name](x)
-        for name in VARYING:
+        for name in (*VARYING, *EARTH):
             if name not in ("a", "melt"):  # their multipliers act on whatever the laws give
                 local[name] = local[name] * local[f"{name}_scale"]
         return Site(**local)
@@ -219,7 +221,7 @@ class Glacier:
 
     def sea_floor(self, site: Site) -> Field:
         """The depth of the bed under water, below the datum."""
-        if not self.moving_bed:
+        if not self.moving_bed or self.in_plan:  # where a site's bed has moved already
             return -site.bed
         return -site.bed + site.sea_level * site.rho_w / (site.rho_a - site.rho_w)
 

@@ -66,6 +66,8 @@ PARAMETERS = {
     "C_scale": Parameter("multiplier on C", "", 1.0),
     "a_scale": Parameter("multiplier on the accumulation", "", 1.0),
     "width_scale": Parameter("multiplier on the width", "", 1.0),
+    "tau_a_scale": Parameter("multiplier on the relaxation time of the bed", "", 1.0),
+    "rigidity_scale": Parameter("multiplier on the rigidity", "", 1.0),
     "bed_scale": Parameter("multiplier on the bed's elevation", "", 1.0),
 }
 

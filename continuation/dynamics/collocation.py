@@ -9,6 +9,7 @@ because nearly all Floquet multipliers are close to zero.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from continuation.numerics.krylov import RecyclingSolver, arnoldi, scattered
 from continuation.numerics.matrices import count, norm, unit_vector
 from continuation.numerics.newton import finite, newton
-from continuation.problem import Block, Factors, Operator, Root, SolverError, Vector
+from continuation.problem import Block, Factors, Operator, RitzPairs, Root, SolverError, Vector
 from continuation.steady.curves import Curve, Solution, SteadyStates
 
 _NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -100,16 +101,32 @@ class PeriodicOrbits(Curve):
 
     def multipliers(self, y: Vector) -> Vector:
         """The largest Floquet multipliers of the orbit `y`, by decreasing modulus."""
-        linearised = self._last.factors if self._last and self._last.x is y else None
-        if not isinstance(linearised, _Linearised):
-            linearised = _Linearised(self, y, np.zeros((2, len(y))))
+        values = self._largest(self._linearised(y).monodromy).values
+        return values[np.argsort(-np.abs(values))]
+
+    def period_response(self, y: Vector) -> Vector:
+        """Return ∂ln(period)/∂(the parameter's coordinate at each stage), from the cycle's adjoint.
+
+        That is the phase response curve, times the weights of a quadrature.
+        """
+        linearised = self._linearised(y)
+        pairs = self._largest(lambda end: linearised.backwards(end)[0])
+        neutral = pairs.vector(int(np.abs(pairs.values - 1).argmin())).real
+        by_period, by_parameter = linearised.backwards(neutral)[1]
+        return -by_parameter / by_period.sum()
+
+    def _linearised(self, y: Vector) -> _Linearised:
+        known = self._last.factors if self._last and self._last.x is y else None
+        if isinstance(known, _Linearised):
+            return known
+        return _Linearised(self, y, np.zeros((2, len(y))))
+
+    def _largest(self, operator: Callable[[Vector], Vector]) -> RitzPairs:
         start, backend = scattered(self.states.size), self.states.backend
         for dimension in _KRYLOV_DIMENSIONS:
-            dimension = min(dimension, count(backend, self.states.size))
-            pairs = arnoldi(backend, linearised.monodromy, start, dimension)
-            size = np.abs(pairs.values)
-            if pairs.residuals[size > 0.5].max(initial=0) <= 1e-4:
-                return pairs.values[np.argsort(-size)]
+            pairs = arnoldi(backend, operator, start, min(dimension, count(backend, len(start))))
+            if pairs.residuals[np.abs(pairs.values) > 0.5].max(initial=0) <= 1e-4:
+                return pairs
         raise SolverError("the Floquet multipliers did not converge")
 
     def remesh(self, intervals: int, *solutions: Solution) -> list[Solution]:
@@ -191,6 +208,18 @@ class _Linearised:
 
     def monodromy(self, start: Vector) -> Vector:
         return self._sweep(np.append(start, [0.0, 0.0]))[-2 - self._size : -2]
+
+    def backwards(self, end: Vector) -> tuple[Vector, Vector]:
+        """Return the transposed monodromy of `end`, and that adjoint times each stage's scalars."""
+        products = []
+        for interval in reversed(self._intervals):
+            side = np.append(np.zeros(2 * self._size), end)
+            adjoints = interval.factors.solve(side, transpose=True).reshape(3, -1)
+            pairs = zip(interval.by_start, adjoints, strict=True)
+            end = -sum(slope * self._backend.times(mass.T, one) for (slope, mass), one in pairs)
+            columns = interval.by_scalars.reshape(2, 3, -1)
+            products.append([self._backend.dot(columns[:, k], adjoints[k]) for k in range(3)])
+        return end, np.concatenate(products[::-1]).T
 
     def _mismatch(self, first: Vector, right_side: Vector | None = None) -> tuple[Vector, Vector]:
         """How far that sweep is from closing, and its part in the last rows; and the sweep."""

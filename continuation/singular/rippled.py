@@ -1,4 +1,4 @@
-"""Folds and cusps of a branch that ripples, from polynomials through states on either side.
+"""Special points of a branch that ripples, from polynomials through states on either side.
 
 Each ripple has folds of its own, and near a cusp it rules the curvature however slight it is. So
 the singular Jacobian of `equations` would lead along a ripple, and not along the fold.
@@ -15,13 +15,14 @@ from continuation.problem import Limits, SolverError, Vector
 from continuation.singular.locus import LocusPoint
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.curves import SteadyStates
+from continuation.steady.stability import eigenvalue_near
 
 EASY = 5
 """Among ripples, Newton's method takes so many iterations however short the step."""
-_MOST_STATES, _MOST_TRIES = 12, 10
+_MOST_STATES, _MOST_TRIES, _FOR_A_LINE = 12, 10, 7
 _WIDER = 2.0  # times the stride around a fold is that around a cusp
-CUSP_REACH = 3 * _WIDER
-"""How many strides to either side of a cusp its states lie."""
+WIDEST_REACH = 3 * _WIDER
+"""How many strides to either side of a cusp or a Hopf point its states lie."""
 _FIRST, _LONGEST, _SHORTEST, _SETTLED = 0.04, 0.2, 0.03, 0.004  # steps in the second parameter
 
 
@@ -29,13 +30,16 @@ _FIRST, _LONGEST, _SHORTEST, _SETTLED = 0.04, 0.2, 0.03, 0.004  # steps in the s
 class Fitted:
     """The branch runs `along` there, and the point lies between the states `beside` it.
 
-    The `ripple` is the doubt that their scatter leaves in its last parameter.
+    The `ripple` is the doubt that their scatter leaves in its last parameter. A Hopf point has a
+    `frequency`, and a `side` of +1 if its mode grows at larger values.
     """
 
     y: Vector
     along: Vector
     beside: Sequence[Vector]
     ripple: float
+    frequency: float = 0.0
+    side: int = 0
 
 
 def strides(length: float, most: int) -> StepOptions:
@@ -83,6 +87,42 @@ def fold(curve: SteadyStates, guess: Vector, along: Vector, side: int, stride: f
     return Fitted(np.polyval(parabolas, vertex), parabolas[1, :-1], beside, misfit)
 
 
+def hopf(
+    curve: SteadyStates, guess: Vector, along: Vector, frequency: float, stride: float
+) -> Fitted:
+    """The one near `guess`: where a line through the growth rates of its mode crosses zero."""
+
+    def rate_at(y: Vector) -> complex:
+        return eigenvalue_near(curve.problem, *curve.unpack(y), 1j * abs(frequency))
+
+    section = _Section(curve, guess, along, _WIDER * stride)
+    rates, ahead = [rate_at(section.ys[0])], True
+    while True:
+        section.extend(ahead=ahead)
+        rates.insert(len(rates) * ahead, rate_at(section.ys[-ahead]))
+        if len(rates) < _FOR_A_LINE:
+            ahead = not ahead
+            continue
+        nearest = slice(-_FOR_A_LINE, None) if ahead else slice(_FOR_A_LINE)
+        ys, found = np.array(section.ys[nearest]), np.array(rates[nearest])
+        offsets = ys[:, -1] - ys[:, -1].mean()
+        line = np.linalg.pinv(np.vander(offsets, 2))
+        (slope, middle), states = line @ found, line @ ys
+        zero = -middle.real / slope.real
+        if (zero - offsets[1]) * (zero - offsets[-2]) <= 0:
+            break
+        ahead = bool(zero * offsets[-1] > 0)
+    scatter = np.std(found.real - slope.real * offsets, ddof=2) / abs(slope.real)
+    return Fitted(
+        states[1] + zero * states[0],
+        states[0, :-1],
+        [y[:-1] for y in ys[np.argsort(np.abs(offsets - zero))[:2]]],
+        float(2 * scatter / _FOR_A_LINE**0.5),
+        float((middle + zero * slope).imag),
+        int(np.sign(slope.real)),
+    )
+
+
 def _inflection(
     curve: SteadyStates, guess: Vector, along: Vector, stride: float
 ) -> tuple[Fitted, float]:
@@ -122,6 +162,13 @@ def cusp(states: SteadyStates, guess: Vector, along: Vector, stride: float) -> F
     raise SolverError("found no cusp")
 
 
+def special(curve: SteadyStates, guess: Vector, like: Fitted, side: int, stride: float) -> Fitted:
+    """Return the point near `guess` that is of the same kind as the one it is `like`."""
+    if like.frequency:
+        return hopf(curve, guess, like.along, like.frequency, stride)
+    return fold(curve, guess, like.along, side, stride)
+
+
 def _carried(states: SteadyStates, y: Vector, along: Vector, change: float) -> Vector:
     """The state that is level with `y` once the second parameter has moved by `change`."""
     for there in np.linspace(y[-1], y[-1] + change, 2 + int(abs(change) / _FIRST))[1:]:
@@ -130,7 +177,7 @@ def _carried(states: SteadyStates, y: Vector, along: Vector, change: float) -> V
     return y
 
 
-def folds(
+def followed(
     states: SteadyStates,
     start: Fitted,
     side: int,
@@ -138,7 +185,7 @@ def folds(
     stride: float,
     limits: Limits,
 ) -> Iterator[LocusPoint]:
-    """From the fold `start`, through the `stops` of the second parameter or up to a cusp."""
+    """From the fold or Hopf point `start`, through the `stops` of the second axis or to a cusp."""
     second, here, drift, step = states.axes[1], start, 0 * start.y, _LONGEST / 2
     way = np.sign(second.coordinate(stops[-1]) - start.y[-1])
 
@@ -148,18 +195,22 @@ def folds(
         x, values = states.unpack(found.y)
         ending = next((name for name, margin in limits.items() if margin(x, values) < 0), ending)
         first = values[states.axes[0].name]
-        return LocusPoint(x, first, value, 0.0, bool(way > 0), found.along, kind, ending)
+        return LocusPoint(
+            x, first, value, found.frequency, bool(way > 0), found.along, kind, ending
+        )
 
     for stop in stops:
         while (left := way * (second.coordinate(stop) - here.y[-1])) > 0:
             there = second.coordinate(stop) if left < 1.3 * step else here.y[-1] + way * step
             guess = (here.y + (there - here.y[-1]) * drift)[:-1]
             try:
-                found = fold(_held(states, there), guess, here.along, side, stride)
+                found = special(_held(states, there), guess, here, side, stride)
             except SolverError:
                 step = min(step, left) / 3
                 if step > _SHORTEST:
                     continue
+                if here.frequency:
+                    raise
                 try:
                     met = cusp(states, here.y, here.along, stride)
                 except SolverError:

@@ -11,7 +11,7 @@ import numpy as np
 from continuation.problem import SolverError, Vector
 from continuation.steady.branch import CLOSED, BranchOptions, Point, branch, passes_through
 from continuation.steady.curves import Solution, SteadyStates
-from continuation.steady.ripples import skipping_ripples
+from continuation.steady.ripples import merging_hopf_points, skipping_ripples
 
 GAVE_UP = "the solver gave up"
 
@@ -95,7 +95,11 @@ class Diagram:
         if not (place := self.options.place):
             return points
         name = self.curve.axes[0].name
-        return skipping_ripples(points, lambda point: place(point.x, {name: point.value}))
+
+        def place_of(point: Point) -> float:
+            return place(point.x, {name: point.value})
+
+        return merging_hopf_points(skipping_ripples(points, place_of), place_of)
 
     def _end_left_at_once(self, start: Solution) -> str | None:
         (axis,), ends = self.curve.axes, self.options.ends

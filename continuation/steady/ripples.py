@@ -1,4 +1,4 @@
-"""Telling the folds of a branch from the ripples that a mesh gives it.
+"""Telling the folds and Hopf points of a branch from the ripples that a mesh gives it.
 
 Among ripples the tangent turns back at almost any step, so it is the parameter's values that say
 whether the branch has.
@@ -17,6 +17,7 @@ from continuation.steady.branch import Point
 
 _REMEMBERED = 8  # points before a fold, which show how deep the ripples are there
 _DEEPER = 1.5  # than those must the way back be, since few steps land on a crest or in a trough
+_SAME_FREQUENCY, _SAME_PLACE = 0.2, 2.0  # of two Hopf points that may be one
 
 
 def skipping_ripples(points: Iterable[Point], place: Callable[[Point], float]) -> Iterator[Point]:
@@ -34,6 +35,45 @@ def skipping_ripples(points: Iterable[Point], place: Callable[[Point], float]) -
         yield from sorter.finish()
         raise
     yield from sorter.finish()
+
+
+def merging_hopf_points(
+    points: Iterable[Point], place: Callable[[Point], float]
+) -> Iterator[Point]:
+    """A growth rate ripples too, and so may cross zero several times where it should once.
+
+    Crossings of one mode that follow each other closely are given as their middle one, or as none
+    if they are even in number.
+    """
+    waiting: list[Point] = []
+    try:
+        for point in points:
+            last = next((one for one in reversed(waiting) if one.kind == "hopf"), None)
+            if last and not _may_repeat(last, point, place):
+                yield from _merged(waiting)
+                waiting = []
+            if waiting or point.kind == "hopf":
+                waiting.append(point)
+            else:
+                yield point
+    except SolverError:
+        yield from _merged(waiting)
+        raise
+    yield from _merged(waiting)
+
+
+def _may_repeat(hopf: Point, later: Point, place: Callable[[Point], float]) -> bool:
+    is_alike = abs(abs(later.frequency / hopf.frequency) - 1) < _SAME_FREQUENCY
+    is_other = later.kind == "hopf" and not (is_alike and later.unstable == hopf.unstable)
+    return not is_other and abs(place(later) - place(hopf)) < _SAME_PLACE
+
+
+def _merged(points: Sequence[Point]) -> Iterator[Point]:
+    crossings = [k for k, point in enumerate(points) if point.kind == "hopf"]
+    kept = crossings[len(crossings) // 2] if len(crossings) % 2 else None
+    for k, point in enumerate(points):
+        is_dropped = k in crossings and k != kept
+        yield replace(point, kind="step", follows_ripple=True) if is_dropped else point
 
 
 class _Sorter:

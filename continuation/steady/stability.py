@@ -131,6 +131,20 @@ def spectrum(
     raise UnknownStabilityError(f"the stability is unknown, as {reason}")
 
 
+def eigenvalue_near(problem: Problem, x: Vector, values: Values, target: complex) -> complex:
+    """Return that of an oscillation which is known to lie near the `target`, and not far left."""
+    pencil, dimension = _Pencil(problem, x, values), 16
+    while dimension <= _MAX_DIMENSION:
+        _, pairs = pencil.ritz_pairs(abs(target), dimension)
+        k = np.nanargmin(distances := np.abs(pairs.values - target))
+        if pairs.residuals[k] < 1e3 * _ACCURATE:
+            if distances[k] < abs(target) / 2:
+                return complex(pairs.values[k])
+            break
+        dimension *= 2
+    raise SolverError("the oscillating mode was lost")
+
+
 def _ladders(options: StabilityOptions, expected: float | None) -> Iterator[StabilityOptions]:
     if expected is not None:
         yield options.reaching(expected)

@@ -11,6 +11,7 @@ from continuation.problem import Vector
 from fem.plan import forms
 from fem.plan.boundary import Boundary
 from fem.plan.duals import Dual, Lags
+from fem.plan.earth import MovingBed
 from fem.plan.sea import Sea
 from fem.plan.shelves import ShelfMeans
 from fem.plan.space import Space
@@ -76,12 +77,14 @@ class Equations:
         self.dx = fd.dx(domain=mesh, degree=forms.QUADRATURE_DEGREE)
         self.at_vertices = fd.dx(domain=mesh, scheme="KMV", degree=1)  # a lumped mass
         x = fd.Constant(space.scale) * fd.SpatialCoordinate(mesh)[0]
-        self._site = site = glacier.site(x, self.constants, self.fields.__getitem__)
+        site = glacier.site(x, self.constants, self.fields.__getitem__)
+        zone = self._zone.in_cells(mesh) if follows_cells else (self._zone.height,)
+        self.bed = MovingBed(space, site, self.state, self.rate, zone[0]) if space.earth else None
+        self._site = site = self.bed.site if self.bed else site
         self.means = ShelfMeans(glacier, space, shelves) if glacier.melts_nonlocally else None
         if self.means:
             site.mean_forcing = self.means.field
         self.u, self.h = u, h = state["velocity"], state["thickness"]
-        zone = self._zone.in_cells(mesh) if follows_cells else (self._zone.height,)
         self.ice = ice = forms.Flotation.of(site, h, *zone)
         self.snow = terms.snowfall(glacier, site, ice, h)
         self.more_melt = fd.Constant(0.0)
@@ -95,9 +98,11 @@ class Equations:
         self._drag = partial(terms.friction, glacier, site, ice, h)
         self.duals = self._duals()
         tests = dict(zip(space.unknowns, fd.TestFunctions(space.mixed), strict=True))
-        mass_balance = self._mass_balance(terms.transport, tests["thickness"])
-        self.form = self._momentum(tests["velocity"]) + mass_balance
-        self.lagged = self._momentum(tests["velocity"], is_lagged=True) + mass_balance
+        evolving = self._mass_balance(terms.transport, tests["thickness"])
+        if self.bed:
+            evolving += self.bed.form(tests, self.dx, self.at_vertices)
+        self.form = self._momentum(tests["velocity"]) + evolving
+        self.lagged = self._momentum(tests["velocity"], is_lagged=True) + evolving
 
     def set_zone(self, zone: Zone) -> None:
         for constant, value in zip(self._zone, zone, strict=True):

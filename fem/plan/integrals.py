@@ -55,6 +55,7 @@ class Integrals:
         share = np.divide(cut, sinks, out=np.zeros_like(cut), where=sinks > 0)
         acting = {name: gain - share * np.minimum(gain, 0) for name, gain in gains.items()}
         acting |= {"melt_flux": -acting["melt_flux"], "bound_flux": spared - cut}
+        acting["ablation"] = -np.minimum(acting["accumulation"] + acting["shelf_accumulation"], 0)
         return self._summed(fluxes | acting)
 
     def _summed(self, shares: Mapping[str, Vector]) -> dict[str, float]:
@@ -72,7 +73,7 @@ class Integrals:
             "grounded_area": grounded,
             "volume": grounded * h,
             "shelf_volume": (1 - grounded) * h,
-            "vaf": given.ice.borne,
+            "vaf": given.bed.above_flotation if given.bed else given.ice.borne,
             "flux": flux,
             "cell_size": flux * size,
             "zone": zone,

@@ -18,9 +18,11 @@ from fem.plan import forms
 from fem.plan.approach import approach
 from fem.plan.boundary import Boundary
 from fem.plan.duals import Lags, PrimalDual
+from fem.plan.earth import FLEXURAL_AREA
 from fem.plan.equations import NEVER, Equations, Terms, Zone
+from fem.plan.far_field import FarField, Surroundings, SystemWithFarField
 from fem.plan.integrals import Integrals
-from fem.plan.space import Space
+from fem.plan.space import BENDING, DEFLECTION, Space
 from fem.plan.velocity import VelocitySolver
 from marine_ice import parameters, scales
 from marine_ice.glacier import Glacier
@@ -41,7 +43,10 @@ class _Rows(NamedTuple):
 
 
 class PlanProblem:
-    """A `continuation.problem.Problem`: a `FormProblem`, with a lower bound on the thickness."""
+    """A `continuation.problem.Problem`: a `FormProblem`, with a lower bound on the thickness.
+
+    A bed that flexes goes on into the `surroundings`.
+    """
 
     quickest = 2 * _BOUND_TIME / scales.TIME
     """What changes within less time is the jitter of ice at its bound, and no mode to resolve."""
@@ -57,7 +62,9 @@ class PlanProblem:
         terms: Terms,
         petsc_options: Mapping[str, str | None],
         shelves: Vector | None = None,
+        surroundings: Surroundings | None = None,
     ) -> None:
+        self._far_field = FarField(glacier, space, surroundings) if surroundings else None
         self.glacier, self.space = glacier, space
         self.backend = ReusingBackend(space.comm, space.size, petsc_options)
         shelves = np.zeros(len(space.vertices), dtype=int) if shelves is None else shelves
@@ -68,6 +75,8 @@ class PlanProblem:
         area = space.integral(np.ones_like(space.areas))
         self._h, self.weights = space.part["thickness"], np.zeros(space.size)
         self.weights[self._h] = space.areas / area * (scales.THICKNESS / _UNIT_CHANGE) ** 2
+        if space.earth:
+            self.weights[space.part[DEFLECTION]] = self.weights[self._h]
         # An iterate may overshoot the bound, and ice of no thickness would flow without limit.
         self._floor = space.pack(-np.inf, thickness=THINNEST - _BOUND_ROUNDING)
 
@@ -75,11 +84,16 @@ class PlanProblem:
     def _system(self) -> FormSystem:
         given = self._equations
         problem = FormProblem(given.form, given.state, given.rate)
-        system = FormSystem(problem, self.backend, given.lagged)
+        arguments = problem, self.backend, given.lagged
+        far = self._far_field
+        system = SystemWithFarField(*arguments, far) if far else FormSystem(*arguments)
         space = self.space
         mean_area = space.integral(space.areas) / space.integral(np.ones_like(space.areas))
         rows = np.full(space.size, 1 / (_STRESS * mean_area))
         rows[self._h] = scales.TIME / scales.THICKNESS / space.areas
+        for name in space.earth:
+            area = space.areas + FLEXURAL_AREA * (BENDING in space.earth)
+            rows[space.part[name]] = 1 / (scales.THICKNESS * area)
         system.scales = Scales(np.ones_like(rows), rows)
         return system
 
@@ -156,14 +170,21 @@ class PlanProblem:
         given, space, zone = self._equations, self.space, self.zone.height
         if not self._values["melt_scale"]:
             return None
-        unknowns = [(given.sea.access, way, by / zone) for way, by in given.sea.unknowns()]
+        unknowns = [(given.sea.access, way, by / zone, 0.0) for way, by in given.sea.unknowns()]
         if given.means:
-            unknowns += [(given.means.field, *pair) for pair in given.means.unknowns()]
+            unknowns += [(given.means.field, *slopes) for slopes in given.means.unknowns()]
         if not unknowns:
             return None
-        left = [free * self._system.along(field, way) for field, way, _ in unknowns]
-        right = [space.pack(thickness=by * scales.THICKNESS**2) for *_, by in unknowns]
+        left = [free * self._system.along(field, way) for field, way, *_ in unknowns]
+        right = [self._by_state(*slopes) for _, _, *slopes in unknowns]
         return LowRank(np.array(left), np.array(right) * (x > self._floor), space.comm)
+
+    def _by_state(self, by_height: Vector, by_thickness: Vector | float) -> Vector:
+        """Return the gradient of a number that depends on the height above flotation and on h."""
+        fields = {"thickness": by_height + by_thickness}
+        if self.space.earth:
+            fields[DEFLECTION] = -by_height * self._values["rho_w"] / self._values["rho_i"]
+        return self.space.pack(**fields) * scales.THICKNESS**2
 
     def mass(self, x: Vector, values: Values, rate: Vector | None = None) -> Bordered:
         free = self._bounded(x, values, rate).free
@@ -176,10 +197,11 @@ class PlanProblem:
 
     def totals(self, x: Vector, values: Values) -> dict[str, float]:
         """Return the areas, the volumes, and the terms of the mass budget in m³/yr."""
-        spared = self._bounded(x, values, None).spared * self.space.areas
         is_at_the_bound = self.space.thickness(x) < THINNEST + _BOUND_ROUNDING
+        # Such ice adjusts within a year, so it is spared all of its loss, whatever its last cm.
+        spared = is_at_the_bound * np.maximum(-self.thickening(x, values), 0) * self.space.areas
         self._load(x, values)
-        found = self._integrals.sizes() | self._integrals.budget(spared * is_at_the_bound)
+        found = self._integrals.sizes() | self._integrals.budget(spared)
         return {name: total for name, total in found.items() if name != "cell_size_by_area"}
 
     def total(self, name: str, x: Vector, values: Values) -> float:
@@ -207,6 +229,14 @@ class PlanProblem:
         """From now on, ice crosses the openings as it does in the state `x`. At first none does."""
         self._last = None
         self._equations.boundary.surround(x)
+
+    def rest_under(self, x: Vector, sea_level: float) -> None:
+        """From now on, only a change of load from the state `x` and that sea moves the bed."""
+        if bed := self._equations.bed:
+            self._last = None
+            bed.rest_under(self.space.thickness(x), sea_level)
+            if self._far_field:
+                self._far_field.resting_sea_level = sea_level
 
     def free_shelf(self, x: Vector) -> None:
         """From now on, the correction under the shelf of `x` ends where that ice grounds."""
@@ -251,6 +281,7 @@ class PlanProblem:
     def _above_flotation(self, x: Vector) -> Vector:
         local = self._values
         bed = self._equations.fields["bed"].dat.data_ro * local["bed_scale"] - local["sea_level"]
+        bed = bed - self.space.deflection(x)
         return self.space.thickness(x) + bed * local["rho_w"] / local["rho_i"]
 
     def _bounded(self, x: Vector, values: Values, rate: Vector | None) -> _Rows:
@@ -312,4 +343,6 @@ class PlanProblem:
             found = self.glacier.maps.get(name)
             if not self._values or (found and changed & {*found.parameters, "channel_width"}):
                 field.dat.data_wo[:] = self.glacier.sampled(name, self.space.vertices, values)
+        if self._far_field and changed:
+            self._far_field.take(values)
         self._values = values

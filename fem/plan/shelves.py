@@ -38,15 +38,16 @@ class ShelfMeans:
         self._is_held = (warmed < floor) & (means > 0)
         self.field.dat.data_wo[:] = np.maximum(warmed, floor)[self._numbers]
 
-    def unknowns(self) -> Iterator[tuple[Vector, Vector]]:
-        """Yield ∂field/∂mean and ∂mean/∂h at the vertices, for each shelf."""
-        ahead, behind = (
-            weight * (forcing - self._means[self._numbers])
-            for weight, forcing in map(self._terms, (_STEP, -_STEP))
-        )
-        slopes = (ahead - behind) / (2 * _STEP) / self._areas[self._numbers]
+    def unknowns(self) -> Iterator[tuple[Vector, Vector, Vector]]:
+        """Yield ∂field/∂mean, ∂mean/∂height and ∂mean/∂h at the vertices, for each shelf."""
+        weight, forcing = self._terms(0.0)
+        more_weight, more_forcing = np.subtract(self._terms(_STEP), self._terms(-_STEP))
+        per_metre = 1 / (2 * _STEP * self._areas[self._numbers])
+        by_height = more_weight * (forcing - self._means[self._numbers]) * per_metre
+        by_thickness = weight * more_forcing * per_metre
         for shelf in np.flatnonzero(~self._is_held):
-            yield 1.0 * (self._numbers == shelf), slopes * (self._numbers == shelf)
+            is_its = 1.0 * (self._numbers == shelf)
+            yield is_its, by_height * is_its, by_thickness * is_its
 
     def _terms(self, thicker: float) -> tuple[Vector, Vector]:
         site, h, height, zone = self._taken

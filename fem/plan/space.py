@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -15,6 +15,8 @@ from marine_ice.laws import Field
 from meshes.neighbours import tree_of
 from meshes.refinement import as_plex
 from meshes.triangles import Triangles
+
+DEFLECTION, BENDING = "deflection", "bending"
 
 
 class Unknown(NamedTuple):
@@ -30,11 +32,17 @@ class Space:
 
     A vector has this rank's `part` of each of the `unknowns` in turn. `nodes` are the points of the
     velocity, and `vertices` those of a linear field. Both are on a map, whose lengths are `scale`
-    times those on the ground. Every integral is over the ground.
+    times those on the ground. Every integral is over the ground. A bed that moves adds the linear
+    fields that are named in `earth`, in m.
     """
 
     def __init__(
-        self, triangles: Triangles | None, comm: Any, scale: float = 1.0, degree: int = 2
+        self,
+        triangles: Triangles | None,
+        comm: Any,
+        scale: float = 1.0,
+        degree: int = 2,
+        earth: Sequence[str] = (),
     ) -> None:
         overlap = {"overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1)}  # for `Sea`
         self.comm, self.degree, self.scale = comm, degree, scale
@@ -48,7 +56,9 @@ class Space:
         self.unknowns = {
             "velocity": Unknown(self.velocities, scales.SPEED, self.nodes),
             "thickness": Unknown(self.linear, scales.THICKNESS, self.vertices),
+            **dict.fromkeys(earth, Unknown(self.linear, scales.THICKNESS, self.vertices)),
         }
+        self.earth = list(earth)
         self.mixed = fd.MixedFunctionSpace([one.space for one in self.unknowns.values()])
         self.layout = Layout(self.mixed, list(self.unknowns))
         self.size, self.part = (
@@ -74,6 +84,10 @@ class Space:
 
     def thickness(self, x: Vector) -> Vector:
         return self.field(x, "thickness")
+
+    def deflection(self, x: Vector) -> Vector | float:
+        """Return how far the bed has sunk."""
+        return self.field(x, DEFLECTION) if self.earth else 0.0
 
     def pack(self, others: Vector | float = 0.0, /, **fields: Vector | float) -> Vector:
         """Return a state with those `fields`. The rest of it is as in the vector `others`."""

@@ -15,7 +15,7 @@ from icefold.readers.layers import Field
 from icefold.readers.options import FieldSpec, checked
 from icefold.readers.table import Reading
 from marine_ice.errors import InputError
-from marine_ice.glacier import CORRECTION, FORCING, OFFSET, THINNING, VARYING, Glacier
+from marine_ice.glacier import CORRECTION, EARTH, FORCING, OFFSET, THINNING, VARYING, Glacier
 from marine_ice.maps import Mapped
 from marine_ice.ocean import DepthProfile
 from marine_ice.profiles import Profile
@@ -24,7 +24,9 @@ from marine_ice.profiles import Profile
 def glacier(request: Request, loaded: Loaded, domain: Domain | None) -> Glacier:
     """Checked, so that a mistake is named before any solver meets it."""
     keys, settings, (sliding, accumulation, melting) = request.keys, request.settings, request.laws
-    names = [name for name in VARYING if isinstance(keys.get(name), dict)]
+    names = [name for name in (*VARYING, *EARTH) if isinstance(keys.get(name), dict)]
+    if not domain and (earth := [name for name in names if name in EARTH]):
+        raise InputError(f"{earth[0]} must be a number on a flowline; a grid of it needs a domain")
     if "bed" not in names:
         raise InputError("the case needs a bed: a table, a polynomial or a function")
     # The data's own thinning is an observation, which only a fit turns into a term.
@@ -45,11 +47,7 @@ def glacier(request: Request, loaded: Loaded, domain: Domain | None) -> Glacier:
         return plan_view.glacier(request, domain, profiles, maps, ocean)
     plan_view.refuse_on_a_flowline(request, maps)
     length = None if settings.length is None else request.measure("length", settings.length, "m")
-
-    def is_on(name: str) -> bool:
-        """Of a parameter whose default, 0, leaves a term out of the equations."""
-        return bool(request.values[name]) or name in (settings.param, *keys.get("forcing", ()))
-
+    is_on = request.is_on
     built = Glacier(
         request.values,
         profiles,

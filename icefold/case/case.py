@@ -21,7 +21,7 @@ from icefold.readers.layers import Layer
 from icefold.readers.table import Reading
 from marine_ice import parameters
 from marine_ice.errors import InputError, unknown
-from marine_ice.glacier import FORCING
+from marine_ice.glacier import EARTH, FORCING
 
 _NUMERICS = {"method", "cells", "degree", "step", "tol"}
 """Keys on which neither the glacier nor any check of it depends."""
@@ -94,6 +94,11 @@ class Case(Request):
             other = Case(self.name, keys, tables, self.readings, layers)
         other.assumed = self.assumed - touched
         return other
+
+    def on_a_fixed_bed(self) -> Case:
+        """This case with `moving_bed` off, and without the keys that need it."""
+        moves = self.settings.moving_bed
+        return self.set(moving_bed=False, **dict.fromkeys(EARTH)) if moves else self
 
     @property
     def read(self) -> list[dict[str, Any]]:
@@ -217,6 +222,7 @@ class Case(Request):
         if key in self.tables:
             reading, base = self.readings.get(key, Reading("")), self.values[name]
             result = forcing.tabulated(name, self.tables[key], reading, base, self.start_year)
+            result = forcing.scaled(result, given, wanted, base)
         else:
             result = forcing.parse(given, wanted, self.values[name])
         if name in checks.SHELF_KEYS:

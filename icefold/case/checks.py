@@ -14,6 +14,7 @@ from icefold.readers.table import Reading
 from marine_ice.errors import InputError, unknown
 from marine_ice.glacier import (
     CALVING_KEYS,
+    EARTH,
     LOCAL_NAMES,
     MELTING_NAMES,
     SLIDING_NAMES,
@@ -99,11 +100,17 @@ def check_glacier(glacier: Glacier, *, has_width: bool) -> None:
             "the bed never goes below sea level, so there is no grounding line "
             "(elevation is positive up; for depths set bed.depth=true)"
         )
-    if glacier.values["rigidity"] and not glacier.uses("rigidity"):
-        raise InputError("rigidity needs moving_bed=true")
+    check_earth(glacier)
     if glacier.lateral_drag and not has_width:
         raise InputError("lateral_drag needs a width")
     try_laws(glacier, np.outer([0.25, 0.5], [glacier.length, 0]))
+
+
+def check_earth(glacier: Glacier) -> None:
+    """Refuse a plate, or a map of the mantle, under a bed that is fixed."""
+    given = ["rigidity"] * bool(glacier.values["rigidity"]) + [*set(EARTH) & {*glacier.varying}]
+    if given and not glacier.moving_bed:
+        raise InputError(f"{min(given)} needs moving_bed=true")
 
 
 def check_shelf(glacier: Glacier, settings: Settings, *, may_warm: bool) -> None:

@@ -59,8 +59,9 @@ _IN_PLAN: Choices = {
         "the first guess of the grounded ice's rate factor, by a factor of 4 either way",
         lambda rank: 16**rank / 4,
     ),
+    "tau_a": ("the mantle's relaxation time, by a factor of 10 either way", lambda r: 100**r / 10),
 }
-"""Likewise in plan view. The first two are multipliers on what the case's own fit has.
+"""Likewise in plan view. The first two and the last are multipliers on the case's own.
 
 Only ensembles that were stored in format 3 vary the resolution.
 """
@@ -106,6 +107,7 @@ def open_in_plan(case: Case) -> dict[str, Any]:
         "thinning_scale": THINNING in case.keys and "thinning_scale" not in case.keys,
         "a_scale": "a_scale" not in case.keys,
         "bed": isinstance(case.layers.get("bed"), Grid),
+        "tau_a": case.glacier.moving_bed and "tau_a_scale" not in case.keys,
     }
     return {
         "choices": [key for key in _IN_PLAN if suits.get(key, key in _left_open(case))],
@@ -177,6 +179,8 @@ def member_in_plan(case: Case, chosen: Mapping[str, Any], fit: Mapping[str, Any]
     changes = {key: value for key, value in chosen.items() if key not in later}
     changes["resolution"] = changes.get("resolution", 1.0) * fit["resolution_m"]
     changes["regularisation"] *= fit["regularisation"]
+    if "tau_a" in chosen:
+        changes["tau_a_scale"] = changes.pop("tau_a")
     if "resolution" in chosen:
         changes["grounding_zone"] = chosen["resolution"] * fit["grounding_zone_m"]
     return case.set(**changes)

@@ -19,7 +19,7 @@ from marine_ice.errors import InputError
 from marine_ice.glacier import FORCING
 
 MESH_FILE = "case-mesh.nc"
-_KEPT_OPTIONS = ("divide", "smoothing", "rounding")
+_KEPT_OPTIONS = ("divide", "smoothing", "rounding", "mean", "std")
 
 
 def as_files(case: Case) -> dict[str, bytes]:

@@ -21,7 +21,8 @@ from marine_ice.profiles import ROUNDING, Array
 
 FORMS = (
     "'step VALUE at YEAR, ...', 'ramp VALUE over YEARS [after YEARS]', "
-    "'sine AMPLITUDE period YEARS', 'table FILE' or 'noise SIZE memory YEARS', which can follow a +"
+    "'sine AMPLITUDE period YEARS', 'table FILE [mean VALUE] [std SIZE]' or "
+    "'noise SIZE memory YEARS', which can follow a +"
 )
 
 
@@ -59,6 +60,15 @@ class Forcing:
         waves = np.arange(0, years, self.period / 8) if self.amplitude else np.empty(0)
         return np.append(self.kinks(), waves)
 
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation in time of its straight lines, from first to last."""
+        widths, (a, b) = np.diff(self.times), (self.values[:-1], self.values[1:])
+        if not widths.any():
+            return float(self.values[-1]), 0.0
+        mean = np.average((a + b) / 2, weights=widths)
+        squares = ((a + b) / 2 - mean) ** 2 + (b - a) ** 2 / 12
+        return float(mean), float(np.average(squares, weights=widths) ** 0.5)
+
     def extremes(self) -> tuple[float, float]:
         swing = abs(self.amplitude)
         ends = np.array([self.values.min() - swing, self.values.max() + swing])
@@ -69,7 +79,9 @@ class Forcing:
 def as_spec(given: Any, folder: Path) -> Any:
     """`given`, with a table's file found from `folder`."""
     if isinstance(given, str) and (table := re.fullmatch(r"\s*table\s+(.+)", given, re.IGNORECASE)):
-        given = {"file": table[1].strip()}
+        name, *options = re.split(r"(?i)\s+(mean|std)[\s=]+(?=[-+.\d])", whole := table[1].strip())
+        scaling = zip(map(str.lower, options[::2]), options[1::2], strict=True)
+        given = {"file": whole} if (folder / whole).is_file() else {"file": name, **dict(scaling)}
     if isinstance(given, Mapping) and "file" in given:
         return {**given, "file": located(given["file"], folder)}
     return given
@@ -77,6 +89,24 @@ def as_spec(given: Any, folder: Path) -> Any:
 
 def table_rows(given: Mapping[str, Any], wanted: Wanted) -> tuple[Array, Array, Reading]:
     return read_table(checked(FieldSpec, given, f"forcing.{wanted.quantity}."), wanted)
+
+
+def scaled(table: Forcing, given: Mapping[str, Any], wanted: Wanted, base: float) -> Forcing:
+    """Return it with any `mean` and `std` that are `given`. A std alone keeps the mean `base`."""
+    mean, spread = table.moments()
+    new_mean, new_spread = (
+        units.quantity(wanted.option(key), given[key], wanted.unit, wanted.year, wanted.ice_density)
+        if given.get(key) is not None
+        else usual
+        for key, usual in (("mean", mean if given.get("std") is None else base), ("std", spread))
+    )
+    if (new_mean, new_spread) == (mean, spread):
+        return table
+    if not (np.isfinite(new_mean) and 0 <= new_spread < np.inf):
+        raise InputError(f"{wanted.option('std')} must be 0 or more, and it and the mean finite")
+    if new_spread and spread <= ROUNDING * abs(mean):
+        raise InputError(f"the table that forces {wanted.quantity} is constant, so it has no std")
+    return replace(table, values=new_mean + new_spread / (spread or 1) * (table.values - mean))
 
 
 def tabulated(

@@ -61,6 +61,8 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
         result |= {"from_": None, "to": None}  # the old range was for another parameter
     if "domain" in whole:  # the old options were for another file
         result |= dict.fromkeys(DOMAIN_OPTIONS)
+    if whole.get("domain"):  # that was for the flowline's mesh
+        result["grading"] = None
     forced = whole.pop("forcing", None) or {}
     if not isinstance(forced, Mapping):
         raise InputError("forcing is set for one parameter at a time, as in forcing.A")

@@ -13,14 +13,14 @@ from icefold.case.request import Request
 from icefold.case.settings import Settings
 from icefold.readers.layers import Grid, Layer, MeshField
 from marine_ice.errors import InputError
-from marine_ice.glacier import THINNING, Glacier
+from marine_ice.glacier import EARTH, THINNING, Glacier
 from marine_ice.maps import WALL, Mapped
 from marine_ice.ocean import DepthProfile
 from marine_ice.parameters import PARAMETERS
 from marine_ice.profiles import ROUNDING, Profile
 
 _SIDES, _FRONT = "its sides are resolved", "its shelf reaches the edge of the domain"
-_MESH, _FIXED = "set resolution instead", "its bed is fixed"
+_MESH = "set resolution instead"
 _NARROWEST = 2.5 * WALL
 _ONE_BRANCH = "it follows one branch, from --from to --to"
 _FOR_PLAN_VIEWS = (
@@ -33,7 +33,7 @@ _FOR_FLOWLINES = {
     **dict.fromkeys(("width", "width_scale", "lateral_drag", "lateral_drag_scale"), _SIDES),
     **dict.fromkeys(("buttressing", "calving", "front", "shelf_length", "front_thickness"), _FRONT),
     **dict.fromkeys(("cells", "grading"), _MESH),
-    **dict.fromkeys(("moving_bed", "closure", "rigidity"), _FIXED),
+    **dict.fromkeys(("closure", "bed_upwinding"), "its bed goes on beyond the grounding line"),
     **dict.fromkeys(("whole_bed", "all"), _ONE_BRANCH),
     **dict.fromkeys(("inflow", "length", "min_depth", "line"), "the domain bounds the ice"),
 }
@@ -88,6 +88,8 @@ def glacier(
         domain.length,
         sliding,
         accumulation,
+        moving_bed=request.settings.moving_bed,
+        flexes=request.settings.moving_bed and request.is_on("rigidity"),
         calving="position",
         melting=melting,
         in_plan=True,
@@ -96,6 +98,7 @@ def glacier(
         ocean=ocean,
         tapers=request.tapers,
     )
+    checks.check_earth(built)
     check_width(built, request.values["channel_width"])
     _check_fields(
         built, domain, has_gaps_filled=schemes.is_observed(request) and not domain.is_fitted
@@ -144,7 +147,7 @@ def _check_fields(glacier: Glacier, domain: Domain, *, has_gaps_filled: bool) ->
                 values = glacier.sampled(name, points, {})
         except Exception as error:
             raise InputError(f"the function for {name} fails: {describe(error)}") from error
-        if (bad := ~np.isfinite(values) | ((values <= 0) & (name in "AC"))).any():
+        if (bad := ~np.isfinite(values) | ((values <= 0) & (name in ("A", "C", *EARTH)))).any():
             k = bad.argmax()
             where = f"({x[k] / 1e3:g}, {y[k] / 1e3:g}) km"
             if not isinstance(grid := glacier.maps.get(name), Grid) or not np.isnan(values[k]):

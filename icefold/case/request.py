@@ -71,6 +71,11 @@ class Request:
         """The features that `domain.name` picks."""
         return [str(name) for name in several(self.keys.get("domain.name", []))]
 
+    def is_on(self, name: str) -> bool:
+        """Of a parameter whose default, 0, leaves a term out of the equations."""
+        is_varied = name in (self.settings.param, *self.keys.get("forcing", ()))
+        return bool(self.values[name]) or is_varied or isinstance(self.keys.get(name), dict)
+
     def unit(self, name: str) -> str:
         return parameters.unit_of(name, self.values)
 

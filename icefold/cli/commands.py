@@ -37,6 +37,10 @@ def _study(function: str, given: dict[str, Any], *own: str) -> None:
     display.show(lambda progress: study(case, out=out, progress=progress, **passed), as_json)
 
 
+def _lists(vary: dict[str, str]) -> dict[str, list[str]]:
+    return {key: [value.strip() for value in values.split(",")] for key, values in vary.items()}
+
+
 @cli.command("continue")
 @options.along_branch
 @options.at("VALUE", "Solve exactly at this parameter value.")
@@ -133,6 +137,21 @@ def overshoot(**given: Any) -> None:
 
 
 @cli.command()
+@options.keyed("--force", "forcing", "KEY=FORCING", "As in 'E=sine 5 m period 41 kyr'.")
+@options.keyed(
+    "--vary", "vary", "KEY=VALUES", "Of its period or amplitude, as 1,2,5 or FIRST:LAST:COUNT."
+)
+@click.option(
+    "--years", metavar="T", help="The longest run. Default: 40 cycles, or all of a table."
+)
+@click.option("--kick", metavar="DISTANCE", help="To reach a cycle around a stable state.")
+@options.common
+def lock(vary: dict[str, str], **given: Any) -> None:
+    """Find whether a cycle locks to a forcing, or map its Arnold tongues."""
+    _study("lock", given | {"vary": _lists(vary)}, "vary", "kick")
+
+
+@cli.command()
 @click.option("--event", default="1", metavar="WHICH", help="As in 2, fold or hopf:1. Default: 1.")
 @click.option("--levels", type=int, metavar="K", help="How many meshes, doubling from --cells.")
 @click.option("--degrees", metavar="P,Q", help="The fem degrees to compare. On a flowline, 1,2.")
@@ -152,8 +171,7 @@ def converge(**given: Any) -> None:
 @options.common
 def sweep(vary: dict[str, str], **given: Any) -> None:
     """Trace one branch for each value of some keys, spread over the MPI ranks."""
-    lists = {key: [value.strip() for value in values.split(",")] for key, values in vary.items()}
-    _study("sweep", given | {"vary": lists}, "vary", "at")
+    _study("sweep", given | {"vary": _lists(vary)}, "vary", "at")
 
 
 @cli.command()

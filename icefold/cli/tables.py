@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from rich import box
 from rich.table import Table
 
 from icefold.case.case import Case
+from icefold.datasets import lock
 from icefold.readers.geography import in_words
 from icefold.results.base import Result
 
@@ -66,6 +68,7 @@ _COLUMNS = {
     "parameter_max": ("to", 1, "{:.5g}"),
     "amplitude_m": ("amplitude (km)", 1e-3, "{:.3f}"),
     "period_yr": ("period (kyr)", 1e-3, "{:.3f}"),
+    "period_error_yr": ("±", 1e-3, "{:.2g}"),
     "unstable": ("growing modes", 1, "{}"),
     "growth_per_yr": ("growth (1/yr)", 1, "{:.3e}"),
     "multiplier": ("multiplier", 1, "{:.4g}"),
@@ -136,6 +139,8 @@ def tables(result: Any) -> Iterator[str | Table]:
         yield f"First Lyapunov coefficient {lyapunov:.4g}: the Hopf point is {verdict}."
     if "rate_threshold" in summary:
         yield from _overshoot(summary, labels["parameter"])
+    if summary.get("free_period_yr"):
+        yield from _locking(summary, result.to_xarray())
     cases = [
         {"case": case["label"], **event}
         for case in summary.get("cases", ())
@@ -182,6 +187,25 @@ def _overshoot(summary: Mapping[str, Any], label: str) -> Iterator[str]:
             else f"A sudden change tips sooner, from {sooner:.4g}"
         )
         yield f"The threshold of {label} is {summary['threshold']:.5g}. {sudden}."
+
+
+def _locking(summary: Mapping[str, Any], dataset: Any) -> Iterator[str]:
+    yield f"The free cycle takes {summary['free_period_yr']:,.0f} yr."
+    if dataset.attrs["is_map"]:
+        ratios = Counter(lock.name_of(one["ratio"]) for one in summary["points"] if one["locked"])
+        yield from (f"  locked {name} at {count} point(s)" for name, count in ratios.most_common())
+    elif summary.get("ratio") is not None:
+        way = (
+            f"It locks {lock.name_of(summary['ratio'])}" if dataset.attrs["is_sine"] else "It locks"
+        )
+        way = {True: way, False: "It does not lock", None: "It may yet lock"}[summary["locked"]]
+        yield f"{way}: one cycle takes {summary['ratio']:.3g} periods of the forcing."
+    if summary.get("lyapunov_per_yr") is not None:
+        yield (
+            f"Largest Lyapunov exponent {summary['lyapunov_per_yr']:.2e} ± "
+            f"{summary['lyapunov_error_per_yr']:.0e} per year. The runs come to "
+            f"{summary['responses']} response(s). Evidence: {summary['evidence']}."
+        )
 
 
 def _sensitivities(summary: Mapping[str, Any], result: Any) -> Iterator[str]:

@@ -34,6 +34,7 @@ VARIABLES: Variables = {
     "mode_growth": (None, "1/yr", "real part of the stored mode's eigenvalue"),
     "mode_frequency": (None, "rad/yr", "imaginary part of the stored mode's eigenvalue"),
     "period": (None, "yr", "period of the oscillation"),
+    "period_error": (None, "yr", "estimated discretisation error of the period"),
     "parameter_error": (None, "", "estimated discretisation error of the parameter"),
     "parameter_std": (None, "", "standard deviation of the parameter from the errors of the data"),
     "members_std": (None, "", "that standard deviation among the members of an ensemble"),
@@ -66,6 +67,7 @@ VARIABLES: Variables = {
     "effective_buttressing": (None, "1", "force at the grounding line over the unconfined one"),
     "shelf_volume": (None, "m3", "volume of floating ice"),
     "shelf_accumulation": (None, "m3/yr", "accumulation on floating ice"),
+    "ablation": (None, "m3/yr", "loss at the surface, of which the accumulations are net"),
     "melt_flux": (None, "m3/yr", "melt under all the shelf"),
     "calving_flux": (None, "m3/yr", "ice flux through the end of the shelf"),
     "inflow_flux": (None, "m3/yr", "ice that enters through openings in the walls"),
@@ -110,8 +112,15 @@ VARIABLES: Variables = {
     "thickness": ("node", "m", "ice thickness"),
     "bed_elevation": ("node", "m", "bed elevation above the sea"),
     "above_flotation": ("node", "m", "height above flotation, which is 0 on the grounding line"),
+    "deflection": ("node", "m", "how far the bed has sunk from the given one"),
+    "bending": ("node", "m", "scaled bending moment of the lithosphere"),
     "moved_y": ("node", "m", "where the vertex is at this point's channel_width"),
     "mode_thickness": ("node", "1", "thickening in the leading (at an event, the critical) mode"),
+    "mode_thickness_imag": ("node", "1", "imaginary part of that mode"),
+    "mode_deflection": ("node", "1", "sinking of the bed in that mode"),
+    "mode_deflection_imag": ("node", "1", "imaginary part of that sinking"),
+    "vaf_min": (None, "m3", "least volume above flotation of the cycle"),
+    "vaf_max": (None, "m3", "greatest volume above flotation of the cycle"),
 }
 OVERSHOOT: Variables = {
     "longest": (None, "yr", "longest stay at the peak that is safe"),
@@ -120,7 +129,18 @@ OVERSHOOT: Variables = {
     "estimate": (None, "yr", "longest stay by the normal form of the fold"),
     "runs": (None, "1", "number of runs in time"),
 }
-VARIABLES |= OVERSHOOT
+LOCK: Variables = {
+    "number": (None, "1", "number of the point, in the order of the request"),
+    "forcing_period": (None, "yr", "period of the forcing, or of a table's strongest wave"),
+    "forcing_amplitude": (None, "", "amplitude of a sine, or standard deviation of a table"),
+    "locked": (None, "1", "1 if the cycle locks, 0 if it does not, and NaN if that is not known"),
+    "lock_ratio": (None, "1", "periods of the forcing in one cycle"),
+    "responses": (None, "1", "number of different responses that the runs come to"),
+    "exponent": (None, "1/yr", "largest Lyapunov exponent"),
+    "exponent_error": (None, "1/yr", "error of that exponent, from the length of the runs"),
+    "evidence": (None, "", "what decided whether it locks, or why nothing did"),
+}
+VARIABLES |= OVERSHOOT | LOCK
 SENSITIVE = ("bed", "C", "A", "a", "melt")
 """The fields of ice by which a fold has derivatives."""
 for _name in SENSITIVE:

@@ -6,6 +6,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from continuation.steady.axis import Axis
@@ -114,7 +115,13 @@ class FormCase:
         return [sizes.get(name) for name in names]
 
     def _forcing(self, name: str, text: object) -> Forcing:
-        if not isinstance(text, str) or re.search(r"(?i)\b(noise|table)\b", text):
-            raise InputError(f"forcing.{name} of a FormProblem must be a step, a ramp or a sine")
-        wanted = Wanted(name, "", 1.0, 1.0, "time")
-        return forcing.parse(text, wanted, self.values[name], self.shortest_time)
+        wanted, base = Wanted(name, "", 1.0, 1.0, "time"), self.values[name]
+        if isinstance(spec := forcing.as_spec(text, Path()), Mapping):
+            *rows, reading = forcing.table_rows(spec, wanted)
+            table = forcing.tabulated(name, (rows[0], rows[1]), reading, base, None)
+            return forcing.scaled(table, spec, wanted, base)
+        if not isinstance(text, str) or re.search(r"(?i)\bnoise\b", text):
+            raise InputError(
+                f"forcing.{name} of a FormProblem must be a step, a ramp, a sine or a table"
+            )
+        return forcing.parse(text, wanted, base, self.shortest_time)

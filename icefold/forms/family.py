@@ -9,14 +9,17 @@ from typing import Any
 import xarray as xr
 
 from icefold.case.record import as_json
-from icefold.datasets.variables import OVERSHOOT, VARIABLES, Variables
+from icefold.datasets.variables import LOCK, OVERSHOOT, VARIABLES, Variables
 from icefold.forms.case import FormCase
 from icefold.forms.model import FormModel
 from icefold.running.model import Extras, Visit
 from icefold.running.toolkit import petsc_options
 from marine_ice.errors import InputError
 
-_STUDIES = ("branch", "evolution", "curves", "orbits", "overshoot")
+_STUDIES = ("branch", "evolution", "curves", "orbits", "overshoot", "lock")
+ITS_STUDIES = (
+    "a FormProblem can be given to continue_branch, evolve, curve, orbits, overshoot and lock"
+)
 _USUAL = (
     *("kind", "parameter", "second", "unstable", "growth", "frequency", "period", "piece", "curve"),
     *("curve_type", "side", "multiplier", "trivial_error", "multipliers_real", "multipliers_imag"),
@@ -39,13 +42,11 @@ def settle(
 
 def check(case: FormCase, study: str, arguments: Mapping[str, Any]) -> None:
     if study not in _STUDIES:
-        raise InputError(
-            "a FormProblem can be given to continue_branch, evolve, curve, orbits and overshoot"
-        )
+        raise InputError(ITS_STUDIES)
     for key in ("uncertain", "noise", "schoof", "members"):
         if arguments.get(key):
             raise InputError(f"{key} is for a flowline, and not for a FormProblem")
-    if study not in ("evolution", "overshoot") and case.settings.to is None:
+    if study not in ("evolution", "overshoot", "lock") and case.settings.to is None:
         raise InputError(f"say with to= where {case.settings.param} should end")
     for name in (*case.problem.names, *case.problem.observe):
         if name in _TAKEN or not (isinstance(name, str) and name.isidentifier()):
@@ -92,7 +93,7 @@ def variables(case: FormCase) -> Variables:
     found = {name: (VARIABLES[name][0], "", VARIABLES[name][2]) for name in _USUAL}
     found["year"] = None, "", "time, in the form's own unit"
     found["amplitude"] = None, "", "half the range of the first observed number over the cycle"
-    found |= {name: (None, "", VARIABLES[name][2]) for name in OVERSHOOT}
+    found |= {name: (None, "", VARIABLES[name][2]) for name in (*OVERSHOOT, *LOCK)}
     for name in sensitivity.fields_of(problem):
         found[f"sensitivity_map_{name}"] = (
             f"{name}_node",

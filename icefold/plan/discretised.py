@@ -26,6 +26,8 @@ from icefold.running.parallel import Alone
 from icefold.running.toolkit import load_firedrake, petsc_options
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION
+from meshes import skirts
+from meshes.neighbours import tree_of
 from meshes.triangles import Triangles
 
 # In units of 1/(100 yr). The first shift's factors also give the determinant that checks the count.
@@ -53,12 +55,13 @@ class Mesh:
 class Discretised:
     """Its *extent* is x_g along y = 0 on a rectangle, and otherwise the sheet's mean length."""
 
-    closure = None  # its bed does not move
+    closure = None  # its bed goes on beyond the grounding line
 
     def __init__(self, case: Case, comm: Any, mesh: Mesh) -> None:
         load_firedrake(comm)
         from mpi4py import MPI
 
+        from fem.plan.earth import fields_of
         from fem.plan.equations import Terms, Zone
         from fem.plan.problem import PlanProblem
         from fem.plan.space import Space
@@ -75,15 +78,16 @@ class Discretised:
             )
         finer = self.comm.bcast(mesh.triangles) if self._is_carried() else None
         self.glacier = carrying.glacier_on(case, finer) if finer else case.glacier
-        self.space = Space(
-            mesh.triangles, self.comm, self.domain.scale, degree_of(case, self.domain)
-        )
+        elements = degree_of(case, self.domain), fields_of(self.glacier)
+        self.space = Space(mesh.triangles, self.comm, self.domain.scale, *elements)
         self.scheme = scheme_of(case, self.domain)
         zone = Zone(self.level.zone, self.level.reach, self.level.resolution, self.level.widest)
         own = self.scheme == OWN and functions.resolve("scheme", case.settings.upwind or "", {})
         terms = self._boundary(), Terms(checked(own) if own else SCHEMES[self.scheme])
         options = petsc_options(case), regions.shelves_at(case, self.space.vertices)
-        self.problem = PlanProblem(self.glacier, self.space, zone, *terms, *options)
+        self.problem = PlanProblem(
+            self.glacier, self.space, zone, *terms, *options, self._surroundings()
+        )
         self.unknowns: int = self.comm.allreduce(self.space.size)
         # A ripple's depth goes as the cell's size, and a fold's as the square of this length.
         self.ripple_length = 0.08 * (self.level.resolution / 4e3) ** 0.5
@@ -91,6 +95,7 @@ class Discretised:
         if self.domain.is_fitted:
             self.problem.surround(today := self.restored(Snapshot.of_fit(case), None))
             self.free_shelf(today)
+            self._rest_under(today)
         if finer:
             self._keep_today(carrying.today_on(case, finer, self.glacier, self.level.zone))
 
@@ -98,6 +103,25 @@ class Discretised:
         """If the melt follows the ice, let the correction under today's shelf end aground."""
         if self.domain.melt_follows:
             self.problem.free_shelf(today)
+
+    def _rest_under(self, today: Vector) -> None:
+        fitted = self.case.values | carrying.parameters_of(self.case)
+        self.problem.rest_under(today, fitted["sea_level"])
+
+    def _surroundings(self) -> Any:
+        """Return those of a plate. A rectangle's walls are planes of symmetry."""
+        from fem.plan.far_field import Surroundings
+
+        if not self.glacier.flexes:
+            return None
+        mesh, domain = self.comm.bcast(self.mesh.triangles), self.domain
+        if not domain.mesh:
+            return Surroundings(partial(skirts.downstream, mesh), lambda at: np.ones(len(at)))
+        edges = mesh.boundary_middles
+        is_front = domain.from_front(edges) < 1e-6 * self.level.resolution
+        return Surroundings(
+            partial(skirts.around, mesh), lambda at: is_front[tree_of(edges).query(at)[1]]
+        )
 
     def _is_carried(self) -> bool:
         """Whether it is a fitted glacier on a refinement of its own mesh."""
@@ -109,6 +133,7 @@ class Discretised:
         values, wanted = _todays_thickening(self.case)
         x = self.problem.held(self.restored(today, None), values)
         self.free_shelf(x)
+        self._rest_under(x)
         missing = wanted.triangles.evaluate(wanted.values, self.space.vertices)
         missing -= self.problem.thickening(x, values)
         self.problem.assign({CORRECTION: self.problem.field(CORRECTION) + missing})
@@ -131,10 +156,14 @@ class Discretised:
         space, mesh = self.space, self.mesh.triangles
         nodes = (mesh.vertices if space.degree == 1 else mesh.nodes) if mesh else None
         velocity = space.to_leader(space.velocity(x), space.nodes, nodes)
-        bed = self.glacier.bed_in_plan(space.vertices, values)
-        local = np.column_stack([space.thickness(x), bed, self.problem.above_flotation(x, values)])
-        linear = self.at_vertices(local)
-        return Snapshot(mesh, mesh.at_nodes(velocity), *linear.T) if mesh else None
+        bed = self.glacier.bed_in_plan(space.vertices, values) - space.deflection(x)
+        local = [space.thickness(x), bed, self.problem.above_flotation(x, values)]
+        linear = self.at_vertices(np.column_stack(local + [space.field(x, k) for k in space.earth]))
+        if not mesh:
+            return None
+        h, bed, height, *others = linear.T
+        earth = dict(zip(space.earth, others, strict=True))
+        return Snapshot(mesh, mesh.at_nodes(velocity), h, bed, height, earth)
 
     def at_vertices(self, values: Vector) -> Any:
         """Each rank's `values`, together on the first."""
@@ -151,13 +180,19 @@ class Discretised:
         def thickness(places: Vector) -> Vector:
             return snapshot.thickness_over(places[:, :2], places[:, 2], self.level.zone)
 
+        def of_the_earth(name: str, points: Vector) -> Vector:
+            return snapshot.earth_at(points).get(name, np.zeros(len(points)))
+
+        earth = {
+            k: space.from_leader(partial(of_the_earth, k), space.vertices) for k in space.earth
+        }
         velocity = space.from_leader(partial(sampled, "velocity"), space.nodes)
         if values is None:
             h = space.from_leader(partial(sampled, "thickness"), space.vertices)
         else:
             bed = self.glacier.bed_in_plan(space.vertices, values)
             h = space.from_leader(thickness, np.column_stack([space.vertices, bed]))
-        return space.pack(velocity=velocity, thickness=h)
+        return space.pack(velocity=velocity, thickness=h, **earth)
 
     def extent(self, x: Vector, values: Values | None = None) -> float:
         height = self.problem.above_flotation(x, values or {})
@@ -215,9 +250,14 @@ class Discretised:
 
     def thickening(self, mode: Vector) -> Vector:
         """The real part of `mode` at the phase where the ice gains most, 1 m at its largest."""
+        return self.aligned(mode).real
+
+    def aligned(self, mode: Vector) -> Vector:
+        """Return the whole `mode` at that phase and size."""
         backend, space = self.problem.backend, self.space
-        real = (mode * np.exp(-1j * np.angle(backend.dot(self.problem.weights, mode)))).real
-        return real / backend.max_norm(space.thickness(real))
+        of_ice = space.pack(thickness=space.thickness(self.problem.weights))
+        turned = mode * np.exp(-1j * np.angle(backend.dot(of_ice, mode)))
+        return turned / backend.max_norm(space.thickness(turned.real))
 
     def per_metre(self, x: Vector, mode: Vector) -> Vector:
         change = self.thickening(mode)

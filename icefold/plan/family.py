@@ -33,7 +33,7 @@ from meshes import ugrid
 
 _IN_TIME = {"time_tol": 1e-4, "time_order": 2}  # far below the error of the mesh
 _FOR_OVERSHOOTS = 1e-3  # whose durations are bracketed only to a few per cent
-_STUDIES = {"orbits": "orbits", "ensemble": "evolve --members"}
+_STUDIES = {"ensemble": "evolve --members"}
 _OPTIONS = ("noise", "schoof", "members")
 _ADVICE = "a wider grounding_zone, a finer resolution, or another state to start from"
 _USUAL_LEVELS = 3
@@ -71,7 +71,7 @@ def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
             "an outline has no state to start from; fit it, and use the fit's case.toml"
         )
     meshing.level_of(case, {})
-    if study not in _IN_TIME_STUDIES and case.settings.to is None:
+    if study not in (*_IN_TIME_STUDIES, "lock") and case.settings.to is None:
         raise InputError(f"in plan view, say with --to where {case.settings.param} should end")
 
 
@@ -128,13 +128,15 @@ def ladder(
     if not (point := found.point):
         return
     axis = Tracer(model).axis
-    if point.kind != "fold":
-        raise InputError(f"in plan view only a fold can be refined, and that is a {point.kind}")
-    finer = Finer(model, [axis], point.x, {axis.name: point.value}, point.mode, point.side)
+    if point.kind not in ("fold", "hopf"):
+        raise InputError(f"in plan view a {point.kind} cannot be refined; choose another --event")
+    values = {axis.name: point.value}
+    finer = Finer(model, [axis], point.x, values, point.mode, point.side, point.frequency)
     began = time.perf_counter() - found.seconds
     for _ in range((count or _USUAL_LEVELS) - 1):
         finer = finer.refined()
         point = replace(point, x=finer.x, value=finer.values[axis.name])
+        point = replace(point, eigenvalue=1j * finer.frequency) if finer.frequency else point
         yield Located(finer.model, point, time.perf_counter() - began)
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.axis import Axis
+from continuation.steady.branch import Point
 from continuation.steady.pieces import Diagram
 from continuation.steady.stability import StabilityOptions
 from icefold.case.case import Case
@@ -125,8 +126,33 @@ class PlanView(Discretised):
         return x_g | self.problem.totals(x, values) | {"has_fields": 1} | fields
 
     def mode_row(self, x: Vector, values: Values, eigenvalue: complex, mode: Vector) -> Row:
-        thickness = self.at_vertices(self.space.thickness(self.thickening(mode)))
-        return {"mode_growth": np.real(eigenvalue) / scales.TIME, "mode_thickness": thickness}
+        rate, mode = complex(eigenvalue) / scales.TIME, self.aligned(mode)
+        row: Row = {"mode_growth": rate.real, "mode_frequency": rate.imag}
+        for name in ("thickness", *self.space.earth[:1]):
+            field = self.space.field(mode, name)
+            row[f"mode_{name}"], row[f"mode_{name}_imag"] = map(
+                self.at_vertices, (field.real, field.imag)
+            )
+        return row
+
+    def cycle_row(self, states: Vector, values: Values) -> Row:
+        """The amplitude is that of the extent. The fields are those with the most ice."""
+        cycle = [self.problem.totals(x, values) for x in states]
+        extent = np.array([self.extent(x, values) for x in states])
+        vaf, volume, cells = (
+            np.array([at[k] for at in cycle]) for k in ("vaf", "volume", "cell_size")
+        )
+        row = {"amplitude": np.ptp(extent) / 2, "vaf_min": vaf.min(), "vaf_max": vaf.max()}
+        row |= {} if self.domain.mesh else {"x_g_min": extent.min(), "x_g_max": extent.max()}
+        row |= self.state_row(states[vaf.argmax()], values) | {"cell_size": cells.max()}
+        return row | {"cycle_x_g": extent, "cycle_volume": volume}
+
+    def lyapunov(self, name: str, hopf: Point) -> float:
+        self.notes.append(
+            "the mesh's ripples would decide a Lyapunov coefficient, so none is given; they also "
+            "shape the cycles that sweep fewer than a few cells"
+        )
+        return np.nan
 
     def curve_row(self, x: Vector, mode: Vector) -> Row:
         return self.mode_row(x, {}, 0, mode)

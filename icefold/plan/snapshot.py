@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,16 +15,22 @@ from marine_ice.errors import InputError
 from marine_ice.glacier import Glacier
 from meshes.triangles import Triangles
 
+_OF_THE_EARTH = "deflection", "bending"
+
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The `velocity` is at all the nodes of the mesh, and the others are at its vertices."""
+    """The `velocity` is at all the nodes of the mesh, and the others are at its vertices.
+
+    A bed that moves has its own fields in `earth`, and `bed` is where it has moved to.
+    """
 
     triangles: Triangles
     velocity: Vector
     thickness: Vector
     bed: Vector
     above_flotation: Vector
+    earth: Mapping[str, Vector] = field(default_factory=dict)
 
     def as_row(self) -> Row:
         at_vertices, at_edges = np.split(self.velocity, [len(self.thickness)])
@@ -31,6 +38,7 @@ class Snapshot:
             "thickness": self.thickness,
             "bed_elevation": self.bed,
             "above_flotation": self.above_flotation,
+            **self.earth,
             **dict(zip(("velocity_x", "velocity_y"), at_vertices.T, strict=True)),
             **dict(zip(("edge_velocity_x", "edge_velocity_y"), at_edges.T, strict=True)),
         }
@@ -39,7 +47,9 @@ class Snapshot:
     def from_row(cls, triangles: Triangles, row: Row) -> Snapshot:
         parts = [np.append(row[f"velocity_{k}"], row[f"edge_velocity_{k}"]) for k in "xy"]
         fields = (row[name] for name in ("thickness", "bed_elevation", "above_flotation"))
-        return cls(triangles, np.column_stack(parts), *fields)
+        thickness, bed, height = fields
+        earth = {name: row[name] for name in _OF_THE_EARTH if name in row}
+        return cls(triangles, np.column_stack(parts), thickness, bed, height, earth)
 
     @classmethod
     def of_fit(cls, case: Case) -> Snapshot:
@@ -56,8 +66,12 @@ class Snapshot:
         return replace(self, thickness=thickness, above_flotation=height)
 
     def thickness_over(self, points: Vector, bed: Vector, zone: float) -> Vector:
-        """Return the thickness at `points` over another `bed`. Grounded ice keeps its surface."""
-        fields = np.column_stack([self.thickness, self.bed, self.above_flotation])
+        """Return the thickness at `points` over another `bed`. Grounded ice keeps its surface.
+
+        That bed is as the case gives it, without any deflection.
+        """
+        given = self.bed + self.earth.get("deflection", 0.0)
+        fields = np.column_stack([self.thickness, given, self.above_flotation])
         h, own, height = self.triangles.evaluate(fields, points).T
         return np.maximum(h + np.clip(0.5 + height / (2 * zone), 0, 1) * (own - bed), h / 2)
 
@@ -74,7 +88,11 @@ class Snapshot:
             return self
         fields = np.column_stack([self.thickness, self.bed, self.above_flotation])
         velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
-        return Snapshot(mesh, velocity, *self.triangles.evaluate(fields, mesh.vertices).T)
+        thickness, bed, height = self.triangles.evaluate(fields, mesh.vertices).T
+        return Snapshot(mesh, velocity, thickness, bed, height, self.earth_at(mesh.vertices))
+
+    def earth_at(self, points: Vector) -> dict[str, Vector]:
+        return {name: self.triangles.evaluate(one, points) for name, one in self.earth.items()}
 
     def grounding_zone(self, zone: float) -> Vector:
         """Points all over it: even its rim can pin a shelf."""

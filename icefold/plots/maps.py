@@ -22,6 +22,7 @@ LEGEND_BELOW: dict[str, Any] = {
     "borderaxespad": 4,
 }
 LEGEND_BELOW["ncols"] = 2
+_PHASES = 6  # of an oscillation
 _MOST_ELONGATED = 4.0  # a longer channel is drawn wider than it is
 
 
@@ -61,7 +62,32 @@ def grounding_line(axes: Axes, result: xr.Dataset, point: int, **line: Any) -> N
         axes.tricontour(triangulation(result, point), height, [0], **line)
 
 
+def oscillation(branch: xr.Dataset, point: int) -> Figure:
+    """The complex mode at that `point` through one period: the ice, and any bed that moves."""
+    state, about = state_at(branch, point), branch.isel(point=point)
+    names = {"thickness": "thickening", "deflection": "sinking of the bed"}
+    names = {name: label for name, label in names.items() if f"mode_{name}_imag" in state}
+    title = f"{style.title_of(branch)}: the mode at {name_of(branch, point)}"
+    size = 0.5 + 5.5 * len(names), 0.6 + 1.7 * _PHASES
+    figure, panels = style.panels(title, _PHASES, len(names), size, squeeze=False, sharex=True)
+    frequency = float(about["mode_frequency"])
+    for column, (name, label) in zip(panels.T, names.items(), strict=True):
+        shape = state[f"mode_{name}"].values + 1j * state[f"mode_{name}_imag"].values
+        colours = {"cmap": "RdBu", "vmin": -np.abs(shape).max(), "vmax": np.abs(shape).max()}
+        for k, axes in enumerate(column):
+            year = 2 * np.pi * k / _PHASES / abs(frequency)
+            now = (shape * np.exp(1j * frequency * year)).real
+            paint(axes, branch, point, now, "scaled", **colours)
+            grounding_line(axes, branch, point, colors="black", linewidths=0.7)
+            axes.set_title(f"{label} in year {float(f'{year:.3g}'):,g}", fontsize="medium")
+            axes.set_xlabel("x (km)" if k == _PHASES - 1 else "")
+    return figure
+
+
 def modes(branch: xr.Dataset, points: Sequence[int]) -> Figure:
+    """If the first of the `points` is a Hopf point, just that one, through its period."""
+    if branch["kind"].values[points[0]] == "hopf" and "mode_thickness_imag" in branch:
+        return oscillation(branch, points[0])
     size = 7.5, 0.6 + 2.6 * len(points)
     figure, panels = style.panels(style.title_of(branch), len(points), 1, size, squeeze=False)
     for (axes,), point in zip(panels, points, strict=True):

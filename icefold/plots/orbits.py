@@ -16,9 +16,8 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
     if index is None:
         choices = (kinds == "at", (unstable == 0) & (kinds != "hopf"), np.isfinite(parameter))
         index = int(next(np.flatnonzero(choice) for choice in choices if choice.any())[-1])
-    curves = [(extent, "x_g_min"), (extent, "x_g_max"), (period, "period")]
-    for axes, name in curves:
-        values = orbits[name].values / 1e3
+    x_g, periods = orbits["cycle_x_g"].values / 1e3, orbits["period"].values / 1e3
+    for axes, values in ((extent, x_g.min(axis=1)), (extent, x_g.max(axis=1)), (period, periods)):
         style.by_stability(axes, parameter, values, unstable, name="cycles")
         for kind in ("hopf", "cycle-fold"):
             if (kinds == kind).any():
@@ -30,9 +29,10 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
     style.legend(extent)
 
     shown = orbits.isel(point=index)
-    x_g, volume = shown["cycle_x_g"].values / 1e3, shown["cycle_volume"].values / 1e9
+    measure = style.X_G if "x_g" in orbits else "mean grounded length (km)"
+    x_g, volume = x_g[index], shown["cycle_volume"].values / 1e9
     cycle.plot(np.linspace(0, float(shown["period"]) / 1e3, len(x_g)), x_g, color="black")
-    cycle.set(xlabel="time (kyr)", ylabel=style.X_G)
+    cycle.set(xlabel="time (kyr)", ylabel=measure)
     cycle.set_title(
         f"one cycle at {orbits['parameter'].attrs['symbol']} = {parameter[index]:.6g}",
         fontsize="medium",
@@ -42,5 +42,5 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
     for k in np.arange(len(x_g) // 8, len(x_g) - 1, len(x_g) // 4):
         arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}
         loop.annotate("", (x_g[k + 1], anomaly[k + 1]), (x_g[k], anomaly[k]), arrowprops=arrow)
-    loop.set(xlabel=style.X_G, ylabel="ice volume about its mean (%)")
+    loop.set(xlabel=measure, ylabel="ice volume about its mean (%)")
     return figure

@@ -48,10 +48,17 @@ class FieldSpec(BaseModel):
     clock: Literal["elapsed", "calendar", "before-present"] | None = None
     day_first: bool | None = None
     anomaly: bool | None = None
+    mean: Quantity | None = None
+    std: Quantity | None = None
     missing: float | Literal["none"] | None = None
     reverse: bool | None = None
     divide: Quantity | None = None
     smoothing: Quantity | None = None
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether it is a forcing of which only the shape counts, and not the unit."""
+        return self.mean is not None or self.std is not None
 
 
 def checked(model: type[Checked], given: Mapping[str, Any], prefix: str = "") -> Checked:

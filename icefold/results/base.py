@@ -35,6 +35,8 @@ _ALIASES = {
     "longest": "longest_yr",
 }
 """In the results of a form, so that a script which was written for ice can read them."""
+_FOR_ANY_MODEL = "overshoot", "lock"
+"""The studies that have one figure, whatever the model."""
 _OWN_UNITS = (
     "parameter",
     "second",
@@ -135,11 +137,13 @@ class Result:
         if not self._dataset.sizes.get("point"):
             raise InputError("this result has no points to plot")
         drawing = importlib.import_module(f"icefold.plots.{self.study}")
+        if self.study in _FOR_ANY_MODEL:
+            return save_figure(drawing.draw(self._dataset), path)
         if model_of(self._dataset) == "form":
             from icefold.plots import of_forms
 
             return save_figure(of_forms.draw(self._dataset), path)
-        if "state_point" in self._dataset:
+        if "state_point" in self._dataset and self.study != "orbits":
             from icefold.plots import plan_view
 
             return save_figure(plan_view.draw(self._dataset), path)

@@ -15,7 +15,7 @@ from continuation.steady.branch import EVENTS
 from icefold.case.case import Case
 from icefold.case.record import from_record, functions_of
 from icefold.datasets import chances, mechanism, pieces, sensitivities
-from icefold.datasets.variables import OVERSHOOT, model_of, to_rows
+from icefold.datasets.variables import OVERSHOOT, Row, model_of, to_rows
 from icefold.results import folder
 from icefold.results.base import Result, plain, save_figure
 from marine_ice import parameters, theory
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHELF = ("x_front", "front_thickness", "effective_buttressing")
-_PLAN = ("vaf", "vaf_error", "grounded_area", "parameter_on_mesh")
+_PLAN = ("vaf", "vaf_error", "grounded_area", "parameter_on_mesh", "period_error")
 
 
 class Branch(Result):
@@ -163,8 +163,11 @@ class Orbits(Result):
 
     study = "orbits"
     _event_kinds = ("hopf", "cycle-fold")
-    _event_columns = ("parameter", "x_g", "period", "amplitude")
-    _at_columns = (*_event_columns, "x_g_min", "x_g_max", "unstable", "multiplier", "trivial_error")
+    _event_columns = ("parameter", "x_g", "vaf", "period", "amplitude")
+    _at_columns = (
+        *(*_event_columns, "x_g_min", "x_g_max", "vaf_min", "vaf_max"),
+        *("unstable", "multiplier", "trivial_error"),
+    )
 
     @property
     def lyapunov(self) -> float:
@@ -189,13 +192,60 @@ class Overshoot(Result):
         }
         return super().summary() | values | {"drifts": bool(about.get("drifts"))}
 
-    def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Figure:
-        """The longest safe stay against the peak."""
-        from icefold.plots import overshoot
 
-        if not self._dataset.sizes.get("point"):
-            raise InputError("this result has no points to plot")
-        return save_figure(overshoot.draw(self._dataset), path)
+class Lock(Result):
+    """Whether a cycle locks to a forcing, or to each of many."""
+
+    study = "lock"
+
+    @property
+    def points(self) -> list[SimpleNamespace]:
+        """One for each forcing, with the attributes that `summary` has as keys."""
+        return [SimpleNamespace(**row) for row in self.summary()["points"]]
+
+    @property
+    def locked(self) -> bool | None:
+        """For a single forcing. It is None if that is not known."""
+        return self.summary().get("locked")
+
+    @property
+    def ratio(self) -> float | None:
+        """For a single forcing: the number of its periods in one cycle."""
+        return self.summary().get("ratio")
+
+    @property
+    def lyapunov_per_yr(self) -> float | None:
+        """For a single forcing: the largest Lyapunov exponent."""
+        return self.summary().get("lyapunov_per_yr")
+
+    def summary(self) -> dict[str, Any]:
+        about, points = self._dataset.attrs, list(map(self._point, to_rows(self._dataset)))
+        ratios, widths = (np.ravel(self._dataset.get(k, [])) for k in ("tongue", "tongue_width"))
+        free = {
+            "free_period_yr": plain(about.get("free_period")),
+            **{key: plain(about.get(key)) for key in ("free_amplitude", "free_multiplier", "mean")},
+            "tongues": [
+                {"ratio": ratio, "half_width_per_amplitude": width}
+                for ratio, width in zip(ratios.tolist(), widths.tolist(), strict=True)
+            ],
+        }
+        single = points[0] if points and not about["is_map"] else {}
+        return super().summary() | free | single | {"points": points}
+
+    @staticmethod
+    def _point(row: Row) -> dict[str, Any]:
+        names = {
+            "period_yr": "forcing_period",
+            "amplitude": "forcing_amplitude",
+            "ratio": "lock_ratio",
+            "lyapunov_per_yr": "exponent",
+            "lyapunov_error_per_yr": "exponent_error",
+            "responses": "responses",
+            "evidence": "evidence",
+        }
+        locked = None if np.isnan(row["locked"]) else bool(row["locked"])
+        verdict = {"locked": locked, "converges": bool(row["responses"] == 1)}
+        return verdict | {key: plain(row[name]) for key, name in names.items()}
 
 
 class Convergence(Result):
@@ -233,7 +283,18 @@ class Fit(Result):
 
 KINDS = {
     kind.study: kind
-    for kind in (Branch, Evolution, Curves, Orbits, Overshoot, Convergence, Sweep, Fit, Ensemble)
+    for kind in (
+        Branch,
+        Evolution,
+        Curves,
+        Orbits,
+        Overshoot,
+        Lock,
+        Convergence,
+        Sweep,
+        Fit,
+        Ensemble,
+    )
 }
 
 

@@ -110,7 +110,8 @@ def _rates(row: Row) -> Vector:
     """The net gain, and the sum of all gains and losses, in m³/yr."""
     terms = [row.get(name, 0.0) for name in _GAINS] + [-row.get(name, 0.0) for name in _LOSSES]
     known = [term for term in terms if not math.isnan(term)]  # an older run stored fewer
-    return np.array([sum(known), sum(map(abs, known))])
+    ablation = np.nan_to_num(row.get("ablation", 0.0))  # which the accumulation is net of
+    return np.array([sum(known), sum(map(abs, known)) + 2 * ablation])
 
 
 def _volume(row: Row) -> float:

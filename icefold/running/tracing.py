@@ -20,8 +20,8 @@ from marine_ice.errors import InputError
 
 _MOST_OTHERS = 4
 _RIPPLES = (
-    "pairs of folds that the mesh cannot tell from its ripples are left out; a finer resolution "
-    "would tell if one is real"
+    "pairs of folds or Hopf points that the mesh cannot tell from its ripples are left out; a "
+    "finer resolution would tell if one is real"
 )
 
 

@@ -7,6 +7,8 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from continuation.problem import SolverError, Vector
 from continuation.singular import rippled
 from continuation.singular.equations import singular_states
@@ -82,10 +84,6 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     run.describe(tracer.name, "parameter", "parameter_error", "parameter_on_mesh")
     run.describe(second, "second", "second_error", "second_on_mesh")
     events = yield from special_points(run, tracer, ("fold", "hopf"))
-    if tracer.model.ripple_length:
-        if any(event.kind == "hopf" for event in events):
-            run.note("in plan view Hopf points are not followed")
-        events = [event for event in events if event.kind == "fold"]
     if not events:
         raise SolverError("the branch has no fold or Hopf point to follow; widen --from and --to")
     follower = _Follower(run, tracer)
@@ -174,15 +172,13 @@ class _Follower:
     def _rippled_half(self, event: Point, side: int, direction: int) -> Iterator[LocusPoint]:
         """Two folds that meet are two curves, of which only the first has the cusp as an event."""
         model, states, asked = self._model, self._states, self._run.arguments["at"]
-        along, y = (
-            model.per_metre(event.x, event.mode),
-            states.pack(event.x, event.value, self._home),
-        )
-        kind = "at" if self._home in asked else "step"
-        yield LocusPoint(event.x, event.value, self._home, 0.0, direction > 0, along, kind)
+        start, kind = self._rippled_start(event), "at" if self._home in asked else "step"
+        x, values = states.unpack(start.y)
+        first = event.value if event.kind == "fold" else values[self._axes[0].name]
+        yield LocusPoint(x, first, self._home, start.frequency, direction > 0, start.along, kind)
         ahead = [value for value in (*asked, *self._span) if direction * (value - self._home) > 0]
-        stops, start = sorted(set(ahead), reverse=direction < 0), rippled.Fitted(y, along, (), 0.0)
-        for point in rippled.folds(states, start, side, stops, model.ripple_length, model.limits()):
+        stops, stride = sorted(set(ahead), reverse=direction < 0), model.ripple_length
+        for point in rippled.followed(states, start, side, stops, stride, model.limits()):
             y = states.pack(point.x, point.first, point.second)
             for cusp in self._cusps:
                 is_level = direction * (y[-1] - cusp.y[-1]) > -_NEAR_A_CUSP
@@ -191,6 +187,15 @@ class _Follower:
                     return
             self._cusps += [_Cusp(y, point)] * (point.kind == "cusp")
             yield replace(point, kind="at") if point.second in asked else point
+
+    def _rippled_start(self, event: Point) -> rippled.Fitted:
+        model, y = self._model, self._states.pack(event.x, event.value, self._home)
+        along = model.per_metre(event.x, event.mode)
+        if event.kind == "fold":
+            return rippled.Fitted(y, along, (), 0.0)
+        curve = SteadyStates(model.problem, self._axes[:1])
+        found = rippled.hopf(curve, y[:-1], along, event.frequency, model.ripple_length)
+        return replace(found, y=np.append(found.y, y[-1]))
 
     def _options(self, event: Point) -> BranchOptions:
         (first, second), (low, high) = self._axes, self._span
@@ -215,6 +220,8 @@ class _Follower:
         """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""
         if event.kind == "fold":
             return event.side
+        if self._model.ripple_length:
+            return self._rippled_start(event).side
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
         y[-1] += 1e-4

@@ -23,6 +23,7 @@ from icefold.studies import (
     ensemble,
     evolution,
     fit,
+    lock,
     orbits,
     overshoot,
     sweep,
@@ -35,7 +36,10 @@ from marine_ice.errors import InputError
 
 _STUDIES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (branch, convergence, curves, ensemble, evolution, fit, orbits, overshoot, sweep)
+    for module in (
+        *(branch, convergence, curves, ensemble, evolution),
+        *(fit, lock, orbits, overshoot, sweep),
+    )
 }
 
 

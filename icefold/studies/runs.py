@@ -32,9 +32,7 @@ def family_of(case: Any) -> Family:
 
 def ice_family_of(case: Any) -> IceFamily:
     if isinstance(case, FormCase):
-        raise InputError(
-            "a FormProblem can be given to continue_branch, evolve, curve, orbits and overshoot"
-        )
+        raise InputError(forms.ITS_STUDIES)
     return plan_view if case.glacier.in_plan else flowline
 
 
@@ -84,11 +82,11 @@ def prepare(
 
 def _unused_forcings(case: Case, study: str) -> list[str]:
     """A branch in the forced parameter is the usual companion of a forcing, and needs no note."""
-    if study in ("evolution", "ensemble"):
+    if study in ("evolution", "ensemble", "lock"):
         return []
     unused = [k for k in case.forcings if study in ("orbits", "fit") or k != case.settings.param]
     return [
-        f"the forcing of {name} is not applied; only evolve applies a forcing" for name in unused
+        f"the forcing of {name} is not applied; only evolve and lock apply one" for name in unused
     ]
 
 

@@ -19,13 +19,13 @@ from icefold.readers.table import Reading, Wanted
 from icefold.readers.tables import cleaning, rounding
 from marine_ice import maps, units
 from marine_ice.errors import InputError
-from marine_ice.glacier import CORRECTION, FORCING, OFFSET, THINNING, VARYING
+from marine_ice.glacier import CORRECTION, EARTH, FORCING, OFFSET, THINNING, VARYING
 from marine_ice.profiles import Array, Formula, Levelled, Polynomial, Profile, Table
 
 OBSERVED = {"surface": "m", "thickness": "m", "speed": "m/yr", "errbed": "m"}
 BESIDE = {**OBSERVED, CORRECTION: "m/yr", THINNING: "m/yr", OFFSET: "K"}
 """The fields that are no parameters, with their units."""
-NAMES = (*VARYING, FORCING, *BESIDE)
+NAMES = (*VARYING, *EARTH, FORCING, *BESIDE)
 """Of all that may be given as a field."""
 SOURCES = ("file", "data", "x", "polynomial", "function")
 _AT_THE_DIVIDE = 1e-3  # m

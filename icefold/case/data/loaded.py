@@ -72,6 +72,7 @@ class Loaded:
         for key, reading in self.readings.items():
             unit = unit_of(key.rpartition(".")[2])
             unit = "of the case's value" if reading.anomaly == "relative" else unit
+            unit = "before it is scaled" if "std" in self._spec(key) else unit
             if isinstance(layer := self.layers.get(key), Field):
                 along, values = layer.extent, layer.values
                 values = np.hypot(values[..., 0], values[..., 1]) if key == "speed" else values

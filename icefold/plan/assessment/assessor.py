@@ -39,7 +39,8 @@ class PlanAssessor(Assessor):
     @classmethod
     def open_questions(cls, case: Case, stated: dict[str, str]) -> Found:
         drawn = uncertainties.of_the_bed(case, stated)
-        return {"uncertain": stated, "drawn": {"bed": drawn}, **choices.open_in_plan(case)}
+        asked = {"uncertain": stated, "drawn": {"bed": drawn}, "bed_moves": case.glacier.moving_bed}
+        return asked | choices.open_in_plan(case)
 
     def own_run(self, journal: Journal) -> xr.Dataset:
         bed_error = self.found["drawn"].get("bed", uncertainties.USUAL_BED)

@@ -12,7 +12,7 @@ import numpy as np
 
 from continuation.dynamics.staircase import Stair
 from continuation.dynamics.timestepping import Instant, Leg, integrate
-from continuation.problem import SolverError, TimeOptions, Vector
+from continuation.problem import SolverError, TimeOptions, Values, Vector
 from icefold.datasets.staircases import COLDEST
 from icefold.plan.assessment.retreat import KEY, Retreat
 from marine_ice import scales, sea_level
@@ -25,6 +25,7 @@ _DECADE, _FAST_OVER, _LATEST = 10.0, 50.0, 1e4  # yr
 OPTIONS = TimeOptions(2e-3, 2, resolution=1.0, first_step=1 / scales.TIME)
 _STEPS_OF_A_CHECK, _STEPS_FROM_TODAY, _LONGEST = 300, 1500, 1e6
 _FRAMES = 24
+_FIXED = {"tau_a_scale": 1e6}  # a bed that is so slow does not move
 
 
 @dataclass
@@ -37,10 +38,10 @@ class _Course:
     failure: str | None = None
 
     def follow(
-        self, retreat: Retreat, x: Vector, value: float, stops: tuple[float, ...]
+        self, retreat: Retreat, x: Vector, values: Values, stops: tuple[float, ...]
     ) -> Iterator[None]:
-        """Take in each step of a run at that warming, which lands on the years of all `stops`."""
-        values, times = {KEY: value}, [year / scales.TIME for year in stops]
+        """Take in each step of a run at those `values`, which lands on the years of all `stops`."""
+        times = [year / scales.TIME for year in stops]
         legs, exact = [Leg(lambda _: values, times)], dict(zip(times, stops, strict=True))
         try:
             for now in integrate(retreat.model.problem, Instant(0.0, x, values), legs, OPTIONS):
@@ -77,16 +78,27 @@ def from_today(retreat: Retreat) -> list[Found]:
     """Return the sea level to come with no warming, and if that is large, in the coldest ocean."""
     values = [retreat.today, *[retreat.today + COLDEST] * retreat.has_large_committed_loss]
     return [
-        retreat.journal.step(f"from today at {value}", partial(_projected, retreat, value))
+        retreat.journal.step(f"from today at {value}", partial(_projected, retreat, value, {}))
         for value in values * retreat.drifts
     ]
 
 
-def _projected(retreat: Retreat, value: float) -> Found:
+def on_a_fixed_bed(retreat: Retreat) -> Found | None:
+    """Return the sea level to come with no warming, if a bed that moves did not."""
+    if not (retreat.drifts and retreat.model.glacier.moving_bed):
+        return None
+    run = retreat.journal.step(
+        "on a fixed bed", partial(_projected, retreat, retreat.today, _FIXED)
+    )
+    return {key: value for key, value in run.items() if key != "frames"}
+
+
+def _projected(retreat: Retreat, value: float, others: Values) -> Found:
     """With no warming, a large loss is followed on until its fast phase has begun."""
     seeks_fast_phase = value == retreat.today and retreat.has_large_committed_loss
     stops, course = (_DECADE, *YEARS, *[_LATEST] * seeks_fast_phase), _Course()
-    for _ in islice(course.follow(retreat, retreat.now.rest.x, value, stops), _STEPS_FROM_TODAY):
+    steps = course.follow(retreat, retreat.now.rest.x, {KEY: value, **others}, stops)
+    for _ in islice(steps, _STEPS_FROM_TODAY):
         if course.years[-1] >= YEARS[-1] and _fast_phase(course) is not None:
             break
     about = {KEY: value, "is_today": value == retreat.today, "failure": course.failure}
@@ -158,7 +170,9 @@ def _checked(
     """
     (before, after), course, stayed = jump, _Course(), False
     whole = min(before.size - after.size, 3 * retreat.large)
-    for _ in islice(course.follow(retreat, origin[0], value, (_LONGEST,)), _STEPS_OF_A_CHECK):
+    for _ in islice(
+        course.follow(retreat, origin[0], {KEY: value}, (_LONGEST,)), _STEPS_OF_A_CHECK
+    ):
         if before.size - course.sizes[-1] > max(0.9 * whole, retreat.large):
             break
     years = course.years or [0.0]

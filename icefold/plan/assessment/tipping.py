@@ -64,6 +64,7 @@ def of_case(run: Run[Branch], journal: Journal) -> Iterator[str]:
         found["thinning_that_tips"] = thinning.share_that_tips(retreat)
     yield "runs in time from today's state"
     found["from_today"] = in_time.from_today(retreat)
+    found["on_a_fixed_bed"] = in_time.on_a_fixed_bed(retreat)
     yield "runs in time, just short of the first large retreat and just past it"
     found["in_time"] = in_time.checks(retreat)
     yield "how long the first threshold may be overshot"

@@ -31,6 +31,10 @@ _BESIDE = 3  # rows to either side of a fold, which show its shape
 _ESTIMATED = ("parameter", "second", "x_g", "vaf")
 
 
+def _is_hopf(row: Row) -> bool:
+    return "hopf" in (row["kind"], row.get("curve_type"))
+
+
 class Estimator:
     """See `icefold.running.model.Estimator`. Points are estimated once the branch is whole."""
 
@@ -44,6 +48,7 @@ class Estimator:
     def unestimated(self, row: Row) -> Row:
         named = [name for name in _ESTIMATED if name in row]
         errors = {f"{name}_error": math.nan for name in named}
+        errors |= {"period_error": math.nan} if "period" in row else {}
         return row | errors | {f"{name}_on_mesh": row[name] for name in named}
 
     def review(self, run: Run[Any]) -> Generator[str, None, None]:
@@ -56,8 +61,9 @@ class Estimator:
         row, tolerance = run.rows[k], run.case.settings.tol
         what = f"the {'point' if row['kind'] == 'at' else row['kind']} at {self._place(row)}"
         seen: dict[str, list[float]] = {name: [row[name]] for name in _ESTIMATED if name in row}
+        seen |= {"period": [row["period"]]} if _is_hopf(row) else {}
         row |= {f"{name}_error": math.inf for name in seen}
-        if row["kind"] not in ("fold", "cusp", "at"):
+        if row["kind"] not in ("fold", "hopf", "cusp", "at"):
             run.note(f"{what} has no estimate of its error, and may be an artefact of the mesh")
             return
         finer, best, error = self._finer(row), dict[str, float](), math.inf
@@ -100,7 +106,9 @@ class Estimator:
         if row["kind"] == "at" and row.get("unstable") == 0:
             axes = ()
         values = {axis.name: row[name] for axis, name in zip(self._axes, self._names, strict=True)}
-        return Finer(model, axes, model.state_of(row), values, model.mode_of(row), row["side"])
+        frequency = 2 * math.pi * scales.TIME / row["period"] if _is_hopf(row) else 0.0
+        x, mode = model.state_of(row), model.mode_of(row)
+        return Finer(model, axes, x, values, mode, row["side"], frequency)
 
     def _observed(self, finer: Finer, x: Vector) -> dict[str, float]:
         model, values = finer.model, finer.values
@@ -108,6 +116,7 @@ class Estimator:
             name: values[axis.name] for axis, name in zip(self._axes, self._names, strict=True)
         }
         found |= {} if model.domain.mesh else {"x_g": model.extent(x, values)}
+        found |= {"period": 2 * math.pi * scales.TIME / finer.frequency} if finer.frequency else {}
         return found | {"vaf": model.problem.total("vaf", x, values)}
 
     def _flatness(self, rows: Sequence[Row], k: int) -> dict[str, float]:

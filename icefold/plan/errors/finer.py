@@ -18,7 +18,7 @@ from icefold.plan.discretised import Discretised
 from icefold.plan.meshes import first_state
 from icefold.plan.meshes.meshing import Level
 
-_SMOOTHING_YEARS = 20.0
+_SMOOTHING_YEARS = 20.0, 1e3  # the second is for the end of a shelf that melts through
 _FARTHEST = 10, 1e3  # m for each m of cell and of zone: a state that moves farther is another
 _MOST_STEPS = 25
 
@@ -27,7 +27,8 @@ class Finer:
     """The point has the unknowns `x` on `model`, at `values` of which those on the `axes` are free.
 
     With two axes it is a cusp. With one it is a fold, whose states lie at larger values if `side`
-    is +1, or if `side` is 0 the state at just that value. With none it is a stable state.
+    is +1, or if `side` is 0 the state at just that value. With a `frequency` it is a Hopf point.
+    With no axis it is a stable state.
     """
 
     def __init__(
@@ -38,10 +39,12 @@ class Finer:
         values: Values,
         mode: Vector,
         side: int = 0,
+        frequency: float = 0.0,
     ) -> None:
+        self.frequency = frequency
         self.model, self.axes, self.x, self.values = model, axes, x, dict(values)
         self.fitted: rippled.Fitted | None = None
-        """Of a fold or a cusp, on the present mesh."""
+        """Of a special point, on the present mesh."""
         self._along, self._side = model.thickening(mode), side
 
     def refined(self, level: Level | None = None) -> Finer:
@@ -62,22 +65,29 @@ class Finer:
             coarse.problem.set_zone(own)
         for _ in range(first_state.MOST_REMESHINGS):
             self._move_to(level)
-            try:
-                self._find()
-            except SolverError:  # a few years smooth out what the coarser mesh has left behind
-                self.x = first_state.after(self.model, self.x, self.values, _SMOOTHING_YEARS)
-                self._find()
+            self._smooth_and_find(_SMOOTHING_YEARS)
             if self.model.is_resolved(self.x, self.values):
                 break
         moved = abs(self.model.extent(self.x, self.values) - before)
         if moved > np.dot(_FARTHEST, (coarse.level.resolution, max(coarse.level.zone, level.zone))):
             raise SolverError(f"the nearest like it is {moved / 1e3:.0f} km away")
 
+    def _smooth_and_find(self, years: Sequence[float]) -> None:
+        """If need be, some `years` smooth out what the coarser mesh has left behind."""
+        try:
+            self._find()
+        except SolverError:
+            if not years:
+                raise
+            self.x = first_state.after(self.model, self.x, self.values, years[0])
+            self._smooth_and_find(years[1:])
+
     def _move_to(self, level: Level) -> None:
         old = self.model
         state, along = (old.snapshot(x, self.values) for x in (self.x, self._along))
         unit = self._along / norm(old.problem.backend, self._along, old.problem.weights)
-        reach = [k * rippled.CUSP_REACH * old.ripple_length for k in (-1, 1) if len(self.axes) == 2]
+        is_wide = len(self.axes) == 2 or self.frequency
+        reach = [k * rippled.WIDEST_REACH * old.ripple_length for k in (-1, 1) if is_wide]
         beside = [old.snapshot(self.x + distance * unit, self.values) for distance in reach]
         self.model = first_state.on_level(old.case, old.comm, level, [state, *beside])
         self.x = self.model.restored(state, self.values)
@@ -90,18 +100,24 @@ class Finer:
         axes = self.axes if exactly else self.axes[:1]
         states = SteadyStates(self.model.problem, axes, self.values)
         guess = states.pack(self.x, *(self.values[axis.name] for axis in axes))
-        if exactly and (len(axes) == 2 or self._side):
+        is_special, stride = (
+            len(self.axes) == 2 or self._side or self.frequency,
+            self.model.ripple_length,
+        )
+        if exactly and is_special:
+            like = rippled.Fitted(guess, self._along, (), 0.0, self.frequency)
             self.fitted = (
-                rippled.cusp(states, guess, self._along, self.model.ripple_length)
+                rippled.cusp(states, guess, self._along, stride)
                 if len(axes) == 2
-                else rippled.fold(states, guess, self._along, self._side, self.model.ripple_length)
+                else rippled.special(states, guess, like, self._side, stride)
             )
+            self.frequency = self.fitted.frequency
             (self.x, self.values), self._along = states.unpack(self.fitted.y), self.fitted.along
             return
         near = states.correct(guess, states.weights * np.append(self._along, 0))
-        if len(self.axes) == 2 or self._side:
+        if is_special:
             self.x, self.values = states.unpack(near.y)
         else:
             near = near if (guess - near.y)[-1] * near.tangent[-1] > 0 else near.reversed()
-            steps = rippled.strides(self.model.ripple_length, _MOST_STEPS)
+            steps = rippled.strides(stride, _MOST_STEPS)
             self.x = continue_to(states, near, guess[-1], steps)[:-1]

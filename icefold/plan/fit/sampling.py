@@ -30,7 +30,7 @@ from icefold.readers.grids.averages import BLUR
 from icefold.readers.layers import Basins, FittedMesh, Grid, MeshField
 from icefold.readers.outlines.catchments import downhill
 from icefold.running import parallel
-from marine_ice.glacier import CORRECTION, FORCING, OFFSET, THINNING
+from marine_ice.glacier import CORRECTION, EARTH, FORCING, OFFSET, THINNING
 from meshes.triangles import Triangles
 
 LEAST_ERROR = 10.0, 0.03  # of the velocity: in m/yr, and as a share of the speed
@@ -65,9 +65,10 @@ class Sampler:
             melt_follows=melt_follows(self._case, self._case.domain),
         )
         glacier, nodes = self._case.glacier, survey.grid.nodes
-        for name in set(glacier.varying) & {"a", "melt"}:
+        for name in set(glacier.varying) & {"a", "melt", *EARTH}:
             given = glacier.sampled(name, nodes.reshape(-1, 2), {}).reshape(survey.bed.shape)
-            given = survey.filled("snowfall", given) if name == "a" else np.nan_to_num(given)
+            called = "snowfall" if name == "a" else name
+            given = np.nan_to_num(given) if name == "melt" else survey.filled(called, given)
             self._layers[name] = self._at(given, mesh.vertices)
         self._layers["thickness"] = self._at(survey.thickness, mesh.vertices)
         self._layers["speed"] = self._at(survey.velocity, triangles.nodes)
@@ -131,7 +132,7 @@ class Sampler:
 
     def model(self, comm: Any) -> SharedModel:
         """Return it on the ranks of `comm`, or on each alone if the mesh is too small to share."""
-        case = self._with(self._layers, **self._steady)
+        case = self._with(self._layers, **self._steady).on_a_fixed_bed()
         level, triangles = meshing.level_of(case, {}), self._triangles
         with suppress(TooManyRanksError):
             mesh = Mesh(level, None if comm.rank else triangles)

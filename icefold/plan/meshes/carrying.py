@@ -77,7 +77,8 @@ def moved(
     lacking = shares(base, old.triangles, state.thickness - old.thickness)
     lacking -= shares(base, mesh, thickness - new.thickness)
     velocity = state.triangles.evaluate(state.velocity, mesh.nodes)
-    return _topped_up(replace(new.with_thickness(thickness), velocity=velocity), base, lacking)
+    there = replace(new.with_thickness(thickness), velocity=velocity)
+    return replace(_topped_up(there, base, lacking), earth=state.earth_at(mesh.vertices))
 
 
 def _topped_up(state: Snapshot, base: Triangles, lacking: Vector) -> Snapshot:

@@ -114,7 +114,12 @@ def is_astray(model: Discretised, x: Vector) -> bool:
 
 def _dome(model: Discretised, values: Values) -> Vector:
     space, dome = model.space, Dome(model.case, values)
-    return space.pack(velocity=dome.velocity(space.nodes), thickness=dome.thickness(space.vertices))
+    x = space.pack(velocity=dome.velocity(space.nodes), thickness=dome.thickness(space.vertices))
+    if not space.earth:
+        return x
+    ice, mantle = (model.glacier.values[name] for name in ("rho_i", "rho_a"))
+    sunk = np.maximum(model.problem.above_flotation(x, values), 0) * ice / (mantle - ice)
+    return space.pack(x, thickness=space.thickness(x) + sunk, deflection=sunk)  # the same surface
 
 
 def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:
@@ -129,7 +134,10 @@ def at_rest(model: Discretised, near: Vector, values: Values) -> Vector:
 
 def after(model: Discretised, x: Vector, values: Values, years: float = np.inf) -> Vector:
     """Roughly what `x` has become by then, or exactly where it comes to rest."""
-    return deque(relax(model.problem, x, values, STEPS, years / scales.TIME), maxlen=1)[0]
+    problem = model.problem
+    if np.isinf(years):
+        return deque(problem.approach(problem.held(x, values), values, STEPS), maxlen=1)[0]
+    return deque(relax(problem, x, values, STEPS, years / scales.TIME), maxlen=1)[0]
 
 
 def _visited(

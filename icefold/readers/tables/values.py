@@ -43,6 +43,10 @@ def converted(
     """`values` are the numbers in `column`."""
     name = wanted.quantity
     values = _with_gaps(table, values, spec, wanted, reading)
+    if spec.is_scaled and wanted.against != "time":
+        raise InputError("only the table of a forcing can be scaled to a mean and a std")
+    if spec.std is not None:
+        return values
     reading.unit = unit_of(table, column, spec.unit, wanted, reading)
     if reading.unit is None and wanted.unit:
         if name == "bed" and np.nan_to_num(np.abs(values)).max() < 10:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from icefold.case.case import Case
 from icefold.case.schemes import OWN, SUPG
@@ -28,8 +31,10 @@ def assumptions(found: Found, case: Case) -> Iterator[str]:
         f"Shallow-shelf flow in plan view, in steady states, with cells of "
         f"{found['resolution_m'] / 1e3:g} km at today's grounding line and a grounding zone of "
         f"{found['grounding_zone_m']:g} m. It leaves out vertical shear, and changes of "
-        "temperature and of the bed. It is not a forecast."
+        f"temperature{' and of the bed' * (not case.glacier.moving_bed)}. It is not a forecast."
     )
+    if case.glacier.moving_bed:
+        yield _earth(case)
     yield (
         "The calving front stays where it is, and a shelf that melts through keeps 10 m of ice. "
         f"The ice slips freely along the rest of the outline. {_walls(found, case)}"
@@ -46,6 +51,23 @@ def assumptions(found: Found, case: Case) -> Iterator[str]:
     yield (
         f"{warming_law(case)} Only floating ice that the sea can reach melts."
         + f" Under today's shelf, 1 K adds {added or 0:.3g} Gt/yr of melt." * (added is not None)
+    )
+
+
+def _earth(case: Case) -> str:
+    site = case.glacier.site_in_plan(case.domain.samples(), {})
+
+    def size(values: Any, style: str) -> str:
+        return " to ".join(dict.fromkeys(f"{end(values):{style}}" for end in (np.min, np.max)))
+
+    plate = f"an elastic plate with a rigidity of {size(site.rigidity, '.2g')} N m"
+    return (
+        f"The bed is {plate if case.glacier.flexes else 'in local isostasy'}, on a mantle that "
+        f"relaxes in {size(site.tau_a, ',.0f')} years. It is at rest today, so only later changes "
+        "of load move it, and the ice outside the domain does not change. There is no instant "
+        "elastic uplift, and no fall of the sea as the ice's gravity weakens. A steady state has "
+        "all of its uplift, but a run in time has only what the mantle allows. Sea level counts "
+        "the ice above flotation over today's bed, and not the water that uplift displaces."
     )
 
 

@@ -20,6 +20,8 @@ def result(found: Found) -> Iterator[str]:
     if cooling := " ".join(_cooling(found)):
         yield cooling
     yield from map(_in_time, found["from_today"])
+    if fixed := found.get("on_a_fixed_bed"):
+        yield _uplift(found["from_today"][0], fixed)
     if share := found["thinning_that_tips"]:
         yield _share(share)
 
@@ -79,6 +81,22 @@ def _in_time(run: Found) -> str:
     if run["failure"]:
         said += f" A solver failed after {run['years']:,.0f} years: {run['failure']}."
     return said
+
+
+def _uplift(moving: Found, fixed: Found) -> str:
+    """A rise that is only a lower bound gives no ratio."""
+    if not (moving["at"] and fixed["at"]):
+        return (
+            f"The run on a fixed bed cannot be compared: {fixed['failure'] or moving['failure']}."
+        )
+    rises = [
+        f"{'at least ' * held['is_lower_bound']}{millimetres(held['sea_level_m'])} in "
+        f"{held['year']:,.0f} years"
+        + f" (the moving bed changes that by {row['sea_level_m'] / held['sea_level_m'] - 1:+.0%})"
+        * (not (row["is_lower_bound"] or held["is_lower_bound"]))
+        for row, held in zip(moving["at"], fixed["at"], strict=True)
+    ]
+    return f"If the bed did not move, the sea would rise by {listed(rises)}."
 
 
 def _share(share: Found) -> str:

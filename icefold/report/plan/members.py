@@ -33,6 +33,7 @@ def details(found: Found) -> Iterator[str]:
         )
     apart = {*found["choices"], "resolution"}
     apart |= {"thermal_forcing"} if found.get("both_calibrations") else set()  # which follows γ
+    apart |= set() if found.get("bed_moves") else {"tau_a"}
     fixed = [_name(key, found) for key in choices.ranges_in_plan(found) if key not in apart]
     yield (
         f"The ensemble varies {varied(found)}. Its ranges do not cover "
