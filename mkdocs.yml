@@ -30,6 +30,6 @@ plugins:
 nav:
   - index.md
   - Tutorials: [install.md, tutorial.md, twin.md]
-  - How-to guides: [any-glacier.md, overshoot.md, sensitivity.md, own-model.md, noise.md, shelf.md, mechanism.md, mpi.md]
-  - Explanation: [model.md, plan-view.md, transport.md, glaciers.md, glaciers-in-plan.md, tipping.md, cycles.md, methods.md]
+  - How-to guides: [any-glacier.md, overshoot.md, sensitivity.md, lock.md, own-model.md, noise.md, shelf.md, mechanism.md, mpi.md]
+  - Explanation: [model.md, plan-view.md, transport.md, glaciers.md, glaciers-in-plan.md, tipping.md, moving-bed.md, cycles.md, methods.md]
   - Reference: [commands.md, cases.md, tables.md, results.md, python.md, reference.md, glossary.md, benchmarks.md, architecture.md]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -11,8 +10,10 @@ import numpy as np
 
 import icefold
 from benchmarks.timing import RUN, Measurement
-from continuation.problem import SolverError, Vector
+from continuation.problem import Values, Vector
+from continuation.singular import rippled
 from continuation.steady.branch import Point
+from continuation.steady.curves import SteadyStates
 from icefold.case.case import Case
 from icefold.plan import family
 from icefold.plan.errors import surveys
@@ -22,6 +23,7 @@ from icefold.running.sensitivities import influence_at
 from icefold.running.tracing import Tracer, itinerary
 
 _DRAWS, _ERROR, _LENGTH = 20, 10.0, 20e3  # of the bed, with its deviation and its length in m
+_WIDEST, _NARROWEST, _TIPPED = 0.08, 1e-3, 0.9  # steps in K; and the share of the ice that is left
 _BISTABLE = 0.4  # K: in a much colder ocean, even a collapsed twin grows back
 
 
@@ -71,15 +73,36 @@ class _Fold:
         """Return its value once that field has gained the `change`."""
         model = self.model
         if name not in model.glacier.varying:
-            case = model.case.set(**{name: model.glacier.values[name] + float(np.mean(change))})
-            return _first_fold(Tracer(PlanView(case, Alone(), model.mesh))).value
+            return self._value({name: model.glacier.values[name] + float(np.mean(change))})
         model.problem.assign({name: (before := model.problem.field(name)) + change})
         try:
-            return _first_fold(Tracer(model)).value
-        except SolverError:  # which then shows as a missed target
-            return math.nan
+            return self._value({})
         finally:
             model.problem.assign({name: before})
+
+    def _value(self, others: Values) -> float:
+        """A fitted glacier's is where it tips, and a channel's that of its smoothed branch."""
+        model, point, axis = self.model, self.point, self._tracer.axis
+        if model.domain.is_fitted:
+            return self._tipping_point(others)
+        curve, along = SteadyStates(model.problem, [axis], others), model.thickening(point.mode)
+        guess = curve.pack(point.x, point.value)
+        return axis.value(rippled.fold(curve, guess, along, point.side, model.ripple_length).y[-1])
+
+    def _tipping_point(self, others: Values) -> float:
+        """By steps and then bisection in the warming, each from the last state that stayed."""
+        model, x, step = self.model, self.point.x, _WIDEST
+        least, value = _TIPPED * model.volumes(x)[1], self.point.value - 3 * _WIDEST
+        has_tipped = False
+        while step > _NARROWEST:
+            path = model.problem.approach(x, {**others, "warming": value + step}, model.long_steps)
+            for state in path:
+                if tips := model.volumes(state)[1] < least:
+                    break
+            has_tipped |= tips
+            x, value = (x, value) if tips else (state, value + step)
+            step /= 1 + has_tipped
+        return value + step
 
 
 def _first_fold(tracer: Tracer) -> Point:
@@ -117,9 +140,9 @@ def sensitivity() -> Iterator[Measurement]:
     squares = np.sum((points[:, None] - points) ** 2, axis=2) / fold.model.domain.scale**2
     covariance = _ERROR**2 * np.exp(-squares / (2 * _LENGTH**2))
     draws = random.multivariate_normal(0 * points[:, 0], covariance, _DRAWS, method="eigh")
-    spread = np.nanstd(found := [fold.found_again("bed", draw) for draw in draws], ddof=1)
+    spread = np.std([fold.found_again("bed", draw) for draw in draws], ddof=1)
     yield Measurement(f"twin: σ from {stated}", linear, "K")
-    yield Measurement(f"twin: that of {np.isfinite(found).sum()} draws", float(spread), "K")
+    yield Measurement(f"twin: that of {_DRAWS} draws", float(spread), "K")
 
 
 def sensitivity_of_the_channel() -> Iterator[Measurement]:

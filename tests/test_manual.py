@@ -88,6 +88,7 @@ def test_the_examples_print_what_the_page_says(page, capfd):
         "architecture",
         "benchmarks",
         "glossary",
+        "moving-bed",
         "overshoot",
         "reference",
         "sensitivity",

@@ -216,7 +216,9 @@ class _Linearised:
             side = np.append(np.zeros(2 * self._size), end)
             adjoints = interval.factors.solve(side, transpose=True).reshape(3, -1)
             pairs = zip(interval.by_start, adjoints, strict=True)
-            end = -sum(slope * self._backend.times(mass.T, one) for (slope, mass), one in pairs)
+            end = -np.sum(
+                [k * self._backend.times(mass.T, one) for (k, mass), one in pairs], axis=0
+            )
             columns = interval.by_scalars.reshape(2, 3, -1)
             products.append([self._backend.dot(columns[:, k], adjoints[k]) for k in range(3)])
         return end, np.concatenate(products[::-1]).T

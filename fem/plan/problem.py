@@ -170,7 +170,7 @@ class PlanProblem:
         given, space, zone = self._equations, self.space, self.zone.height
         if not self._values["melt_scale"]:
             return None
-        unknowns = [(given.sea.access, way, by / zone, 0.0) for way, by in given.sea.unknowns()]
+        unknowns = [(given.sea.access, way, by / zone, 0 * by) for way, by in given.sea.unknowns()]
         if given.means:
             unknowns += [(given.means.field, *slopes) for slopes in given.means.unknowns()]
         if not unknowns:
@@ -179,7 +179,7 @@ class PlanProblem:
         right = [self._by_state(*slopes) for _, _, *slopes in unknowns]
         return LowRank(np.array(left), np.array(right) * (x > self._floor), space.comm)
 
-    def _by_state(self, by_height: Vector, by_thickness: Vector | float) -> Vector:
+    def _by_state(self, by_height: Vector, by_thickness: Vector) -> Vector:
         """Return the gradient of a number that depends on the height above flotation and on h."""
         fields = {"thickness": by_height + by_thickness}
         if self.space.earth:

@@ -149,8 +149,7 @@ class PlanView(Discretised):
 
     def lyapunov(self, name: str, hopf: Point) -> float:
         self.notes.append(
-            "the mesh's ripples would decide a Lyapunov coefficient, so none is given; they also "
-            "shape the cycles that sweep fewer than a few cells"
+            "the mesh's ripples would decide a Lyapunov coefficient, so none is given"
         )
         return np.nan
 

@@ -111,6 +111,9 @@ def sea_level(axes: Axes, found: Mapping[str, Any]) -> None:
                 axes.plot(
                     *begins, "o", color="black", markerfacecolor="white", label="fast phase begins"
                 )
+    if path := (found.get("on_a_fixed_bed") or {}).get("path"):
+        year, rise = np.transpose(path)
+        axes.plot(year, 1e3 * rise, "--", color=style.UNSTABLE, label="today's, on a fixed bed")
     axes.set(xlabel="years from today", ylabel="rise of the sea (mm)")
     style.legend(axes, **assessment.BELOW)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icefold.results.kinds import Branch, Convergence, Curves
+from icefold.results.kinds import Branch, Convergence, Curves, Lock
 
 THREE_STATES, PRINTED_HOPF = 8.5014e-26, 1040.0
 PRINTED = {
@@ -41,6 +41,8 @@ class Experiments:
     convergence: Convergence
     on_a_plate: Curves | None
     """The Hopf point as the lithosphere stiffens, which only `fem` can follow."""
+    tongues: Lock | None = None
+    """Where the cycle locks to a periodic E, likewise."""
 
     def numbers(self) -> dict[str, float]:
         """Our value for each entry of `PRINTED`."""

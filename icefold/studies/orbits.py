@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from continuation.dynamics import orbits as periodic
+from continuation.dynamics import shooting
 from continuation.problem import SolverError
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import Point
@@ -66,15 +67,26 @@ def compute(run: Run[Orbits]) -> Iterator[str]:
     hopf = found[-1]
     run.shared.attrs["lyapunov"] = model.lyapunov(name, hopf)
     run.rows.append(_row(model, name, _at_birth(hopf)))
-    options, factor = tracer.options(), run.case.settings.step
-    steps = StepOptions(0.01 * factor, 0.1 * factor, 1e-4 * factor, max_turn=0.4)
-    steps = replace(steps, max_steps=options.steps.max_steps, stretch=options.steps.stretch)
-    for orbit in periodic.orbits(tracer.curve, hopf, replace(options, steps=steps)):
+    for orbit in _cycles(run, tracer, hopf):
         run.rows.append(row := _row(model, name, orbit))
-        run.ending = orbit.ending or ""
+        run.ending = orbit.ending or f"reached {name} = {orbit.value:.6g}"
         sizes = (f"{key} {row[key]:.5g}" for key in ("amplitude", "period"))
         yield ", ".join([f"{name} = {orbit.value:.6g}", *sizes])
     run.note_missed("the cycles do not reach", "parameter")
+
+
+def _cycles(run: Run[Orbits], tracer: Tracer, hopf: Point) -> Iterator[periodic.Orbit]:
+    options, factor = tracer.options(), run.case.settings.step
+    if stride := tracer.model.ripple_length:
+        run.note(
+            f"these cycles are closed by runs in time, to {shooting.ACCURACY:.0%} of their "
+            "amplitude on this mesh; the multiplier is a rough one, of the amplitude alone"
+        )
+        ends = {end: "" for end in parameter_range(run.case)[1:] if end is not None}
+        return shooting.orbits(tracer.curve, hopf, replace(options, ends=ends), stride)
+    steps = StepOptions(0.01 * factor, 0.1 * factor, 1e-4 * factor, max_turn=0.4)
+    steps = replace(steps, max_steps=options.steps.max_steps, stretch=options.steps.stretch)
+    return periodic.orbits(tracer.curve, hopf, replace(options, steps=steps))
 
 
 def _at_birth(hopf: Point) -> periodic.Orbit:

@@ -16,11 +16,12 @@ from icefold.running import parallel
 from icefold.studies.branch import continue_branch
 from icefold.studies.convergence import converge
 from icefold.studies.curves import curve
-from icefold.studies.runs import (
-    settled,
-)
+from icefold.studies.lock import lock
+from icefold.studies.runs import settled
 
 _ON_A_PLATE: dict[str, Any] = {"rigidity": 1e22, "from_": 1060, "to": 1085}
+_PACED: dict[str, Any] = {"E": 1075, "cells": 24, "forcing": {"E": "sine 5 m period 41 kyr"}}
+_TONGUES = {"period": "26.6kyr:141.9kyr:14", "amplitude": [1, 3, 5]}
 _FIGURE_CELLS = 128  # fem's modes are drawn at its vertices, so they want more than the numbers do
 
 
@@ -73,4 +74,5 @@ def _experiments(**options: Any) -> Experiments:
         curve("mulder-hopf", "rigidity", (1e20, 1e25), **_ON_A_PLATE, **options)
         if is_fem
         else None,
+        lock("mulder-hopf", vary=_TONGUES, **_PACED, **options) if is_fem else None,
     )

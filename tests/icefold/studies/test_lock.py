@@ -14,35 +14,39 @@ CYCLE = {"cells": 24, "E": 1075}
 SINE = {"E": "sine 5 m period 41 kyr"}
 
 
-@pytest.mark.fem
-def test_the_papers_cycle_does_not_lock_to_the_obliquity(capsys):
-    words = "lock mulder-hopf --cells 24 --set E=1075 --json --out run --force"
+@pytest.fixture(scope="module")
+def obliquity(tmp_path_factory):
+    out = tmp_path_factory.mktemp("lock") / "run"
+    words = f"lock mulder-hopf --cells 24 --set E=1075 --out {out} --force"
     assert run([*words.split(), "E=sine 5 m period 41 kyr"]) == 0
-    found = json.loads(capsys.readouterr().out)
+    return icefold.load(out)
+
+
+@pytest.mark.fem
+def test_the_papers_cycle_does_not_lock_to_the_obliquity(obliquity):
+    found = json.loads(json.dumps(obliquity.summary(), allow_nan=False))
     assert (found["locked"], found["converges"], found["responses"]) == (False, False, 5)
     assert found["free_period_yr"] == relative(106.4e3, 0.01)
     assert found["ratio"] == relative(found["free_period_yr"] / 41e3, 0.01)
     assert abs(found["lyapunov_per_yr"]) < 1e-7
-    assert icefold.load("run").to_xarray()["course"].shape[0] == 5
+    assert obliquity.to_xarray()["course"].shape[0] == 5
 
 
 @pytest.mark.fem
-def test_the_tongue_is_as_wide_as_the_phase_response_says(monkeypatch):
-    """The map is stopped, and then finished by two processes."""
-    keys = {"forcing": SINE, **CYCLE}
+def test_the_tongue_is_as_wide_as_the_phase_response_says(obliquity, monkeypatch):
+    """The map is stopped after one point, and then finished by two processes."""
+    free = obliquity.summary()
+    half = 0.2 * free["tongues"][0]["half_width_per_amplitude"]
+    periods = free["free_period_yr"] * np.exp(half * np.array([-1.1, -0.9, 0.9, 1.1]))
+    keys = {"vary": {"period": periods, "amplitude": 0.2}, "forcing": SINE, **CYCLE}
+    monkeypatch.setenv("ICEFOLD_PROCESSES", "1")
     with pytest.raises(KeyboardInterrupt):
-        monkeypatch.setenv("ICEFOLD_PROCESSES", "1")
-        vary = {"period": "PERIODS", "amplitude": 0.2}
-        icefold.lock("mulder-hopf", vary=vary, out="map", progress=interrupt_at(3), **keys)
+        icefold.lock("mulder-hopf", out="map", progress=interrupt_at(2), **keys)
     assert len(icefold.load("map").points) == 1
     monkeypatch.setenv("ICEFOLD_PROCESSES", "2")
-    found = icefold.resume("map")
-    summary = found.summary()
-    half = 0.2 * summary["tongues"][0]["half_width_per_amplitude"]
-    offsets = np.log([point.period_yr / summary["free_period_yr"] for point in found.points]) / half
-    assert [point.locked for point in found.points] == [False, True, True, False]
-    assert np.abs(offsets) == approx([1.08, 0.92, 0.92, 1.08], abs=0.02)
-    assert found.points[1].ratio == 1 and found.points[1].lyapunov_per_yr < 0
+    points = icefold.resume("map").points
+    assert [point.locked for point in points] == [False, True, True, False]
+    assert points[1].ratio == 1 and points[1].lyapunov_per_yr < 0
 
 
 def mathieu_form():

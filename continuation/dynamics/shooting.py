@@ -1,0 +1,146 @@
+"""The cycles of a Hopf point on a mesh that ripples, by shooting on their amplitude alone.
+
+Collocation would have to resolve each cell that the motion crosses, at all phases at once. But a
+run in time damps every mode save the cycle's own. So the secant method seeks the amplitude that one
+turn leaves as it is, and finds unstable cycles as well as stable ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation import interrupts
+from continuation.dynamics.orbits import PHASES, Orbit
+from continuation.dynamics.relaxation import held, relax
+from continuation.dynamics.timestepping import Instant, Leg, integrate
+from continuation.problem import Limits, SolverError, TimeOptions, Vector
+from continuation.singular import rippled
+from continuation.steady.branch import BranchOptions, Point
+from continuation.steady.curves import SteadyStates
+from continuation.steady.homotopy import continue_to
+from continuation.steady.stability import eigenvalue_near
+
+ACCURACY = 0.05
+"""Of a cycle's amplitude: the last correction that is left out."""
+_OPTIONS = TimeOptions(2e-4, 3, resolution=1.0)
+_FIRST, _UNASKED = 8.0, 3  # ripples that the first turn sweeps; cycles if none is asked for
+_MOST_TURNS, _LONGEST, _STEPS, _MOST_STRIDES = 12, 3, 50, 1000
+_BRIEF = 1e-3  # of a period: a first step, which puts a scaled state back within its constraints
+_BOLDEST = 2.0  # the factor on an amplitude
+
+
+class _Turn(NamedTuple):
+    """Once round from that `amplitude`, which `grows` by this logarithm."""
+
+    amplitude: float
+    grows: float
+    path: list[Instant]
+
+
+class _Plane:
+    """That of the oscillating mode about a steady `centre`. The motion in it is anticlockwise."""
+
+    def __init__(self, curve: SteadyStates, centre: Vector, hopf: Point, limits: Limits) -> None:
+        self._problem, self._limits = curve.problem, limits
+        self.centre, self.values = curve.unpack(centre)
+        dot, weights = curve.backend.dot, curve.problem.weights
+        mode = hopf.mode * np.exp(-0.5j * np.angle(dot(weights * hopf.mode, hopf.mode)))
+        mode = mode / dot(weights * mode.real, mode.real) ** 0.5
+        self.along, across = mode.real, -np.sign(hopf.frequency) * mode.imag
+        self._dual = weights * (self.along + 1j * across / dot(weights * across, across))
+        self.period = 2 * math.pi / abs(hopf.frequency)
+
+    def place(self, x: Vector) -> complex:
+        return complex(self._problem.backend.dot(self._dual, x - self.centre))
+
+    def turn(self, offset: Vector) -> _Turn:
+        """Return the run from that `offset` until it is back at the same angle."""
+        x, brief = held(self._problem, self.centre + offset, self.values), _BRIEF * self.period
+        *_, x = relax(self._problem, x, self.values, (brief, self.period), brief)
+        start = Instant(0.0, x, self.values)
+        stops = self.period * np.arange(1, _LONGEST * _STEPS) / _STEPS
+        legs, first = [Leg(lambda _: self.values, stops.tolist())], self.place(start.x)
+        options = replace(_OPTIONS, first_step=self.period / _STEPS / 10)
+        path, angle = [start], 0.0
+        for now in integrate(self._problem, start, legs, options, self._limits):
+            interrupts.check()
+            if now.ending:
+                raise SolverError(f"on that cycle {now.ending}")
+            last, more = path[-1], float(np.angle(self.place(now.x) / self.place(path[-1].x)))
+            if angle + more >= 2 * math.pi:
+                share = (2 * math.pi - angle) / more
+                time, x = (a + share * (b - a) for a, b in ((last.time, now.time), (last.x, now.x)))
+                growth = math.log(abs(self.place(x) / first))
+                return _Turn(abs(first), growth, [*path, Instant(time, x, self.values)])
+            path, angle = path + [now] * (now.time > last.time), angle + more
+        raise SolverError("the motion does not come round")
+
+
+def orbits(
+    curve: SteadyStates, hopf: Point, options: BranchOptions, stride: float
+) -> Iterator[Orbit]:
+    """Yield the cycles at `options.at`, or else a few where the mode grows, up to an end.
+
+    `stride` is an arclength that spans a ripple.
+    """
+    (axis,), y = curve.axes, curve.pack(hopf.x, hopf.value)
+    along, values = _Plane(curve, y, hopf, options.limits).along, list(options.at)
+    if not values:
+        way = rippled.hopf(curve, y, along, hopf.frequency, stride).side
+        end = axis.coordinate(max(options.ends, key=lambda value: way * value))
+        values = [axis.value(at) for at in np.linspace(y[-1], end, _UNASKED + 1)[1:]]
+    offset, slope = _FIRST * stride * along, 0.0
+    for value in sorted(values, key=lambda value: abs(value - hopf.value)):
+        near, there = (
+            curve.correct(y, curve.weights * np.append(along, 0.0)),
+            axis.coordinate(value),
+        )
+        near = near if (there - y[-1]) * near.tangent[-1] > 0 else near.reversed()
+        y = continue_to(curve, near, there, rippled.strides(stride, _MOST_STRIDES))
+        plane = _Plane(curve, y, hopf, options.limits)
+        rate = eigenvalue_near(curve.problem, *curve.unpack(y), 1j * abs(hopf.frequency))
+        try:
+            last, slope = _closed(plane, offset, rate.real * plane.period, slope)
+        except SolverError as error:
+            raise SolverError(
+                f"no cycle was found at {axis.name} = {value:.6g}, as {error}; try an --at that is "
+                "nearer to the Hopf point, or on its other side"
+            ) from error
+        offset = last.path[-1].x - plane.centre
+        multiplier = np.array([math.exp(2 * slope * last.amplitude**2)], dtype=complex)
+        kind = "at" if value in options.at else "step"
+        yield Orbit(_sampled(last.path), value, last.path[-1].time, multiplier, math.nan, kind)
+
+
+def _closed(plane: _Plane, offset: Vector, at_rest: float, slope: float) -> tuple[_Turn, float]:
+    """Return the turn that closes, and the mean slope of its growth by the squared amplitude.
+
+    The growth of a small turn is that `at_rest`. A `slope` of 0 is not yet known.
+    """
+    turns, factor = [_Turn(0.0, at_rest, [])], 1.0
+    for _ in range(_MOST_TURNS):
+        last, size = turns[-1], abs(plane.place(plane.centre + offset))
+        if slope * at_rest < 0:
+            wanted = max(last.amplitude**2 - last.grows / slope, 0) ** 0.5
+            # A turn from a state that was scaled much has a transient in it.
+            if last.path and max(abs(wanted / last.amplitude - 1), abs(factor - 1) / 2) < ACCURACY:
+                return last, slope
+        else:
+            wanted = size * _BOLDEST ** (np.sign(last.grows * at_rest) * bool(last.path))
+        factor = float(np.clip(wanted / size, 1 / _BOLDEST, _BOLDEST))
+        turns.append(last := plane.turn(factor * offset))
+        offset = last.path[-1].x - plane.centre
+        slope = (last.grows - at_rest) / last.amplitude**2
+    raise SolverError(f"{_MOST_TURNS} turns did not close")
+
+
+def _sampled(path: Sequence[Instant]) -> Vector:
+    from scipy.interpolate import PchipInterpolator
+
+    times = np.array([one.time for one in path])
+    return PchipInterpolator(times / times[-1], np.array([one.x for one in path]))(PHASES)
