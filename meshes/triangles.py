@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from meshes.neighbours import tree_of
+from meshes.neighbours import groups_of, tree_of
 
 Array = NDArray[Any]
 _OPPOSITE = [[1, 2], [0, 2], [0, 1]]  # the ends of the edge that faces each corner
@@ -128,10 +128,7 @@ class Triangles:
     @property
     def parts(self) -> int:
         """Into how many it falls."""
-        from scipy.sparse import coo_array, csgraph
-
-        links = coo_array((np.ones(len(self.edges)), self.edges.T), (len(self.vertices),) * 2)
-        return int(csgraph.connected_components(links, directed=False)[0])
+        return int(groups_of(self.edges, len(self.vertices)).max()) + 1
 
     def zeros_of(self, values: Array) -> Array:
         """The points on the edges at which a linear field changes sign."""

@@ -20,7 +20,8 @@ from continuation.steady.curves import SteadyStates
 _OPTIONS = TimeOptions(1e-5, 3, resolution=0.5)
 _MOST_STEPS, _REMEMBERED, _BETWEEN_LOOKS = 20_000, 1500, 25
 _ENDLESS, _AT_REST = 1e12, 1e-7
-_COME_ROUND, _CLOSED = 0.3, 0.02  # the gap of a loop, over its size
+_NONE = f"a run of {_MOST_STEPS:,} time steps came to no stable cycle"
+_COME_ROUND, _CLOSED, _ROUGHLY_CLOSED = 0.3, 0.02, 0.005  # the gap of a loop, over its size
 _INTERVALS, _ACCURACY = (24, 48, 96, 192), 1e-2  # the second is of the trivial multiplier
 
 
@@ -49,7 +50,8 @@ class FreeCycle:
 
         That is of the Arnold tongue in which so many periods of the sine make one cycle.
         """
-        return float(abs(self.response @ np.exp(2j * np.pi * ratio * self.phases)))
+        waves = np.exp(2j * np.pi * ratio * self.phases)
+        return float(abs(self.response @ waves)) if self.phases.size else math.nan
 
 
 def free_cycle(curve: SteadyStates, x: Vector, value: float, limits: Limits) -> FreeCycle:
@@ -63,7 +65,27 @@ def free_cycle(curve: SteadyStates, x: Vector, value: float, limits: Limits) -> 
             tried = gap
             with suppress(SolverError):
                 return _closed(curve, loop, value)
-    raise SolverError(f"a run of {_MOST_STEPS:,} time steps came to no stable cycle")
+    raise SolverError(_NONE)
+
+
+def rough_free_cycle(problem: Problem, start: Instant, limits: Limits) -> FreeCycle:
+    """Return it from the run alone, and so without a phase response. That suits a rippled mesh."""
+    widest, then = 0.0, 0.0
+    for loop, gap in _loops(problem, start, limits):
+        period, now = loop[-1].time - loop[0].time, loop[-1].time
+        widest, then = max((widest, then), (gap, now))
+        if gap < min(_ROUGHLY_CLOSED, widest / 2):
+            multiplier = (gap / widest) ** (period / (now - then))
+            return FreeCycle(sampled(loop, PHASES), period, multiplier, np.empty(0), np.empty(0))
+    raise SolverError(_NONE)
+
+
+def sampled(loop: Sequence[Instant], phases: Vector) -> Vector:
+    """Return the states at those shares of the time from the first of a `loop` to the last."""
+    from scipy.interpolate import PchipInterpolator
+
+    times = np.array([one.time for one in loop]) - loop[0].time
+    return PchipInterpolator(times / times[-1], np.array([one.x for one in loop]))(phases)
 
 
 def _loops(
@@ -106,15 +128,9 @@ def _last_loop(problem: Problem, path: Sequence[Instant]) -> tuple[list[Instant]
 
 
 def _closed(curve: SteadyStates, loop: Sequence[Instant], value: float) -> FreeCycle:
-    from scipy.interpolate import PchipInterpolator
-
-    times, (axis,) = np.array([one.time for one in loop]), curve.axes
-    period, orbits = (
-        times[-1] - times[0],
-        PeriodicOrbits(curve, np.linspace(0, 1, _INTERVALS[0] + 1)),
-    )
-    course = PchipInterpolator((times - times[0]) / period, np.array([one.x for one in loop]))
-    guess = orbits.pack(course(orbits.stage_phases().ravel()), period, axis.coordinate(value))
+    (axis,), orbits = curve.axes, PeriodicOrbits(curve, np.linspace(0, 1, _INTERVALS[0] + 1))
+    stages = sampled(loop, orbits.stage_phases().ravel())
+    guess = orbits.pack(stages, loop[-1].time - loop[0].time, axis.coordinate(value))
     size = orbits.norm(orbits.swing(guess))
     for intervals in _INTERVALS:
         solution = orbits.correct_holding(guess, -1)

@@ -8,17 +8,18 @@ turn leaves as it is, and finds unstable cycles as well as stable ones.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation import interrupts
+from continuation.dynamics.free_cycle import sampled
 from continuation.dynamics.orbits import PHASES, Orbit
 from continuation.dynamics.relaxation import held, relax
 from continuation.dynamics.timestepping import Instant, Leg, integrate
-from continuation.problem import Limits, SolverError, TimeOptions, Vector
+from continuation.problem import Limits, Problem, SolverError, TimeOptions, Values, Vector
 from continuation.singular import rippled
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import SteadyStates
@@ -30,7 +31,7 @@ ACCURACY = 0.05
 _OPTIONS = TimeOptions(2e-4, 3, resolution=1.0)
 _FIRST, _UNASKED = 8.0, 3  # ripples that the first turn sweeps; cycles if none is asked for
 _MOST_TURNS, _LONGEST, _STEPS, _MOST_STRIDES = 12, 3, 50, 1000
-_BRIEF = 1e-3  # of a period: a first step, which puts a scaled state back within its constraints
+_BRIEF = 1e-3  # of a period
 _BOLDEST = 2.0  # the factor on an amplitude
 
 
@@ -40,6 +41,13 @@ class _Turn(NamedTuple):
     amplitude: float
     grows: float
     path: list[Instant]
+
+
+def consistent_start(problem: Problem, x: Vector, values: Values, period: float) -> Vector:
+    """Return a state that was made up, after a brief step that puts it within its constraints."""
+    brief = _BRIEF * period
+    *_, x = relax(problem, held(problem, x, values), values, (brief, period), brief)
+    return x
 
 
 class _Plane:
@@ -60,8 +68,7 @@ class _Plane:
 
     def turn(self, offset: Vector) -> _Turn:
         """Return the run from that `offset` until it is back at the same angle."""
-        x, brief = held(self._problem, self.centre + offset, self.values), _BRIEF * self.period
-        *_, x = relax(self._problem, x, self.values, (brief, self.period), brief)
+        x = consistent_start(self._problem, self.centre + offset, self.values, self.period)
         start = Instant(0.0, x, self.values)
         stops = self.period * np.arange(1, _LONGEST * _STEPS) / _STEPS
         legs, first = [Leg(lambda _: self.values, stops.tolist())], self.place(start.x)
@@ -74,7 +81,10 @@ class _Plane:
             last, more = path[-1], float(np.angle(self.place(now.x) / self.place(path[-1].x)))
             if angle + more >= 2 * math.pi:
                 share = (2 * math.pi - angle) / more
-                time, x = (a + share * (b - a) for a, b in ((last.time, now.time), (last.x, now.x)))
+                time, x = (
+                    last.time + share * (now.time - last.time),
+                    last.x + share * (now.x - last.x),
+                )
                 growth = math.log(abs(self.place(x) / first))
                 return _Turn(abs(first), growth, [*path, Instant(time, x, self.values)])
             path, angle = path + [now] * (now.time > last.time), angle + more
@@ -114,7 +124,9 @@ def orbits(
         offset = last.path[-1].x - plane.centre
         multiplier = np.array([math.exp(2 * slope * last.amplitude**2)], dtype=complex)
         kind = "at" if value in options.at else "step"
-        yield Orbit(_sampled(last.path), value, last.path[-1].time, multiplier, math.nan, kind)
+        yield Orbit(
+            sampled(last.path, PHASES), value, last.path[-1].time, multiplier, math.nan, kind
+        )
 
 
 def _closed(plane: _Plane, offset: Vector, at_rest: float, slope: float) -> tuple[_Turn, float]:
@@ -137,10 +149,3 @@ def _closed(plane: _Plane, offset: Vector, at_rest: float, slope: float) -> tupl
         offset = last.path[-1].x - plane.centre
         slope = (last.grows - at_rest) / last.amplitude**2
     raise SolverError(f"{_MOST_TURNS} turns did not close")
-
-
-def _sampled(path: Sequence[Instant]) -> Vector:
-    from scipy.interpolate import PchipInterpolator
-
-    times = np.array([one.time for one in path])
-    return PchipInterpolator(times / times[-1], np.array([one.x for one in path]))(PHASES)

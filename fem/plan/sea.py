@@ -7,11 +7,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from continuation.problem import Vector
 from fem.plan.forms import grounded_share
 from fem.plan.space import Space
+from meshes.neighbours import groups_of
 
 
 class Sea:
@@ -43,8 +43,7 @@ class Sea:
         if self._comm.allreduce(not np.array_equal(height == 0, self._is_afloat)):
             self._is_afloat, self._has_pockets = height == 0, True
             links = self._edges[:, self._is_afloat[self._edges].all(axis=0)]
-            graph = coo_array((np.ones(links.shape[1]), links), (len(height),) * 2)
-            self._basins = csgraph.connected_components(graph, directed=False)[1]
+            self._basins = groups_of(links.T, len(height))
         if self._has_pockets:  # or else the sea reaches all the floating ice, whatever the sills
             sill = self._sills(height)
             self._has_pockets = bool(self._comm.allreduce(sill[self._is_afloat].any()))

@@ -6,14 +6,13 @@ import json
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from continuation.problem import Vector
 from icefold.case.case import Case
 from icefold.plan.snapshot import Snapshot
 from icefold.readers.geography import DEGREES, Places, in_words
 from icefold.readers.layers import Basins, FittedMesh
-from meshes.neighbours import tree_of
+from meshes.neighbours import groups_of, tree_of
 from meshes.triangles import Triangles
 
 _SMALLEST_SHELF = 0.03  # of all the floating area: a smaller one counts with its neighbour
@@ -27,11 +26,8 @@ def shelves_of(state: Snapshot, front: Vector) -> Vector:
     """
     mesh, is_afloat = state.triangles, state.above_flotation < 0
     cells = mesh.cells[is_afloat[mesh.cells].all(axis=1)]
-    links = coo_array(
-        (np.ones(cells.size), (cells.ravel(), np.roll(cells, 1, axis=1).ravel())),
-        (len(is_afloat),) * 2,
-    )
-    bodies = csgraph.connected_components(links, directed=False)[1]
+    links = np.column_stack([cells.ravel(), np.roll(cells, 1, axis=1).ravel()])
+    bodies = groups_of(links, len(is_afloat))
     areas = np.bincount(bodies, mesh.vertex_areas * is_afloat)
     shelves = np.intersect1d(np.flatnonzero(areas > _SMALLEST_SHELF * areas.sum()), bodies[front])
     if len(shelves) < 2:

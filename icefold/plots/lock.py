@@ -92,6 +92,8 @@ def _predicted(axes: Axes, result: xr.Dataset, largest: float) -> None:
     """The edges of the tongues for a weak forcing, from the phase response curve."""
     limits, free = axes.get_xlim(), result.attrs["free_period"] / _time_unit(result)[0]
     for ratio, width in zip(result["tongue"].values, result["tongue_width"].values, strict=True):
+        if np.isnan(width):
+            continue
         heights = np.array([1, 0, 1]) * min(largest, 0.15 / (width or 1e-300))
         edges = free / ratio * (1 + width * heights * [-1, 0, 1])
         axes.plot(edges, heights, color="black", linewidth=0.8, label="by the phase response")

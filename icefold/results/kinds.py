@@ -225,7 +225,7 @@ class Lock(Result):
             "free_period_yr": plain(about.get("free_period")),
             **{key: plain(about.get(key)) for key in ("free_amplitude", "free_multiplier", "mean")},
             "tongues": [
-                {"ratio": ratio, "half_width_per_amplitude": width}
+                {"ratio": ratio, "half_width_per_amplitude": plain(width)}
                 for ratio, width in zip(ratios.tolist(), widths.tolist(), strict=True)
             ],
         }

@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from continuation.dynamics import locking
-from continuation.dynamics.free_cycle import FreeCycle, free_cycle
+from continuation.dynamics import locking, shooting
+from continuation.dynamics.free_cycle import FreeCycle, free_cycle, rough_free_cycle
 from continuation.dynamics.locking import Locking, Oscillator
 from continuation.dynamics.relaxation import held, steady_state_near
+from continuation.dynamics.timestepping import Instant
+from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.curves import SteadyStates
 from continuation.steady.stability import spectrum
@@ -34,6 +36,7 @@ from marine_ice.errors import InputError
 _MOST_POINTS, _MOST_WAVES = 10_000, 10_000
 _USUAL_CYCLES, _FEWEST_CYCLES, _FEWEST_PERIODS = 40, 4, 12
 _KICK, _STEADY = 2e-3, 1e-6  # of the scaled unknowns
+_RIPPLES = 8  # that a kick must sweep, on a mesh that has them
 _DRAWN, _TONGUES = 2000, (1, 2, 3, 4)
 
 
@@ -113,9 +116,7 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     run.describe(name, "forcing_amplitude")
     run.rows = [] if run.stored is None else to_rows(run.stored)
     yield "the free cycle"
-    curve = SteadyStates(model.problem, [case.axis(name, means[name])], means)
-    start = _away_from_rest(model, means, run.arguments["kick"])
-    cycle = free_cycle(curve, start, means[name], model.limits())
+    cycle = _free_cycle(model, means, run.arguments["kick"])
     own = Oscillator(model.problem, cycle, means, model.limits()).resolved()
     _describe(run, model, cycle, is_sine=drives.is_sine(case.forcings[name]))
     task = _Task(case, getattr(model, "mesh", None), cycle, own.steps, _years(run, model, cycle))
@@ -152,8 +153,17 @@ def _visits(case: Subject, means: Values) -> list[Visit]:
     ends = [{**means, name: value} for value in forcing.extremes()]
     if not case.has_own_state:
         return [Visit(values) for values in (means, *ends)]
-    duration = min(forcing.period, forcing.end / _USUAL_CYCLES, max(forcing.times[-1], 1.0) * 1e9)
+    duration = min(forcing.period, (forcing.times[-1] or math.inf) / _USUAL_CYCLES)
+    duration = 1.0 if math.isinf(duration) else duration  # it only sets the form's scales
     return [Visit(means, 0.0), *(Visit(values, duration) for values in ends)]
+
+
+def _free_cycle(model: Model, means: Values, kick: float) -> FreeCycle:
+    name, start = next(iter(means)), _away_from_rest(model, means, kick)
+    if model.ripple_length:
+        return rough_free_cycle(model.problem, Instant(0.0, start, means), model.limits())
+    curve = SteadyStates(model.problem, [model.case.axis(name, means[name])], means)
+    return free_cycle(curve, start, means[name], model.limits())
 
 
 def _away_from_rest(model: Any, means: Values, kick: float) -> Vector:
@@ -173,9 +183,13 @@ def _away_from_rest(model: Any, means: Values, kick: float) -> Vector:
             f"there is no free cycle: the steady state at {model.describe(x, means)} is stable; "
             "try a mean past a Hopf point, or --kick if a cycle surrounds that state"
         )
-    mode = model.per_metre(x, model.moving_mode(modes)[1])
+    rate, mode = model.moving_mode(modes)
+    mode = model.per_metre(x, mode)
     size = kick or _KICK / problem.backend.max_norm(mode * (problem.weights > 0))
-    return x + size * mode
+    if not model.ripple_length:
+        return x + size * mode
+    size = kick or _RIPPLES * model.ripple_length / norm(problem.backend, mode, problem.weights)
+    return shooting.consistent_start(problem, x + size * mode, means, 1 / abs(rate))
 
 
 def _years(run: Run[Lock], model: Model, cycle: FreeCycle) -> float | None:

@@ -14,8 +14,9 @@ from scipy.special import mathieu_a, mathieu_b
 from toys import Toy
 
 from continuation.backends.scipy_backend import ScipyBackend
-from continuation.dynamics.free_cycle import free_cycle
+from continuation.dynamics.free_cycle import free_cycle, rough_free_cycle
 from continuation.dynamics.locking import Drive, Oscillator, lock
+from continuation.dynamics.timestepping import Instant
 from continuation.problem import SolverError
 from continuation.steady.axis import Axis
 from continuation.steady.curves import SteadyStates
@@ -87,6 +88,14 @@ def test_the_exponent_and_the_ratio_are_exact_with_the_map_and_the_long_way(osci
     turn = np.abs(np.angle(monodromy(0.2, 2.37))).max() / (2 * np.pi)
     assert found.locked is False and found.responses == 5 and abs(found.lyapunov) < found.error
     assert found.ratio == relative(1 / turn, 2e-3)
+
+
+def test_a_cycle_from_a_run_alone_serves_as_well(oscillator):
+    toy = oscillator.problem
+    cycle = rough_free_cycle(toy, Instant(0.0, toy.state(0.3, 0), {}), {})
+    assert cycle.period == relative(2 * np.pi, 1e-3) and np.isnan(cycle.tongue(2))
+    rough = Oscillator(toy, cycle, {}, {}).resolved()
+    assert [lock(rough, sine(0.1, frequency)).locked for frequency in (2.04, 2.06)] == [True, False]
 
 
 def test_runs_that_are_too_short_do_not_say_that_it_locks(oscillator):

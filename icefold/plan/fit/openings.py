@@ -7,11 +7,10 @@ crosses it a little. A wall is opened only where the flux is clearly more than s
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from continuation.problem import Vector
 from icefold.plan.fit.survey import Survey
-from meshes.neighbours import tree_of
+from meshes.neighbours import groups_of, tree_of
 from meshes.triangles import Triangles
 
 _ASKEW = np.sin(np.radians(15))  # an outline may stray by so much from a streamline
@@ -56,9 +55,8 @@ def _doubt(survey: Survey, mesh: Triangles, flux: Vector) -> Vector:
 
 def _stretches(edges: Vector, is_chosen: Vector) -> list[Vector]:
     """The numbers of the chosen edges, in groups that join end to end."""
-    chosen, size = np.flatnonzero(is_chosen), edges.max() + 1
-    links = coo_array((np.ones(len(chosen)), edges[chosen].T), (size, size))
-    labels = csgraph.connected_components(links, directed=False)[1][edges[chosen, 0]]
+    chosen = np.flatnonzero(is_chosen)
+    labels = groups_of(edges[chosen], edges.max() + 1)[edges[chosen, 0]]
     return [chosen[labels == label] for label in np.unique(labels)]
 
 

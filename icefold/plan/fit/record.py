@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.stability import UnknownStabilityError, spectrum
@@ -27,6 +26,7 @@ from icefold.running.budget import steady_budget
 from icefold.running.run import Run
 from marine_ice import scales
 from marine_ice.glacier import CORRECTION, FORCING, THINNING
+from meshes.neighbours import groups_of
 
 GOOD_FIT, _POOREST_FIT = 0.15, 0.4  # of the speed
 _MOST_SAMPLES = 50_000
@@ -205,8 +205,7 @@ def discharge(state: Snapshot, domain: Domain) -> float:
     mesh, near = state.triangles, 1e-6 * (domain.resolution or 1)
     is_aground = (state.above_flotation > _GATE) & ~domain.is_anchored(mesh.vertices, near)
     links = mesh.edges[is_aground[mesh.edges].all(axis=1)]
-    graph = coo_array((np.ones(len(links)), links.T), (len(is_aground),) * 2)
-    sheets = csgraph.connected_components(graph, directed=False)[1]
+    sheets = groups_of(links, len(is_aground))
     volumes = np.bincount(sheets, state.above_flotation * is_aground)
     inside = 1.0 * (is_aground & (volumes > _ICE_RISE * volumes.sum())[sheets])
 
