@@ -185,8 +185,8 @@ def examine(seed: int) -> dict[str, Any]:
 
 
 @click.command()
-@click.argument("first", default=0)
-@click.argument("stop", default=12)
+@click.argument("first", default=12)
+@click.argument("stop", default=24)
 def main(first: int, stop: int) -> None:
     """Assess the twins with the seeds from FIRST up to STOP."""
     twins = []

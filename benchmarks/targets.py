@@ -120,6 +120,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-sensitivity-wide": plan_advice.sensitivity_of_the_channel,
     "plan-plate": plan_earth.cost,
     "plan-hopf": plan_earth.hopf,
+    "plan-walls": plan_earth.walls,
     "plan-cycle": plan_earth.cycle,
     "plan-assess": plan_answers.real_glacier,
     "plan-factorisations": plan_speed.factorisations,

@@ -21,6 +21,7 @@ RUNS = 5
 """No small ratio of periods divides this number, so the runs sample different phases."""
 LONGEST = 8
 """A response that repeats only after more periods of the forcing does not count as locked."""
+NEAR_AN_EDGE = "the map of the phase, near a tongue's edge"
 _ORDER = 3  # the fourth is unstable for a bed that drifts through fine cells
 _STEPS, _STEPS_OF_A_WAVE, _MOST_HALVINGS = 48, 20, 4
 _PERIOD_ERROR, _LOCAL_ERROR = 1e-3, 0.05  # in one cycle: of the period, and of the cycle's size
@@ -208,7 +209,8 @@ class _Runs:
         for done in range(0, steps, self._oscillator.steps):
             self._advance(min(self._oscillator.steps, steps - done))
         found = self._at_the_end(np.array(self._places[steps // 4 :]))
-        if found.locked is None and found.responses < RUNS:
+        decays = found.lyapunov < -found.error * (found.responses > 1)
+        if decays and found.responses < RUNS:
             return replace(found, locked=True, evidence="runs have met, and disturbances decay")
         return found
 
@@ -234,7 +236,7 @@ class _Runs:
             if fitted and fitted.is_clear(longest):
                 return self._by_map(fitted, longest, "the map of the phase")
         if fitted:
-            return self._by_map(fitted, longest, "the map of the phase, near a tongue's edge")
+            return self._by_map(fitted, longest, NEAR_AN_EDGE)
         later = np.reshape(self._places, (-1, steps))[most // 2 + 1 :]
         return self._at_the_end((later - later.mean(axis=0)).ravel())
 
@@ -310,8 +312,8 @@ class _Runs:
         exponent = (self._growths[-1] - self._growths[-1 - len(places)]) / time
         error = (self._oscillator.unevenness + math.log(2)) / time
         ratio = strongest_period(places, self._step) / self._drive.period
-        if exponent < -error or (exponent < 0 and self._responses() == 1):
-            evidence = "disturbances decay, but the runs have not converged in the time allowed"
+        if exponent < -error or (exponent < error and self._responses() < RUNS):
+            evidence = "the runs draw together, but have not converged in the time allowed"
             return Locking(None, evidence, ratio, exponent, error, self._responses())
         evidence = "disturbances grow" if exponent > error else "disturbances do not decay"
         evidence += f" over {self._runs[0].time / self._period:.0f} cycles"

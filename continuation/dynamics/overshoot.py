@@ -18,7 +18,7 @@ from continuation.dynamics.settling import Rest, Settler
 from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.dynamics.watersheds import Landscape, Separation, Watershed
 from continuation.numerics.matrices import norm
-from continuation.problem import Limits, SolverError, TimeOptions, Vector
+from continuation.problem import Limits, SolverError, TimeOptions, Values, Vector
 
 _MOST_STEPS = 3000  # of one run
 _FOR_EVER = 100  # times the settler's longest step
@@ -97,17 +97,23 @@ class Overshoots:
                 time, factor = time * factor if safe else time / factor, factor**2
         return Longest(safe, lost, 1 + trials)
 
-    def from_a_drift(self, peak: float, back: float) -> Longest:
-        """Likewise from a state that is not steady, which may be lost however soon it goes back.
+    def from_a_drift(self, peak: float, back: float, at_rest: Values) -> Longest:
+        """Likewise from a state that is steady only `at_rest`, and so may be lost already.
 
-        That is so if going back at once ends far from it, and no better than a stay for ever.
+        That is so if going back at once ends far from it for good, and no better than a stay for
+        ever.
         """
         shed = self.landscape.at(back)
-        if self.separation(shed.near, self.x) < 1:
+        if self.separation(shed.near, self.x) < 1 or self._recovers(shed.near, at_rest):
             return self.longest(peak, back)
         if self._returns(peak, back):
             return Longest(0.0, 0.0, 0)
         return self._bracketed(peak, back, shed)
+
+    def _recovers(self, x: Vector, at_rest: Values) -> bool:
+        """Whether `x` comes back to the first state, at the values where that is steady."""
+        rest = self.settler.settle(x, {self.name: self.start, **at_rest}, lambda _: False)
+        return rest.stays and self.separation(rest.x, self.x) < 1
 
     def _returns(self, peak: float, back: float) -> bool:
         """Whether a stay for ever at the `peak` ends on the near side at `back`."""

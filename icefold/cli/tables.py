@@ -191,7 +191,11 @@ def _overshoot(summary: Mapping[str, Any], label: str) -> Iterator[str]:
 
 def _locking(summary: Mapping[str, Any], dataset: Any) -> Iterator[str]:
     yield f"The free cycle takes {summary['free_period_yr']:,.0f} yr."
-    if dataset.attrs["is_map"]:
+    if dataset.attrs["is_map"] and not dataset.attrs["is_sine"]:
+        verdicts = {True: "locked", False: "not locked", None: "not known"}
+        for one in summary["points"]:
+            yield f"  at a standard deviation of {one['amplitude']:g}: {verdicts[one['locked']]}"
+    elif dataset.attrs["is_map"]:
         ratios = Counter(lock.name_of(one["ratio"]) for one in summary["points"] if one["locked"])
         yield from (f"  locked {name} at {count} point(s)" for name, count in ratios.most_common())
     elif summary.get("ratio") is not None:

@@ -100,7 +100,7 @@ def name_of(result: xr.Dataset, point: int) -> str:
     if "year" in result:
         return f"year {float(result['year'][point]):.6g}"
     kind, parameter = str(result["kind"].values[point]), result["parameter"]
-    value = f"{parameter.attrs['symbol']} = {float(parameter[point]):.3g}"
+    value = f"{parameter.attrs['symbol']} = {float(parameter[point]):.4g}"
     return value if kind in ("step", "at") else f"the {style.NAMES.get(kind, kind)}, {value}"
 
 

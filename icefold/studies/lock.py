@@ -141,6 +141,10 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     run.ending = (
         run.ending if is_map else {1: "locked", 0: "not locked"}.get(locked[0], "not known")
     )
+    if doubtful := sum(row["evidence"] == locking.NEAR_AN_EDGE for row in run.rows):
+        run.note(
+            f"{doubtful} point(s) lie so near a tongue's edge that they may be on its other side"
+        )
     unknown = [row["evidence"] for row in run.rows if math.isnan(row["locked"])]
     for why in dict.fromkeys(unknown):
         where = f" at {unknown.count(why)} point(s)" * is_map

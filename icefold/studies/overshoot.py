@@ -102,7 +102,11 @@ def compute(run: Run[Overshoot]) -> Iterator[str]:
         estimate = math.nan
         if threshold is not None and rate:
             estimate = normal_form(rate, *(way * (v - threshold) for v in (start, peak, back)))
-        found = trials.from_a_drift(peak, back) if case.today else trials.longest(peak, back)
+        found = (
+            trials.from_a_drift(peak, back, case.today)
+            if case.today
+            else trials.longest(peak, back)
+        )
         run.rows.append(_row(peak, found, estimate, model.time_unit))
         run.save_now()
     yield "whether a sudden change tips it sooner"

@@ -57,7 +57,11 @@ def _overshoot(retreat: Retreat, peak: float, back: float) -> Found:
     )
     about = {"parameter": peak, "back": back}
     try:
-        found = trials.from_a_drift(peak, back) if retreat.drifts else trials.longest(peak, back)
+        found = (
+            trials.from_a_drift(peak, back, retreat.at_rest)
+            if retreat.drifts
+            else trials.longest(peak, back)
+        )
     except SolverError as error:
         return about | {"failure": str(error)}
     times = {"longest_yr": found.duration, "safe_yr": found.safe, "tips_yr": found.tips}

@@ -94,12 +94,13 @@ def on_a_fixed_bed(retreat: Retreat) -> Found | None:
 
 
 def _projected(retreat: Retreat, value: float, others: Values) -> Found:
-    """With no warming, a large loss is followed on until its fast phase has begun."""
+    """With no warming, a large loss is followed until its fast phase, or half of it, has come."""
     seeks_fast_phase = value == retreat.today and retreat.has_large_committed_loss
     stops, course = (_DECADE, *YEARS, *[_LATEST] * seeks_fast_phase), _Course()
     steps = course.follow(retreat, retreat.now.rest.x, {KEY: value, **others}, stops)
     for _ in islice(steps, _STEPS_FROM_TODAY):
-        if course.years[-1] >= YEARS[-1] and _fast_phase(course) is not None:
+        is_half_done = course.sizes[-1] < (1 + retreat.committed.size) / 2
+        if course.years[-1] >= YEARS[-1] and (is_half_done or _fast_phase(course) is not None):
             break
     about = {KEY: value, "is_today": value == retreat.today, "failure": course.failure}
     if len(course.years) < 2:

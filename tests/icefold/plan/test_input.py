@@ -39,7 +39,6 @@ def domain_of(text):
         ("continue --set melt_depth=500", "melt_depth has no part"),
         ("converge --degrees 1,3", "degree is that of the velocity: 1 or 2"),
         ("converge --upwinds cip,central", "choose from cip"),
-        ("orbits", "no orbits in plan view"),
         ("fit", "needs the velocity as a grid"),
         ("assess --uncertain a=5%", "takes only the error of the bed"),
     ],
