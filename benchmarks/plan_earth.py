@@ -25,9 +25,9 @@ def _seconds_for_a_branch(**keys: Any) -> tuple[float, int]:
     mesh = family.mesh_for(case, Alone(), itinerary(case), lambda _: None)
     points = Tracer(PlanView(case, Alone(), mesh)).points()
     next(points)
-    began = time.perf_counter()
+    began = time.process_time()
     count = len(list(points))
-    return time.perf_counter() - began, count
+    return time.process_time() - began, count
 
 
 def cost() -> Iterator[Measurement]:

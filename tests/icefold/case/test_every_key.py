@@ -28,7 +28,7 @@ RUNS = {
     "continue mismip-1a": f"{SHORT}; sliding=smooth-coulomb; f=0.5; fem_cells=24; grading=8; "
     "degree=1; petsc=-snes_max_it 30; buttressing=0.9; inflow=100 m^2/yr",
     "continue mulder-hopf --from 1000": "to=1001; rigidity=1e22; far_field=2000 km; "
-    "bed_upwinding=0.5",
+    "bed_upwinding=0.5; tau_a_scale=1.1; rigidity_scale=0.9",
     "continue mismip-plus": "to=0.001; width=100 km; width_scale=1.05; lateral_drag_scale=1.01; "
     "front=630 km; melt_scale=0.5; lateral_drag=true",
     "continue mismip-1b": f"{SHORT}; shelf=true; shelf_length=50 km; melting=depth-linear; "
