@@ -16,6 +16,7 @@ from continuation.dynamics.free_cycle import FreeCycle
 from continuation.dynamics.orbits import PHASES
 from continuation.log import log
 from continuation.problem import ImplicitSystem, Limits, Problem, SolverError, Values, Vector
+from continuation.steady.pieces import GAVE_UP
 
 RUNS = 5
 """No small ratio of periods divides this number, so the runs sample different phases."""
@@ -150,7 +151,7 @@ def lock(
         except SolverError as error:
             log.debug("steps of %.3g were too long: %s", step, error)
             cause, step = error, step / 2
-    return Locking(None, f"the solver gave up: {cause}")
+    return Locking(None, f"{GAVE_UP}: {cause}")
 
 
 class _Runs:

@@ -19,7 +19,10 @@ from marine_ice.errors import InputError
 REQUEST, PAGE, MEMBERS, NUMBERS = "run.json", "report.html", "members.json", "report.json"
 STAIRCASE, DIAGRAM, JOURNAL = "staircase.nc", "diagram.nc", "staircase-steps"
 FAILED_FIT, FINER = "failed-fit.png", "finer-meshes.json"
-STUDIES = ("branch", "evolution", "curves", "orbits", "convergence", "sweep", "fit", "ensemble")
+STUDIES = (
+    *("branch", "evolution", "curves", "orbits", "overshoot", "lock"),
+    *("convergence", "sweep", "fit", "ensemble"),
+)
 _OWN_FILES = (
     *(REQUEST, PAGE, MEMBERS, FINER, NUMBERS, STAIRCASE, DIAGRAM),
     "modes.png",

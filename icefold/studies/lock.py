@@ -20,6 +20,7 @@ from continuation.dynamics.timestepping import Instant
 from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Values, Vector
 from continuation.steady.curves import SteadyStates
+from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
 from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row, to_rows
@@ -67,7 +68,7 @@ def lock(
 
     Raises:
         InputError: If the request is bad. Nothing has been computed then.
-        GaveUpError: If there is no free cycle.
+        GaveUpError: If there is no free cycle, or a solver fails. A map is finished first.
     """
     case, run_options = split_options(case, options, takes_form=True)
     if not case.forcings:
@@ -149,6 +150,8 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     for why in dict.fromkeys(unknown):
         where = f" at {unknown.count(why)} point(s)" * is_map
         run.note(f"whether it locks is not known{where}: {why}")
+    if failures := [why for why in unknown if why.startswith(GAVE_UP)]:
+        raise SolverError(f"{len(failures)} of {len(locked)} point(s) failed; {failures[0]}")
 
 
 def _visits(case: Subject, means: Values) -> list[Visit]:

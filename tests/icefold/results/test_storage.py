@@ -31,6 +31,7 @@ from helpers import (
 import icefold
 from icefold.flowline.model import Flowline
 from icefold.results.folder import Claim, read_dataset, write_dataset
+from icefold.results.kinds import KINDS
 
 # The command with a pause after each point, so that on any machine it outlasts its first save.
 SLOWLY = """
@@ -266,3 +267,13 @@ def test_a_pickle_from_before_the_modules_moved():
         stored = stored.replace(now, then)
     error = pickle.loads(stored)
     assert isinstance(error, icefold.GaveUpError) and error.result.read[0]["variable"] == "bed"
+
+
+@pytest.mark.parametrize("study", KINDS)
+def test_overwriting_leaves_no_result_of_any_earlier_study(study):
+    Path("run").mkdir()
+    Path("run", f"{study}.nc").write_text("earlier")
+    claim = Claim(Path("run"))
+    claim.begin({"study": "branch"}, overwrite=True)
+    claim.release()
+    assert not Path("run", f"{study}.nc").exists()
