@@ -23,7 +23,6 @@ from continuation.problem import Limits, Problem, SolverError, TimeOptions, Valu
 from continuation.singular import rippled
 from continuation.steady.branch import BranchOptions, Point
 from continuation.steady.curves import SteadyStates
-from continuation.steady.homotopy import continue_to
 from continuation.steady.stability import eigenvalue_near
 
 ACCURACY = 0.05
@@ -106,12 +105,9 @@ def orbits(
         values = [axis.value(at) for at in np.linspace(y[-1], end, _UNASKED + 1)[1:]]
     offset, slope = _FIRST * stride * along, 0.0
     for value in sorted(values, key=lambda value: abs(value - hopf.value)):
-        near, there = (
-            curve.correct(y, curve.weights * np.append(along, 0.0)),
-            axis.coordinate(value),
+        y = rippled.state_at(
+            curve, y, along, axis.coordinate(value), rippled.strides(stride, _MOST_STRIDES)
         )
-        near = near if (there - y[-1]) * near.tangent[-1] > 0 else near.reversed()
-        y = continue_to(curve, near, there, rippled.strides(stride, _MOST_STRIDES))
         plane = _Plane(curve, y, hopf, options.limits)
         rate = eigenvalue_near(curve.problem, *curve.unpack(y), 1j * abs(hopf.frequency))
         try:

@@ -15,6 +15,7 @@ from continuation.problem import Limits, SolverError, Vector
 from continuation.singular.locus import LocusPoint
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.curves import SteadyStates
+from continuation.steady.homotopy import continue_to
 from continuation.steady.stability import eigenvalue_near
 
 EASY = 5
@@ -45,6 +46,15 @@ class Fitted:
 def strides(length: float, most: int) -> StepOptions:
     """Even steps that each span a ripple."""
     return StepOptions(length, length, length / 30, 1.5, max_steps=most, easy=EASY, ripples=length)
+
+
+def state_at(
+    curve: SteadyStates, guess: Vector, along: Vector, coordinate: float, steps: StepOptions
+) -> Vector:
+    """Return the one at that `coordinate`, on the branch that runs `along` near `guess`."""
+    near = curve.correct(guess, curve.weights * np.append(along, 0.0))
+    near = near if (coordinate - near.y[-1]) * near.tangent[-1] > 0 else near.reversed()
+    return continue_to(curve, near, coordinate, steps)
 
 
 class _Section:
@@ -113,10 +123,11 @@ def hopf(
             break
         ahead = bool(zero * offsets[-1] > 0)
     scatter = np.std(found.real - slope.real * offsets, ddof=2) / abs(slope.real)
+    beside, along = ys[np.argsort(np.abs(offsets - zero))[:2]], states[0, :-1]
     return Fitted(
-        states[1] + zero * states[0],
-        states[0, :-1],
-        [y[:-1] for y in ys[np.argsort(np.abs(offsets - zero))[:2]]],
+        state_at(curve, beside[0], along, states[1, -1] + zero, strides(stride, _MOST_STATES)),
+        along,
+        [y[:-1] for y in beside],
         float(2 * scatter / _FOR_A_LINE**0.5),
         float((middle + zero * slope).imag),
         int(np.sign(slope.real)),

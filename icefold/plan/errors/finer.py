@@ -13,7 +13,6 @@ from continuation.problem import SolverError, Values, Vector
 from continuation.singular import rippled
 from continuation.steady.axis import Axis
 from continuation.steady.curves import SteadyStates
-from continuation.steady.homotopy import continue_to
 from icefold.plan.discretised import Discretised
 from icefold.plan.meshes import first_state
 from icefold.plan.meshes.meshing import Level
@@ -114,10 +113,9 @@ class Finer:
             self.frequency = self.fitted.frequency
             (self.x, self.values), self._along = states.unpack(self.fitted.y), self.fitted.along
             return
-        near = states.correct(guess, states.weights * np.append(self._along, 0))
         if is_special:
+            near = states.correct(guess, states.weights * np.append(self._along, 0))
             self.x, self.values = states.unpack(near.y)
         else:
-            near = near if (guess - near.y)[-1] * near.tangent[-1] > 0 else near.reversed()
             steps = rippled.strides(stride, _MOST_STEPS)
-            self.x = continue_to(states, near, guess[-1], steps)[:-1]
+            self.x = rippled.state_at(states, guess, self._along, guess[-1], steps)[:-1]
