@@ -23,7 +23,7 @@ from icefold.running.sensitivities import influence_at
 from icefold.running.tracing import Tracer, itinerary
 
 _DRAWS, _ERROR, _LENGTH = 20, 10.0, 20e3  # of the bed, with its deviation and its length in m
-_WIDEST, _NARROWEST, _TIPPED = 0.08, 1e-3, 0.9  # steps in K; and the share of the ice that is left
+_WIDEST, _NARROWEST, _TIPPED = 0.08, 1e-4, 0.9  # steps in K; and the share of the ice that is left
 _BISTABLE = 0.4  # K: in a much colder ocean, even a collapsed twin grows back
 
 
@@ -56,18 +56,15 @@ class _Fold:
         )
         began, self._tracer = time.perf_counter(), Tracer(self.model)
         self.point = _first_fold(self._tracer)
-        self.seconds, self.values = (
-            time.perf_counter() - began,
-            {self._tracer.name: self.point.value},
-        )
+        self.seconds = time.perf_counter() - began
 
     def derivatives(self) -> dict[str, Any]:
         influence = influence_at(self.model, self._tracer.axis, self.point)
-        return self.model.sensitivity_row(self.point.x, self.values, influence)
+        return self.model.sensitivity_row(*influence)
 
     def shares(self, name: str) -> Vector:
         influence = influence_at(self.model, self._tracer.axis, self.point)
-        return self.model.problem.by_field(name, self.point.x, self.values, influence)
+        return self.model.problem.by_field(name, *influence)
 
     def found_again(self, name: str, change: Vector | float) -> float:
         """Return its value once that field has gained the `change`."""
@@ -124,10 +121,10 @@ def _against_changes(title: str, fold: _Fold, changes: dict[str, float]) -> Iter
             shapes["bump in"] = np.exp(-np.sum((points - centre) ** 2, axis=1) / (2 * _LENGTH**2))
         for shape, form in shapes.items():
             ahead, behind = (fold.found_again(name, way * size * form) for way in (1, -1))
-            miss = abs(size * float(shares @ form) / ((ahead - behind) / 2) - 1)
-            yield Measurement(
-                f"{title}: the miss for a {shape} {name}", 100 * miss, "%", at_most=10
-            )
+            predicted = size * float(shares @ form)
+            miss = abs(predicted / ((ahead - behind) / 2) - 1)
+            what = f"{title}: the miss for a {shape} {name}, of a shift by {predicted:.2g}"
+            yield Measurement(what, 100 * miss, "%", at_most=10)
 
 
 def sensitivity() -> Iterator[Measurement]:

@@ -78,7 +78,7 @@ def _peer(icepack: Any, model: PlanView, x: Vector, factors: str) -> Callable[[]
     grounded = np.clip(0.5 + height / (2 * model.level.zone), 0, 1)
     surface = h * (1 - values["rho_i"] / values["rho_w"])
     today = field(space.velocity(x), space.velocities)
-    is_wall = field(model.domain.from_front(space.quadratic_nodes) > 1, space.quadratic)
+    is_wall = field(~model.domain.is_front(space.quadratic_nodes), space.quadratic)
     fields = {
         "thickness": field(h),
         "surface": field(np.maximum(surface, h + problem.field("bed"))),

@@ -19,6 +19,8 @@ from marine_ice.profiles import Profile, detail_length
 VARYING = ("bed", "width", "a", "C", "A", "melt")
 EARTH = ("rigidity", "tau_a")
 """What a bed that moves depends on. In plan view these may vary too."""
+DEFLECTION, BENDING = "deflection", "bending"
+"""The unknown fields of a bed that moves in plan view."""
 CORRECTION = "correction"
 """What a fit in plan view adds to the mass balance, in m/yr, to make its state steady."""
 THINNING = "dhdt"

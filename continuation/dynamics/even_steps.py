@@ -13,7 +13,7 @@ from copy import copy
 
 import numpy as np
 
-from continuation.numerics.bdf import implicit_step
+from continuation.numerics.bdf import differentiation, extrapolation, implicit_step
 from continuation.numerics.matrices import norm
 from continuation.numerics.newton import finite
 from continuation.problem import Factors, ImplicitSystem, SolverError, Vector
@@ -36,10 +36,9 @@ class EvenSteps:
         self._disturbance: deque[Vector] | None = None
         self.growth = 0.0
         """The logarithm of the factor by which the disturbance has grown."""
-        order, back = len(past) - 1, np.arange(1, len(past) + 1)
-        self._predictor = _binomials(order + 1)
-        self._shift = float(np.sum(1 / back[:order])) / step
-        self._anchor = _binomials(order) / back[:order] / (self._shift * step)
+        times = [-k * step for k in range(len(past))]
+        self._predictor = extrapolation(times, step)
+        self._shift, self._anchor = differentiation(times[:-1], step)
 
     @property
     def time(self) -> float:
@@ -111,8 +110,3 @@ class EvenSteps:
 
     def _norm(self, vector: Vector) -> float:
         return norm(self._system.problem.backend, vector, self._system.problem.weights)
-
-
-def _binomials(count: int) -> Vector:
-    """Return the weights that extrapolate a polynomial through so many points by one step."""
-    return np.array([-((-1.0) ** k) * math.comb(count, k) for k in range(1, count + 1)])

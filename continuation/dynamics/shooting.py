@@ -19,6 +19,7 @@ from continuation.dynamics.free_cycle import sampled
 from continuation.dynamics.orbits import PHASES, Orbit
 from continuation.dynamics.relaxation import held, relax
 from continuation.dynamics.timestepping import Instant, Leg, integrate
+from continuation.numerics.matrices import on_long_axis
 from continuation.problem import Limits, Problem, SolverError, TimeOptions, Values, Vector
 from continuation.singular import rippled
 from continuation.steady.branch import BranchOptions, Point
@@ -27,8 +28,10 @@ from continuation.steady.stability import eigenvalue_near
 
 ACCURACY = 0.05
 """Of a cycle's amplitude: the last correction that is left out."""
+LEAST_SWING = 8.0
+"""In ripples: a smaller motion would feel the mesh more than its own growth."""
 _OPTIONS = TimeOptions(2e-4, 3, resolution=1.0)
-_FIRST, _UNASKED = 8.0, 3  # ripples that the first turn sweeps; cycles if none is asked for
+_UNASKED = 3  # cycles, if none is asked for
 _MOST_TURNS, _LONGEST, _STEPS, _MOST_STRIDES = 12, 3, 50, 1000
 _BRIEF = 1e-3  # of a period
 _BOLDEST = 2.0  # the factor on an amplitude
@@ -56,7 +59,7 @@ class _Plane:
         self._problem, self._limits = curve.problem, limits
         self.centre, self.values = curve.unpack(centre)
         dot, weights = curve.backend.dot, curve.problem.weights
-        mode = hopf.mode * np.exp(-0.5j * np.angle(dot(weights * hopf.mode, hopf.mode)))
+        mode = on_long_axis(curve.backend, hopf.mode, weights)
         mode = mode / dot(weights * mode.real, mode.real) ** 0.5
         self.along, across = mode.real, -np.sign(hopf.frequency) * mode.imag
         self._dual = weights * (self.along + 1j * across / dot(weights * across, across))
@@ -103,7 +106,7 @@ def orbits(
         way = rippled.hopf(curve, y, along, hopf.frequency, stride).side
         end = axis.coordinate(max(options.ends, key=lambda value: way * value))
         values = [axis.value(at) for at in np.linspace(y[-1], end, _UNASKED + 1)[1:]]
-    offset, slope = _FIRST * stride * along, 0.0
+    offset, slope = LEAST_SWING * stride * along, 0.0
     for value in sorted(values, key=lambda value: abs(value - hopf.value)):
         y = rippled.state_at(
             curve, y, along, axis.coordinate(value), rippled.strides(stride, _MOST_STRIDES)
@@ -130,9 +133,9 @@ def _closed(plane: _Plane, offset: Vector, at_rest: float, slope: float) -> tupl
 
     The growth of a small turn is that `at_rest`. A `slope` of 0 is not yet known.
     """
-    turns, factor = [_Turn(0.0, at_rest, [])], 1.0
+    last, factor = _Turn(0.0, at_rest, []), 1.0
     for _ in range(_MOST_TURNS):
-        last, size = turns[-1], abs(plane.place(plane.centre + offset))
+        size = abs(plane.place(plane.centre + offset))
         if slope * at_rest < 0:
             wanted = max(last.amplitude**2 - last.grows / slope, 0) ** 0.5
             # A turn from a state that was scaled much has a transient in it.
@@ -141,7 +144,7 @@ def _closed(plane: _Plane, offset: Vector, at_rest: float, slope: float) -> tupl
         else:
             wanted = size * _BOLDEST ** (np.sign(last.grows * at_rest) * bool(last.path))
         factor = float(np.clip(wanted / size, 1 / _BOLDEST, _BOLDEST))
-        turns.append(last := plane.turn(factor * offset))
+        last = plane.turn(factor * offset)
         offset = last.path[-1].x - plane.centre
         slope = (last.grows - at_rest) / last.amplitude**2
     raise SolverError(f"{_MOST_TURNS} turns did not close")

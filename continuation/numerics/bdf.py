@@ -78,12 +78,10 @@ class BackwardDifferences:
         step = time - times[-1]
         if step <= 1e-14 * abs(time):
             raise SolverError("the time step fell to rounding error")
-        # The polynomial through x and the latest states has the slope shift·(x − anchor) at `time`.
         order = min(self._options.order, len(times))
-        gaps = time - np.array(times[-order:])
-        shift = float(np.sum(1 / gaps))
-        anchor = _extrapolation(times[-order:], time) / gaps @ np.array(states[-order:]) / shift
-        predicted = _extrapolation(times, time) @ np.array(states)
+        shift, weights = differentiation(times[-order:], time)
+        anchor = weights @ np.array(states[-order:])
+        predicted = extrapolation(times, time) @ np.array(states)
         x = implicit_step(self._backend, self._system, time, shift, anchor, predicted)
         error = (x - predicted) / (shift * (time - times[0])) / (1 + np.abs(x))
         controlled, dot = 1.0 * self._system.controlled, self._backend.dot
@@ -91,6 +89,16 @@ class BackwardDifferences:
         return x, float(size / self._options.tolerance)
 
 
-def _extrapolation(times: list[float], time: float) -> Vector:
+def differentiation(times: list[float], time: float) -> tuple[float, Vector]:
+    """Return the shift, and the weights on the states at those `times` that give the anchor.
+
+    The polynomial through them and through x has the slope shift·(x − anchor) at `time`.
+    """
+    gaps = time - np.array(times)
+    shift = float(np.sum(1 / gaps))
+    return shift, extrapolation(times, time) / gaps / shift
+
+
+def extrapolation(times: list[float], time: float) -> Vector:
     """Lagrange's weights for the value at `time`."""
     return np.array([math.prod((time - s) / (t - s) for s in times if s != t) for t in times])

@@ -1,4 +1,4 @@
-"""Putting matrices together from blocks."""
+"""Matrices put together from blocks, and small operations on vectors of any back end."""
 
 from __future__ import annotations
 
@@ -31,6 +31,11 @@ def join(shape: tuple[int, int], *blocks: tuple[int, int, Matrix]) -> Matrix:
 def norm(backend: Backend, vector: Vector, weights: Vector | None = None) -> float:
     """√(Σ weights·vector²), of a real vector."""
     return float(backend.dot(vector if weights is None else weights * vector, vector)) ** 0.5
+
+
+def on_long_axis(backend: Backend, mode: Vector, weights: Vector | float = 1.0) -> Vector:
+    """Return a complex `mode` at the phase where its real part is longest."""
+    return mode * np.exp(-0.5j * np.angle(backend.dot(weights * mode, mode)))
 
 
 def count(backend: Backend, size: int) -> int:

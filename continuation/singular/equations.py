@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from continuation.numerics.matrices import norm, unit_vector
-from continuation.problem import Backend, Operator, Vector
+from continuation.numerics.matrices import norm, on_long_axis, unit_vector
+from continuation.problem import Operator, Vector
 from continuation.steady.curves import Solution, SparseCurve, SteadyStates
 from continuation.steady.segment import Level, Sign
 
@@ -30,11 +30,6 @@ class _Solved:
     adjoints: Vector
 
 
-def _long_axis(backend: Backend, mode: Vector, weights: Vector | float = 1.0) -> Vector:
-    """The real part of `mode`, at the phase where that is longest."""
-    return (mode * np.exp(-0.5j * np.angle(backend.dot(weights * mode, mode)))).real
-
-
 class SingularStates(SparseCurve):
     """With one axis the system is square, for `refine`; with two it is a curve."""
 
@@ -44,7 +39,7 @@ class SingularStates(SparseCurve):
         self.states, self.backend, self.sharpness = states, states.backend, states.sharpness
         self.weights = np.append(states.weights, np.ones(self.copies - 1))
         problem = states.problem
-        real = _long_axis(self.backend, mode, problem.weights)
+        real = on_long_axis(self.backend, mode, problem.weights).real
         self._set_borders(self._mass_times(y, real), real)
 
     @abstractmethod
@@ -173,8 +168,8 @@ class HopfPoints(SingularStates):
         solved, phases = self._solve(solution.y), np.array([1, 1j * self.frequency(solution.y)])
         adjoint, mode = phases @ solved.adjoints[1, ::-1], phases @ solved.vectors
         self._set_borders(
-            _long_axis(self.backend, adjoint),
-            _long_axis(self.backend, mode, self.states.problem.weights),
+            on_long_axis(self.backend, adjoint).real,
+            on_long_axis(self.backend, mode, self.states.problem.weights).real,
         )
         return solution
 

@@ -84,6 +84,15 @@ class Segment:
         guess = zero_on_unit_interval(lambda t: first + (last - first + bulge * (1 - t)) * t, 1e-4)
         return self.locate(Sign("", lambda solution: solution.tangent[index]), guess)
 
+    def narrowed_to_turn(self, index: int, length: float) -> Segment:
+        """A part that is no longer than that, and still `turns_back`. It suits a corner too."""
+        at, (before, after) = self._solutions(), (0.0, 1.0)
+        while (after - before) * self.length > length:
+            middle = (before + after) / 2
+            has_turned = at(middle).tangent[index] * self.start.tangent[index] < 0
+            before, after = (before, middle) if has_turned else (middle, after)
+        return Segment(self.curve, at(before), at(after))
+
     def farthest(self, index: int) -> Solution:
         """The same for an arc whose ripples turn back too: the top of cubics through its states."""
         from scipy.interpolate import CubicHermiteSpline

@@ -17,9 +17,9 @@ import firedrake as fd
 
 from continuation.problem import Vector
 from fem.plan.forms import Flotation
-from fem.plan.space import BENDING, DEFLECTION, Space
+from fem.plan.space import Space
 from marine_ice import scales
-from marine_ice.glacier import Glacier, Site
+from marine_ice.glacier import BENDING, DEFLECTION, Glacier, Site
 from marine_ice.laws import Field
 
 FLEXURAL_AREA = 50e3**2  # ℓ² in m²: it gives m about the size of v, for a usual lithosphere

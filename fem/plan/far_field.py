@@ -21,14 +21,16 @@ from continuation.problem import Backend, Values, Vector
 from fem.generic.problem import FormProblem
 from fem.generic.system import FormSystem
 from fem.plan.earth import FLEXURAL_AREA, compliance
-from fem.plan.space import BENDING, DEFLECTION, Space
+from fem.plan.space import Space
 from marine_ice import scales
-from marine_ice.glacier import Glacier
+from marine_ice.glacier import BENDING, DEFLECTION, Glacier
 from meshes.neighbours import tree_of
 from meshes.skirts import Skirt
 from meshes.triangles import Triangles
 
-_DEPENDS_ON = ("rigidity", "rigidity_scale", "g", "rho_a", "rho_w", "channel_width", "far_field")
+_OF_PLATE = "rigidity", "rigidity_scale", "g", "rho_a", "rho_w", "channel_width", "far_field"
+_OF_MANTLE = "tau_a", "tau_a_scale"
+Named = tuple[tuple[str, float], ...]
 
 
 class Surroundings(NamedTuple):
@@ -45,7 +47,11 @@ class FarField:
         self._glacier, self._space, self._is_sea = glacier, space, surroundings.is_sea
         self.resting_sea_level = 0.0
         self._skirt = lru_cache(1)(surroundings.skirt)
-        self._condensed = lru_cache(4)(self._condense)
+        self._condensed, self._matrices = lru_cache(4)(self._condense), lru_cache(4)(self._scale)
+        self._of_plate, self._of_mantle = (
+            sorted({*names, *(glacier.maps[key].parameters if key in glacier.maps else ())})
+            for key, names in (("rigidity", _OF_PLATE), ("tau_a", _OF_MANTLE))
+        )
         self._rim = rim = self._skirt(glacier.values["far_field"]).rim
         gaps, nearest = tree_of(rim).query(space.vertices)
         own = np.flatnonzero(gaps < 1e-3)
@@ -58,10 +64,8 @@ class FarField:
         """The places of all the ranks' entries in a whole state."""
 
     def take(self, values: Values) -> None:
-        by_state, self._by_sea_level = self._condensed(tuple(values[name] for name in _DEPENDS_ON))
-        times = self._glacier.site_in_plan(self._rim, values).tau_a + np.zeros(len(self._rim))
-        self.by_state = scales.THICKNESS * by_state
-        self.by_rate = self.by_state * np.append(times, 0 * times)[self._columns] / scales.TIME
+        keys = (tuple((k, values[k]) for k in names) for names in (self._of_plate, self._of_mantle))
+        self.by_state, self.by_rate, self._by_sea_level = self._matrices(*keys)
         self._sea_level = values["sea_level"]
 
     def forces(self, x: Vector, rate: Vector) -> Vector:
@@ -70,9 +74,17 @@ class FarField:
         risen = self._sea_level - self.resting_sea_level
         return self.by_state @ state + self.by_rate @ rate + self._by_sea_level * risen
 
-    def _condense(self, numbers: tuple[float, ...]) -> tuple[Vector, Vector]:
+    def _scale(self, plate: Named, mantle: Named) -> tuple[Vector, Vector, Vector]:
+        """Return the forces by the scaled state, by its rate, and by the sea level."""
+        by_state, by_sea_level = self._condensed(plate)
+        times = self._glacier.site_in_plan(self._rim, dict(mantle)).tau_a + np.zeros(len(self._rim))
+        by_state = scales.THICKNESS * by_state
+        by_rate = by_state * np.append(times, 0 * times)[self._columns] / scales.TIME
+        return by_state, by_rate, by_sea_level
+
+    def _condense(self, plate: Named) -> tuple[Vector, Vector]:
         """The rigidity beyond the domain is that at the nearest point of its edge."""
-        values = dict(zip(_DEPENDS_ON, numbers, strict=True))
+        values = dict(plate)
         (skirt, shared), glacier = self._skirt(values["far_field"]), self._glacier
         points, site = skirt.vertices, glacier.site_in_plan(self._rim, values)
         moved = Triangles(
@@ -86,8 +98,8 @@ class FarField:
         flooding = areas * self._is_sea(points) * site.rho_w / site.rho_a
         bending, bearing = map(sparse.diags_array, (areas * yielding, flooding - areas))
         load = sparse.coo_array(np.append(0 * areas, flooding)[:, None])
-        plate = sparse.block_array([[laplacian, bending], [bearing, laplacian]])
-        whole = sparse.hstack([plate, load], format="csr")
+        blocks = sparse.block_array([[laplacian, bending], [bearing, laplacian]])
+        whole = sparse.hstack([blocks, load], format="csr")
         is_shared = np.tile(np.arange(len(points)) < shared, 2)
         edge, beyond, kept = whole[is_shared], whole[~is_shared], np.append(is_shared, True)
         response = splu(beyond[:, ~kept].tocsc()).solve(beyond[:, kept].toarray())

@@ -22,10 +22,10 @@ from fem.plan.earth import FLEXURAL_AREA
 from fem.plan.equations import NEVER, Equations, Terms, Zone
 from fem.plan.far_field import FarField, Surroundings, SystemWithFarField
 from fem.plan.integrals import Integrals
-from fem.plan.space import BENDING, DEFLECTION, Space
+from fem.plan.space import Space
 from fem.plan.velocity import VelocitySolver
 from marine_ice import parameters, scales
-from marine_ice.glacier import Glacier
+from marine_ice.glacier import BENDING, DEFLECTION, Glacier
 
 THINNEST = 10.0  # m: a shelf that has melted through keeps this much
 _BOUND_TIME, _BOUND_ROUNDING = 0.1, 2.0  # yr and m, of the smoothed minimum that holds it there
@@ -205,10 +205,13 @@ class PlanProblem:
         return {name: total for name, total in found.items() if name != "cell_size_by_area"}
 
     def total(self, name: str, x: Vector, values: Values) -> float:
-        """Return one of `Integrals.sizes`."""
+        return self.sizes(x, values)[name]
+
+    def sizes(self, x: Vector, values: Values) -> dict[str, float]:
+        """Return the `totals` that need no budget."""
         self._take(values)
         self.space.layout.put(self.floored(x), self._equations.state)
-        return self._integrals.sizes()[name]
+        return self._integrals.sizes()
 
     def thickening(self, x: Vector, values: Values) -> Vector:
         """In m/yr at each vertex, if the thickness had no bound."""

@@ -11,12 +11,11 @@ import numpy as np
 from continuation.problem import Vector
 from fem.generic.layout import Layout
 from marine_ice import scales
+from marine_ice.glacier import DEFLECTION
 from marine_ice.laws import Field
 from meshes.neighbours import tree_of
 from meshes.refinement import as_plex
 from meshes.triangles import Triangles
-
-DEFLECTION, BENDING = "deflection", "bending"
 
 
 class Unknown(NamedTuple):

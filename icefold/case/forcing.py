@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +43,16 @@ class Forcing:
 
     def __call__(self, year: float, since: float) -> float:
         """The value at `year`, on the piece without jumps that holds the year `since`."""
-        jumps = np.flatnonzero(np.diff(self.times) == 0) + 1
-        passed = self.times[jumps] <= since
-        piece = slice(max(jumps[passed], default=0), min(jumps[~passed], default=None))
-        wave = self.amplitude * np.sin(2 * np.pi * year / self.period)
-        return float(np.interp(year, self.times[piece], self.values[piece]) + wave)
+        starts, pieces = self._pieces
+        wave = self.amplitude * math.sin(2 * math.pi * year / self.period)
+        return float(np.interp(year, *pieces[bisect_right(starts, since)])) + wave
+
+    @cached_property
+    def _pieces(self) -> tuple[list[float], list[tuple[Array, Array]]]:
+        """The years of its jumps, and the times and the values between them."""
+        cuts = np.flatnonzero(np.diff(self.times) == 0) + 1
+        pieces = zip(np.split(self.times, cuts), np.split(self.values, cuts), strict=True)
+        return self.times[cuts].tolist(), list(pieces)
 
     def jumps(self) -> Array:
         return np.asarray(self.times[1:][np.diff(self.times) == 0])
@@ -69,11 +77,24 @@ class Forcing:
         squares = ((a + b) / 2 - mean) ** 2 + (b - a) ** 2 / 12
         return float(mean), float(np.average(squares, weights=widths) ** 0.5)
 
+    def with_moments(self, mean: float, spread: float) -> Forcing:
+        """Return it with its straight lines shifted and stretched to those."""
+        own, scale = self.moments()
+        return replace(self, values=mean + spread / (scale or 1) * (self.values - own))
+
     def extremes(self) -> tuple[float, float]:
         swing = abs(self.amplitude)
         ends = np.array([self.values.min() - swing, self.values.max() + swing])
         low, high = np.where(np.abs(ends) < ROUNDING * np.abs(ends).max(), 0.0, ends)
         return float(low), float(high)
+
+
+def values_at(
+    forcings: Mapping[str, Forcing], noises: Mapping[str, Any], year: float, since: float
+) -> dict[str, float]:
+    """Return each one's value, plus any of the paths of `noises`. See `Forcing.__call__`."""
+    found = {name: forcing(year, since) for name, forcing in forcings.items()}
+    return found | {name: found[name] + float(noise(year)) for name, noise in noises.items()}
 
 
 def as_spec(given: Any, folder: Path) -> Any:
@@ -106,7 +127,7 @@ def scaled(table: Forcing, given: Mapping[str, Any], wanted: Wanted, base: float
         raise InputError(f"{wanted.option('std')} must be 0 or more, and it and the mean finite")
     if new_spread and spread <= ROUNDING * abs(mean):
         raise InputError(f"the table that forces {wanted.quantity} is constant, so it has no std")
-    return replace(table, values=new_mean + new_spread / (spread or 1) * (table.values - mean))
+    return table.with_moments(new_mean, new_spread)
 
 
 def tabulated(

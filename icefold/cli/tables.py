@@ -139,6 +139,7 @@ def tables(result: Any) -> Iterator[str | Table]:
         yield f"First Lyapunov coefficient {lyapunov:.4g}: the Hopf point is {verdict}."
     if "rate_threshold" in summary:
         yield from _overshoot(summary, labels["parameter"])
+        summary["at"] = [row | {"stay": _stay(row["longest_yr"])} for row in summary["at"]]
     if summary.get("free_period_yr"):
         yield from _locking(summary, result.to_xarray())
     cases = [
@@ -164,17 +165,13 @@ def tables(result: Any) -> Iterator[str | Table]:
         yield f"Saved in {summary['out']}"
 
 
+def _stay(longest: float | None) -> str:
+    if longest is None:
+        return "for ever"
+    return f"{float(f'{longest:.3g}'):,g}" if longest else "none"
+
+
 def _overshoot(summary: Mapping[str, Any], label: str) -> Iterator[str]:
-    """Also gives each row its `stay` in words."""
-    for row in summary["at"]:
-        longest = row["longest_yr"]
-        row["stay"] = (
-            "for ever"
-            if longest is None
-            else f"{float(f'{longest:.3g}'):,g}"
-            if longest
-            else "none"
-        )
     if summary["drifts"]:
         yield f"Each stay is the latest year from today to set {label} to {summary['back']:g}."
     elif summary["threshold"] is None:

@@ -15,7 +15,7 @@ import xarray as xr
 from continuation.dynamics.lyapunov import first_lyapunov
 from continuation.dynamics.relaxation import relax, steady_state_near
 from continuation.dynamics.watersheds import Separation
-from continuation.numerics.matrices import norm
+from continuation.numerics.matrices import norm, on_long_axis
 from continuation.problem import Limits, SolverError, Values, Vector
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
@@ -168,7 +168,7 @@ class FormModel:
     def _aligned(self, mode: Vector) -> Vector:
         """Return it at a largest modulus of 1, and at the phase where its real part is largest."""
         backend, weights = self.problem.backend, self.problem.weights
-        mode = mode * np.exp(-0.5j * np.angle(backend.dot(weights * mode, mode)))
+        mode = on_long_axis(backend, mode, weights)
         return mode / backend.max_norm(mode) * (1 if backend.dot(weights, mode.real) >= 0 else -1)
 
     def separation(self, x: Vector) -> Separation:

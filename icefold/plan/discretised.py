@@ -118,7 +118,7 @@ class Discretised:
         if not domain.mesh:
             return Surroundings(partial(skirts.downstream, mesh), lambda at: np.ones(len(at)))
         edges = mesh.boundary_middles
-        is_front = domain.from_front(edges) < 1e-6 * self.level.resolution
+        is_front = domain.is_front(edges)
         return Surroundings(
             partial(skirts.around, mesh), lambda at: is_front[tree_of(edges).query(at)[1]]
         )
@@ -143,7 +143,7 @@ class Discretised:
         from fem.plan.boundary import Boundary, OpenBoundary
 
         nodes, near = self.space.quadratic_nodes, 1e-6 * self.level.resolution
-        is_wall = self.domain.from_front(nodes) > near
+        is_wall = ~self.domain.is_front(nodes)
         if self.scheme == SUPG:
             return OpenBoundary(self.space, is_wall)
         is_open = is_wall & self.domain.is_open(nodes, near)
@@ -181,7 +181,7 @@ class Discretised:
             return snapshot.thickness_over(places[:, :2], places[:, 2], self.level.zone)
 
         def of_the_earth(name: str, points: Vector) -> Vector:
-            return snapshot.earth_at(points).get(name, np.zeros(len(points)))
+            return snapshot.triangles.evaluate(snapshot.earth.get(name, 0 * snapshot.bed), points)
 
         earth = {
             k: space.from_leader(partial(of_the_earth, k), space.vertices) for k in space.earth
@@ -209,7 +209,8 @@ class Discretised:
         return self.space.integral(np.clip(0.5 + height / (2 * self.level.zone), 0, 1))
 
     def volumes(self, x: Vector) -> tuple[float, float]:
-        return self.problem.total("volume", x, {}), self.problem.total("vaf", x, {})
+        sizes = self.problem.sizes(x, {})
+        return sizes["volume"], sizes["vaf"]
 
     def is_resolved(self, x: Vector, values: Values) -> bool:
         """Whether its grounding zone lies in the fine part of the mesh."""

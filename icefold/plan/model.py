@@ -137,10 +137,10 @@ class PlanView(Discretised):
 
     def cycle_row(self, states: Vector, values: Values) -> Row:
         """The amplitude is that of the extent. The fields are those with the most ice."""
-        cycle = [self.problem.totals(x, values) for x in states]
         extent = np.array([self.extent(x, values) for x in states])
+        sizes = [self.problem.sizes(x, values) for x in states]
         vaf, volume, cells = (
-            np.array([at[k] for at in cycle]) for k in ("vaf", "volume", "cell_size")
+            np.array([at[k] for at in sizes]) for k in ("vaf", "volume", "cell_size")
         )
         row = {"amplitude": np.ptp(extent) / 2, "vaf_min": vaf.min(), "vaf_max": vaf.max()}
         row |= {} if self.domain.mesh else {"x_g_min": extent.min(), "x_g_max": extent.max()}
@@ -170,10 +170,8 @@ class PlanView(Discretised):
         mesh = self.stored_on
         dataset = ugrid.on_map(ugrid.topology(mesh), self.domain.crs) if mesh else xr.Dataset()
         if mesh:
-            middles = mesh.boundary_middles
-            is_front = self.domain.from_front(middles) < 1e-6 * self.level.resolution
             about = {"long_name": "the ends of each edge of the calving front", "start_index": 0}
-            front = mesh.boundary[is_front].astype("int32")
+            front = mesh.boundary[self.domain.is_front(mesh.boundary_middles)].astype("int32")
             dataset["front_nodes"] = ("front", "end"), front, about
         if self.domain.name:
             dataset.attrs["title"] = self.domain.name

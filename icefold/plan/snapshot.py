@@ -12,10 +12,8 @@ from icefold.case.case import Case
 from icefold.datasets.variables import Row
 from icefold.readers.layers import MeshField
 from marine_ice.errors import InputError
-from marine_ice.glacier import Glacier
+from marine_ice.glacier import BENDING, DEFLECTION, Glacier
 from meshes.triangles import Triangles
-
-_OF_THE_EARTH = "deflection", "bending"
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Snapshot:
         parts = [np.append(row[f"velocity_{k}"], row[f"edge_velocity_{k}"]) for k in "xy"]
         fields = (row[name] for name in ("thickness", "bed_elevation", "above_flotation"))
         thickness, bed, height = fields
-        earth = {name: row[name] for name in _OF_THE_EARTH if name in row}
+        earth = {name: row[name] for name in (DEFLECTION, BENDING) if name in row}
         return cls(triangles, np.column_stack(parts), thickness, bed, height, earth)
 
     @classmethod
@@ -70,7 +68,7 @@ class Snapshot:
 
         That bed is as the case gives it, without any deflection.
         """
-        given = self.bed + self.earth.get("deflection", 0.0)
+        given = self.bed + self.earth.get(DEFLECTION, 0.0)
         fields = np.column_stack([self.thickness, given, self.above_flotation])
         h, own, height = self.triangles.evaluate(fields, points).T
         return np.maximum(h + np.clip(0.5 + height / (2 * zone), 0, 1) * (own - bed), h / 2)
@@ -86,13 +84,13 @@ class Snapshot:
         """Return its fields interpolated to another `mesh`."""
         if mesh is self.triangles:
             return self
-        fields = np.column_stack([self.thickness, self.bed, self.above_flotation])
+        fields = np.column_stack(
+            [self.thickness, self.bed, self.above_flotation, *self.earth.values()]
+        )
         velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
-        thickness, bed, height = self.triangles.evaluate(fields, mesh.vertices).T
-        return Snapshot(mesh, velocity, thickness, bed, height, self.earth_at(mesh.vertices))
-
-    def earth_at(self, points: Vector) -> dict[str, Vector]:
-        return {name: self.triangles.evaluate(one, points) for name, one in self.earth.items()}
+        thickness, bed, height, *others = self.triangles.evaluate(fields, mesh.vertices).T
+        earth = dict(zip(self.earth, others, strict=True))
+        return Snapshot(mesh, velocity, thickness, bed, height, earth)
 
     def grounding_zone(self, zone: float) -> Vector:
         """Points all over it: even its rim can pin a shelf."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from continuation.dynamics.locking import Drive, strongest_period
-from icefold.case.forcing import Forcing
+from icefold.case.forcing import Forcing, values_at
 from icefold.running.subject import Subject
 from marine_ice.errors import InputError
 
@@ -42,10 +43,7 @@ def varied(case: Subject, change: Mapping[str, float]) -> dict[str, Forcing]:
         period, size = change.get(PERIOD, first.period), change.get(AMPLITUDE, first.amplitude)
         first = replace(first, period=period, amplitude=size)
     elif change:
-        mean, spread = first.moments()
-        first = replace(
-            first, values=mean + (first.values - mean) * change[AMPLITUDE] / (spread or 1)
-        )
+        first = first.with_moments(first.moments()[0], change[AMPLITUDE])
     for extreme in first.extremes():
         case.value(name, extreme)
     return {name: first, **dict(others)}
@@ -55,10 +53,9 @@ def drive_of(forcings: Mapping[str, Forcing], years: float, cycle: float, unit: 
     """Return them for so many `years`, in that `unit` of time. The free `cycle` is in years too."""
     noises = {name: f.noise.path(years, 0, 0) for name, f in forcings.items() if f.noise}
 
+    @lru_cache(maxsize=256)  # each step asks several times, and each run at the same times
     def values(time: float) -> dict[str, float]:
-        year = time * unit
-        calm = {name: forcing(year, year) for name, forcing in forcings.items()}
-        return calm | {name: calm[name] + float(noise(year)) for name, noise in noises.items()}
+        return values_at(forcings, noises, time * unit, time * unit)
 
     periods = {forcing.period for forcing in forcings.values()}
     if len(periods) == 1 and all(map(is_sine, forcings.values())):

@@ -10,6 +10,7 @@ import numpy as np
 
 from continuation.dynamics.timestepping import Leg
 from continuation.problem import Values, Vector
+from icefold.case.forcing import values_at
 from icefold.running.model import Visit
 from icefold.running.subject import Subject
 from marine_ice.errors import InputError
@@ -93,7 +94,5 @@ class Schedule:
         return np.unique(self._marks[following[following < len(self._marks)]])
 
     def _values(self, since: float, unit: float, time: float) -> Values:
-        forced = {name: f(time * unit, since) for name, f in self._case.forcings.items()}
-        for name, noise in self._noises.items():
-            forced[name] += float(noise(time * unit))
+        forced = values_at(self._case.forcings, self._noises, time * unit, since)
         return {name: self._case.values[name] for name in self._names} | forced

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.problem import Vector
-from continuation.singular.sensitivity import influence
+from continuation.numerics.matrices import on_long_axis
+from continuation.problem import SolverError, Values, Vector
+from continuation.singular.sensitivity import influence, influence_on_fold
 from continuation.steady.axis import Axis
 from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
@@ -19,21 +20,46 @@ from icefold.running.run import Run
 _PER = {"map": "/m2", "line": "/m"}
 
 
-def influence_at(model: Model, axis: Axis, point: Point) -> Vector:
-    """Return w, so that a change δR of the residual moves the fold at that `point` by w·δR."""
-    curve = SteadyStates(model.problem, [axis])
-    mode, backend, weights = point.mode, curve.backend, model.problem.weights
-    real = (mode * np.exp(-0.5j * np.angle(backend.dot(weights * mode, mode)))).real
-    return influence(curve, curve.pack(point.x, point.value), np.append(weights * real, 0.0))
+class Influence(NamedTuple):
+    """A change δR of the residual at `x` and those `values` moves a fold by weights·δR."""
+
+    x: Vector
+    values: Values
+    weights: Vector
 
 
-def row_of(model: Model, axis: Axis, point: Point) -> Row:
-    """Return them, or for a point that is no fold, room for them."""
-    found = influence_at(model, axis, point) if point.kind == "fold" else None
-    return model.sensitivity_row(point.x, {axis.name: point.value}, found)
+def influence_at(model: Model, axis: Axis, point: Point) -> Influence:
+    """A `point` that is no fold stands for one that was not found: the size of its mode is held."""
+    curve, weights = SteadyStates(model.problem, [axis]), model.problem.weights
+    y = curve.pack(point.x, point.value)
+    along = on_long_axis(curve.backend, point.mode, weights).real
+    if point.kind == "fold":
+        y, found = influence_on_fold(curve, y, along, point.side)
+    else:
+        found = influence(curve, y, np.append(weights * along, 0.0))
+    return Influence(*curve.unpack(y), found)
 
 
-def describe(run: Run[Any], name: str, variables: Iterable[str]) -> None:
+def influence_if_fold(run: Run[Any], model: Model, axis: Axis, point: Point) -> Influence | None:
+    """Return None for any other point. A failure is noted, and does not end the branch."""
+    try:
+        return influence_at(model, axis, point) if point.kind == "fold" else None
+    except SolverError as error:
+        run.note(f"the fold at {axis.name} = {point.value:.6g} has no derivatives, as {error}")
+        return None
+
+
+def row_of(run: Run[Any], model: Model, axis: Axis, point: Point) -> Row:
+    """Return the derivatives, or for a point that has none, room for them."""
+    if found := influence_if_fold(run, model, axis, point):
+        row = model.sensitivity_row(*found)
+    else:
+        row = model.sensitivity_row(point.x, {axis.name: point.value}, None)
+    _give_units(run, axis.name, row)
+    return row
+
+
+def _give_units(run: Run[Any], name: str, variables: Iterable[str]) -> None:
     """Give those `variables` their units, for a fold in the parameter `name`."""
     own = run.case.attributes(name)["units"]
     for variable in variables:

@@ -121,8 +121,7 @@ def _trace(
         is_first = not (run.rows or tracer.is_whole_bed or is_partitioned)
         spread = extras.row(point)
         if run.arguments.get("sensitivity"):
-            spread |= (found := sensitivities.row_of(model, tracer.axis, point))
-            sensitivities.describe(run, tracer.name, found)
+            spread |= sensitivities.row_of(run, model, tracer.axis, point)
         point, errors = estimator.checked(point, is_first=is_first)
         return estimator.unestimated(point_row(model, tracer.name, point, errors | spread))
 

@@ -129,10 +129,11 @@ class _Follower:
     def follow(self, event: Point, number: int) -> Generator[str, None, str]:
         """Both halves of one curve, as rows in order along it. Returns how they end."""
         rows, (first, second), (low, high) = self._run.rows, self._axes, self._span
-        side, offset, endings = self._side(event), len(rows), []
+        start = self._rippled_start(event) if self._model.ripple_length else None
+        side, offset, endings = start.side if start else self._side(event), len(rows), []
         for direction in (-1, 1):
             try:
-                for k, point in enumerate(self._half(event, side, direction)):
+                for k, point in enumerate(self._half(event, start, direction)):
                     if point.second == self._home:
                         self._returns.append((event.kind, point))
                     if low <= point.second <= high and (k or direction < 0):
@@ -145,7 +146,7 @@ class _Follower:
             except SolverError as error:
                 self.failures.append(f"curve {number}: {error}")
                 continue
-            if self._model.ripple_length:  # a ripple may pass for a fold, just beyond a cusp
+            if start:  # a ripple may pass for a fold, just beyond a cusp
                 rows[offset:] = [
                     r for r in rows[offset:] if direction * (r["second"] - point.second) <= 0
                 ]
@@ -154,11 +155,13 @@ class _Follower:
             endings.append(f"[{point.ending}]")
         return f"runs from {' to '.join(endings)}"
 
-    def _half(self, event: Point, side: int, direction: int) -> Iterator[LocusPoint]:
+    def _half(
+        self, event: Point, fitted: rippled.Fitted | None, direction: int
+    ) -> Iterator[LocusPoint]:
         """The curve from `event` on, setting out with the second parameter in `direction`."""
         y = self._states.pack(event.x, event.value, self._home)
-        if self._model.ripple_length:
-            points = self._rippled_half(event, side, direction)
+        if fitted:
+            points = self._rippled_half(event, fitted, direction)
         else:
             system, guess = singular_states(self._states, y, event.mode, event.frequency)
             start = system.correct_holding(guess, self._states.size + 1)
@@ -169,16 +172,18 @@ class _Follower:
             return iter([replace(next(points), ending=f"{self._axes[1].name} = {self._home:.10g}")])
         return points
 
-    def _rippled_half(self, event: Point, side: int, direction: int) -> Iterator[LocusPoint]:
+    def _rippled_half(
+        self, event: Point, start: rippled.Fitted, direction: int
+    ) -> Iterator[LocusPoint]:
         """Two folds that meet are two curves, of which only the first has the cusp as an event."""
         model, states, asked = self._model, self._states, self._run.arguments["at"]
-        start, kind = self._rippled_start(event), "at" if self._home in asked else "step"
+        kind = "at" if self._home in asked else "step"
         x, values = states.unpack(start.y)
         first = event.value if event.kind == "fold" else values[self._axes[0].name]
         yield LocusPoint(x, first, self._home, start.frequency, direction > 0, start.along, kind)
         ahead = [value for value in (*asked, *self._span) if direction * (value - self._home) > 0]
         stops, stride = sorted(set(ahead), reverse=direction < 0), model.ripple_length
-        for point in rippled.followed(states, start, side, stops, stride, model.limits()):
+        for point in rippled.followed(states, start, start.side, stops, stride, model.limits()):
             y = states.pack(point.x, point.first, point.second)
             for cusp in self._cusps:
                 is_level = direction * (y[-1] - cusp.y[-1]) > -_NEAR_A_CUSP
@@ -192,7 +197,7 @@ class _Follower:
         model, y = self._model, self._states.pack(event.x, event.value, self._home)
         along = model.per_metre(event.x, event.mode)
         if event.kind == "fold":
-            return rippled.Fitted(y, along, (), 0.0)
+            return rippled.Fitted(y, along, (), 0.0, side=event.side)
         curve = SteadyStates(model.problem, self._axes[:1])
         found = rippled.hopf(curve, y[:-1], along, event.frequency, model.ripple_length)
         return replace(found, y=np.append(found.y, y[-1]))
@@ -220,8 +225,6 @@ class _Follower:
         """+1 if a fold's extra states, or the growth past a Hopf point, lie at larger values."""
         if event.kind == "fold":
             return event.side
-        if self._model.ripple_length:
-            return self._rippled_start(event).side
         curve = SteadyStates(self._model.problem, self._axes[:1])
         y = curve.pack(event.x, event.value)
         y[-1] += 1e-4

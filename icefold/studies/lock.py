@@ -37,7 +37,6 @@ from marine_ice.errors import InputError
 _MOST_POINTS, _MOST_WAVES = 10_000, 10_000
 _USUAL_CYCLES, _FEWEST_CYCLES, _FEWEST_PERIODS = 40, 4, 12
 _KICK, _STEADY = 2e-3, 1e-6  # of the scaled unknowns
-_RIPPLES = 8  # that a kick must sweep, on a mesh that has them
 _DRAWN, _TONGUES = 2000, (1, 2, 3, 4)
 
 
@@ -122,9 +121,8 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     _describe(run, model, cycle, is_sine=drives.is_sine(case.forcings[name]))
     task = _Task(case, getattr(model, "mesh", None), cycle, own.steps, _years(run, model, cycle))
     task.kept()[:] = model, own
-    waiting = [
-        (k, one) for k, one in enumerate(changes) if k not in {r["number"] for r in run.rows}
-    ]
+    done = {row["number"] for row in run.rows}
+    waiting = [(k, change) for k, change in enumerate(changes) if k not in done]
     try:
         if not is_map:
             yield "the forced runs"
@@ -137,11 +135,16 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     finally:
         task.kept().clear()
     run.rows.sort(key=lambda row: row["number"])
+    _conclude(run, is_map)
+
+
+def _conclude(run: Run[Lock], is_map: bool) -> None:
+    """Say how it ended, and which points are in doubt. Raises `SolverError` if any failed."""
     locked = [row["locked"] for row in run.rows]
-    run.ending = f"locked at {locked.count(1)} of {len(locked)} points"
-    run.ending = (
-        run.ending if is_map else {1: "locked", 0: "not locked"}.get(locked[0], "not known")
-    )
+    if is_map:
+        run.ending = f"locked at {locked.count(1)} of {len(locked)} points"
+    else:
+        run.ending = {1: "locked", 0: "not locked"}.get(locked[0], "not known")
     if doubtful := sum(row["evidence"] == locking.NEAR_AN_EDGE for row in run.rows):
         run.note(
             f"{doubtful} point(s) lie so near a tongue's edge that they may be on its other side"
@@ -195,7 +198,8 @@ def _away_from_rest(model: Any, means: Values, kick: float) -> Vector:
     size = kick or _KICK / problem.backend.max_norm(mode * (problem.weights > 0))
     if not model.ripple_length:
         return x + size * mode
-    size = kick or _RIPPLES * model.ripple_length / norm(problem.backend, mode, problem.weights)
+    swing = shooting.LEAST_SWING * model.ripple_length
+    size = kick or swing / norm(problem.backend, mode, problem.weights)
     return shooting.consistent_start(problem, x + size * mode, means, 1 / abs(rate))
 
 

@@ -5,9 +5,11 @@ import pytest
 import toys
 from pytest import approx
 
+from continuation.backends.scipy_backend import ScipyBackend
 from continuation.problem import SolverError, TimeOptions
 from continuation.singular.equations import singular_states
 from continuation.singular.locus import CLOSED, locus
+from continuation.singular.sensitivity import influence_on_fold
 from continuation.sparse import Matrix
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
@@ -232,3 +234,18 @@ def test_deep_ripples_seldom_add_a_fold_or_hide_one(trend, folds):
         assert [p.unstable for p in steps] == [np.searchsorted(found, p.x) % 2 for p in steps]
         assert last.x >= 60
     assert right >= 90
+
+
+@pytest.mark.parametrize("start", [-0.03, 0.0, 0.02])
+def test_the_derivative_of_a_fold_that_is_nearly_a_corner(start):
+    """It moves as 2b, where holding x would give -1 on one side and 3 on the other."""
+
+    def rate(x, lam, b):
+        return [lam - 2 * b - (x - b) + 2 * np.sqrt((x - b) ** 2 + 1e-5)]
+
+    toy = toys.Toy(ScipyBackend(), 1, rate, lam=0.0, b=0.0)
+    curve = SteadyStates(toy, [Axis("lam")])
+    near = curve.pack(toy.state(start), start - 2 * abs(start))
+    y, influence = influence_on_fold(curve, near, toy.state(1.0), -1)
+    by_b = toy.residual(y[:-1], {"lam": y[-1], "b": 1e-30j}).imag / 1e-30
+    assert influence @ by_b == approx(2, abs=1e-3)

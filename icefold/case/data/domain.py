@@ -18,6 +18,7 @@ from marine_ice.profiles import Array
 from meshes.neighbours import tree_of
 from meshes.triangles import Triangles
 
+_ROUNDING = 1e-3  # m
 _BY_THE_CHANNEL = " by the channel"
 _RECTANGLE = re.compile(r"\s*([-+.\d][^/\\]*?)\s*(?: by | x |×)\s*([-+.\d][^/\\]*?)\s*", re.I)
 _POINT = re.compile(r"\s*([-+]?[.\d]+)\s*,\s*([-+]?[.\d]+)\s*")
@@ -84,6 +85,10 @@ class Domain:
     def from_front(self, points: Array) -> Array:
         """The distance of each point."""
         return _distance(points, self.front)
+
+    def is_front(self, points: Array) -> Array:
+        """Whether each point lies on the calving front, but for rounding."""
+        return self.from_front(points) < _ROUNDING
 
     def is_open(self, points: Array, near: float) -> Array:
         """Whether each point lies on an opening, and not at its end. `near` is a distance."""

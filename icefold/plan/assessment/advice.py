@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,9 +17,9 @@ from continuation.steady.branch import Point
 from continuation.steady.stability import spectrum
 from icefold.case.axes import axis_for
 from icefold.datasets.staircases import COLDEST
-from icefold.plan.assessment import in_time
 from icefold.plan.assessment.retreat import KEY, Retreat
 from icefold.plan.errors import sensitivity, surveys
+from icefold.plan.fit.decade import ROUGH_STEPS
 from icefold.running.sensitivities import influence_at
 from marine_ice import scales
 
@@ -53,7 +54,7 @@ def _overshoot(retreat: Retreat, peak: float, back: float) -> Found:
     separation = model.separation(retreat.now.rest.x)
     landscape = RoughBranch(settler, KEY, x, separation)
     trials = Overshoots(
-        settler, KEY, x, retreat.today, landscape, separation, in_time.OPTIONS, {}, _SHARPNESS
+        settler, KEY, x, retreat.today, landscape, separation, ROUGH_STEPS, {}, _SHARPNESS
     )
     about = {"parameter": peak, "back": back}
     try:
@@ -76,12 +77,10 @@ def of_threshold(
     Without its `fold`, they are those of the last stable state before the `jump`.
     """
     model, before = retreat.model, jump[0]
-    if not (fold and fold.mode.size):
-        x, value = (fold.x, fold.value) if fold else (before.rest.x, before.value)
-        modes = spectrum(model.problem, x, {KEY: value}, retreat.settler.stability)
-        fold = Point(x, value, mode=modes.modes[abs(modes.eigenvalues).argmin()])
-    influence = influence_at(model, axis_for(KEY), fold)
-    row = sensitivity.row(model, fold.x, {KEY: fold.value}, influence)
+    fold = fold or Point(before.rest.x, before.value)
+    modes = spectrum(model.problem, fold.x, {KEY: fold.value}, retreat.settler.stability)
+    fold = replace(fold, mode=modes.modes[abs(modes.eigenvalues).argmin()])
+    row = sensitivity.row(model, *influence_at(model, axis_for(KEY), fold))
     maps = {key: row.pop(key) for key in list(row) if key.startswith("sensitivity_map_")}
     derivatives = {key.removeprefix("sensitivity_"): value for key, value in row.items()}
     shares = maps["sensitivity_map_bed"] * model.at_vertices(model.space.areas)

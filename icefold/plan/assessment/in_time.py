@@ -12,17 +12,17 @@ import numpy as np
 
 from continuation.dynamics.staircase import Stair
 from continuation.dynamics.timestepping import Instant, Leg, integrate
-from continuation.problem import SolverError, TimeOptions, Values, Vector
+from continuation.problem import SolverError, Values, Vector
 from icefold.datasets.staircases import COLDEST
 from icefold.plan.assessment.retreat import KEY, Retreat
+from icefold.plan.fit.decade import DECADE, ROUGH_STEPS
 from marine_ice import scales, sea_level
 
 Found = dict[str, Any]
 YEARS = (100.0, 300.0, 1000.0)
 FAST = 3.0
 """Times today's rate of loss: the *fast phase* begins when the rate first stays above that."""
-_DECADE, _FAST_OVER, _LATEST = 10.0, 50.0, 1e4  # yr
-OPTIONS = TimeOptions(2e-3, 2, resolution=1.0, first_step=1 / scales.TIME)
+_FAST_OVER, _LATEST = 50.0, 1e4  # yr
 _STEPS_OF_A_CHECK, _STEPS_FROM_TODAY, _LONGEST = 300, 1500, 1e6
 _FRAMES = 24
 _FIXED = {"tau_a_scale": 1e6}  # a bed that is so slow does not move
@@ -44,7 +44,7 @@ class _Course:
         times = [year / scales.TIME for year in stops]
         legs, exact = [Leg(lambda _: values, times)], dict(zip(times, stops, strict=True))
         try:
-            for now in integrate(retreat.model.problem, Instant(0.0, x, values), legs, OPTIONS):
+            for now in integrate(retreat.model.problem, Instant(0.0, x, values), legs, ROUGH_STEPS):
                 retreat.model.check_physical(now.x)
                 self.years.append(exact.get(now.time, now.time * scales.TIME))
                 self.sizes.append(retreat.size(now.x))
@@ -96,7 +96,7 @@ def on_a_fixed_bed(retreat: Retreat) -> Found | None:
 def _projected(retreat: Retreat, value: float, others: Values) -> Found:
     """With no warming, a large loss is followed until its fast phase, or half of it, has come."""
     seeks_fast_phase = value == retreat.today and retreat.has_large_committed_loss
-    stops, course = (_DECADE, *YEARS, *[_LATEST] * seeks_fast_phase), _Course()
+    stops, course = (DECADE, *YEARS, *[_LATEST] * seeks_fast_phase), _Course()
     steps = course.follow(retreat, retreat.now.rest.x, {KEY: value, **others}, stops)
     for _ in islice(steps, _STEPS_FROM_TODAY):
         is_half_done = course.sizes[-1] < (1 + retreat.committed.size) / 2
@@ -118,7 +118,7 @@ def _projected(retreat: Retreat, value: float, others: Values) -> Found:
             }
             for year in YEARS
         ],
-        "first_rate_m_per_yr": float(np.interp(_DECADE, years, rises)) / _DECADE,
+        "first_rate_m_per_yr": float(np.interp(DECADE, years, rises)) / DECADE,
         "fast_phase_year": _fast_phase(course),
         "years": course.years[-1],
         "path": np.column_stack([years, rises]).tolist(),
@@ -130,7 +130,7 @@ def _fast_phase(course: _Course) -> float | None:
     years, lost = np.array(course.years), 1 - np.array(course.sizes)
     starts = years[years <= years[-1] - _FAST_OVER]
     rates = (np.interp(starts + _FAST_OVER, years, lost) - lost[: len(starts)]) / _FAST_OVER
-    first = np.interp(_DECADE, years, lost) / _DECADE
+    first = np.interp(DECADE, years, lost) / DECADE
     is_fast = rates > FAST * first
     return float(starts[is_fast.argmax()] + _FAST_OVER / 2) if first > 0 and is_fast.any() else None
 

@@ -169,7 +169,7 @@ class Retreat:
         today = self.model.snapshot(self.now.rest.x, {})
         assert today
         mesh = today.triangles
-        is_wall = self.model.domain.from_front(mesh.boundary_middles) > 1
+        is_wall = ~self.model.domain.is_front(mesh.boundary_middles)
         is_chosen = is_wall & (today.above_flotation[mesh.boundary] > 0).all(axis=1)
         return mesh.boundary[is_chosen], np.hypot(*mesh.outward[is_chosen].T)
 

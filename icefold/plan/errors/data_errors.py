@@ -16,7 +16,7 @@ from icefold.datasets.variables import SENSITIVE, Row
 from icefold.plan.errors import sensitivity, surveys
 from icefold.running.model import Extras
 from icefold.running.run import Run
-from icefold.running.sensitivities import influence_at
+from icefold.running.sensitivities import Influence, influence_if_fold
 
 
 class DataErrors(Extras):
@@ -35,15 +35,14 @@ class DataErrors(Extras):
             return {}
         model, is_surveyed = self._model, "bed" in self._stated
         gain = model.at_vertices(np.full(len(model.space.areas), math.nan))
-        if point.kind != "fold":
+        if (influence := influence_if_fold(self._run, model, self._axis, point)) is None:
             return {"parameter_std": math.nan, **({"survey_gain": gain} if is_surveyed else {})}
-        influence, values = influence_at(model, self._axis, point), {self._axis.name: point.value}
         variance = 0.0
         for name, text in self._stated.items():
             if name not in SENSITIVE:
-                variance += self._by_number(name, text, point, influence) ** 2
+                variance += self._by_number(name, text, influence) ** 2
                 continue
-            shares = model.at_vertices(model.problem.by_field(name, point.x, values, influence))
+            shares = model.at_vertices(model.problem.by_field(name, *influence))
             mesh = model.mesh.triangles
             found = model.comm.bcast(
                 mesh and surveys.of_field(model.case, name, text, mesh.vertices, shares)
@@ -57,15 +56,15 @@ class DataErrors(Extras):
             **({"survey_gain": gain} if is_surveyed else {}),
         }
 
-    def _by_number(self, name: str, text: str, point: Point, influence: Any) -> float:
+    def _by_number(self, name: str, text: str, influence: Influence) -> float:
         """Return the fold's shift for one standard deviation of a parameter."""
         case, problem = self._model.case, self._model.problem
-        error, values = uncertainties.in_plan(case, name, text), {self._axis.name: point.value}
+        error, (x, values, weights) = uncertainties.in_plan(case, name, text), influence
         (column,) = problem.jacobian(
-            point.x, values | {name: case.values[name]}, parameters=[name]
+            x, {**values, name: case.values[name]}, parameters=[name]
         ).columns
         size = error.size * (case.values[name] if error.is_relative else 1)
-        return float(size * problem.backend.dot(influence, column))
+        return float(size * problem.backend.dot(weights, column))
 
     def finish(self) -> Iterator[str]:
         if self._places:  # of a resumed run too, whose folds were all found before

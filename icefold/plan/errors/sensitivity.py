@@ -12,8 +12,7 @@ from icefold.plan.discretised import Discretised
 
 PARTIAL = (
     "the sensitivities are partial derivatives: the other fitted fields and the correction are "
-    "held. A new survey would change the inversion too, and that is left out. Finite changes have "
-    "confirmed only those by the bed and the melt on a fitted glacier"
+    "held. A new survey would change the inversion too, and that is left out"
 )
 
 

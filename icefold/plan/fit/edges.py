@@ -84,7 +84,7 @@ class Edges:
 
     def _tagged_front(self) -> Vector:
         survey = self._survey
-        is_front = survey.case.domain.from_front(self._middles) < 1e-6 * self._resolution
+        is_front = survey.case.domain.is_front(self._middles)
         is_dry = is_front & self._is_sidelong() & ~self._beyond(survey.is_sea).any(axis=0)
         if self._length(is_dry) > 3 * self._resolution:
             raise InputError(

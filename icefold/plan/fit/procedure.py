@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from continuation.problem import SolverError, Values, Vector
 from icefold.case.case import Case
 from icefold.case.ocean import fits_each_shelf, has_warm_law
-from icefold.plan.fit import balance, failure, ocean, record, survey_mesh
+from icefold.plan.fit import balance, decade, failure, ocean, record, survey_mesh
 from icefold.plan.fit.inversion import PRIOR_LENGTH, Inversion, Minimum
 from icefold.plan.fit.sampling import Sampler
 from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.fit.survey import Survey
 from icefold.plan.meshes import meshing
+from icefold.plan.model import PlanView
 from icefold.readers.layers import FittedMesh
 from icefold.results.kinds import Fit
 from icefold.running.family import Observing
@@ -65,11 +66,27 @@ def fit(run: Run[Fit], surveyed: tuple[Survey, FittedMesh] | None) -> Generator[
         inversion = Inversion(model, *data, _prior_length(run.case))
         best = yield from _best_fit(run, survey, sampler, inversion)
         run.note(*best.fallbacks)
-        record.record(run, best.case, observed, best.numbers | {"fallbacks": best.fallbacks})
+        fitted, x, loss = _thinning_as_observed(run, best.case)
+        record.record(run, fitted, x, observed, best.numbers | loss | {"fallbacks": best.fallbacks})
     except SolverError as error:
         last = inversion.latest.x if inversion else None
         raise failure.explained(run, error, model, observed, last) from None
-    return best.case
+    return fitted.case
+
+
+def _thinning_as_observed(run: Run[Fit], case: Case) -> tuple[PlanView, Vector, dict[str, Any]]:
+    """Return the final model with today's state, and the numbers of its first ten years."""
+    model, x = record.todays(case)
+    found, tonnes = decade.matched(model, x), case.values["rho_i"] / 1e12
+    run.note(*filter(None, [found.note]))
+    if found.factor != 1:
+        model, x = record.todays(decade.thinning_faster(case, found.factor))
+    numbers = {
+        "thinning_gt_per_yr": tonnes * found.observed,
+        "first_decade_gt_per_yr": found.loss and tonnes * found.loss,
+        "thinning_factor": found.factor,
+    }
+    return model, x, numbers
 
 
 def _best_fit(
@@ -140,7 +157,7 @@ def _relaxed(
     sea = ocean.fitted(model, steady, survey.case, sampler.shelves, offset)
     model.assign(sea.fields)
     found |= sea.fields | {CORRECTION: balance.corrected(model, steady, sea.values)}
-    numbers |= record.compared(survey, model, (x, steady), sea.values)
+    numbers |= record.compared(survey, model, (x, steady))
     fitted = sampler.fitted(model.snapshot(steady), found, sea.values)
     return _Relaxed(fitted, numbers, fallbacks + sea.fallbacks)
 

@@ -1,4 +1,4 @@
-"""What is stored of a fit in plan view: its state, its misfit, and the size of its correction."""
+"""What is stored of a fit in plan view: its state, its fields and its misfit."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.problem import SolverError, Values, Vector
+from continuation.problem import SolverError, Vector
 from continuation.steady.stability import UnknownStabilityError, spectrum
 from icefold.case.case import Case
 from icefold.case.data.domain import Domain
@@ -17,6 +17,7 @@ from icefold.case.record import to_record
 from icefold.datasets.variables import Row
 from icefold.plan import regions
 from icefold.plan.discretised import STABILITY, Discretised
+from icefold.plan.fit import correction
 from icefold.plan.fit.shared_model import SharedModel
 from icefold.plan.fit.survey import FAST, Survey
 from icefold.plan.model import PlanView
@@ -55,55 +56,32 @@ def checked_misfit(survey: Survey, state: Snapshot) -> float:
     return misfit
 
 
-def compared(
-    survey: Survey, model: SharedModel, states: tuple[Vector, Vector], values: Values
-) -> dict[str, Any]:
-    """The numbers of a fit, from its `states` before and after the thickness relaxed."""
-    (inverted, steady), space, areas = states, model.space, model.areas
-    moved = space.integral(space.thickness(steady - inverted) ** 2) / areas.sum()
-    state, share = model.snapshot(steady), survey.case.values["thinning_scale"]
-    to_rest = model.whole(model.problem.field(CORRECTION))
-    has_thinning = THINNING in model.model.glacier.maps
-    thinning = share * model.whole(model.problem.field(THINNING)) if has_thinning else 0 * areas
-    correction, is_aground = to_rest + thinning, state.above_flotation > 0
-    totals, when_steady = (
-        model.problem.totals(steady, {**values, "thinning_scale": one}) for one in (share, 0.0)
-    )
-    tonnes = model.model.glacier.values["rho_i"] / 1e12
-
-    def rms(chosen: Vector) -> float | None:
-        return (
-            float(np.average(correction[chosen] ** 2, weights=areas[chosen]) ** 0.5)
-            if chosen.any()
-            else None
-        )
-
+def compared(survey: Survey, model: SharedModel, states: tuple[Vector, Vector]) -> dict[str, Any]:
+    """The misfits of a fit, from its `states` before and after the thickness relaxed."""
+    (inverted, steady), space = states, model.space
+    moved = space.integral(space.thickness(steady - inverted) ** 2) / model.areas.sum()
+    state = model.snapshot(steady)
     return {
         "speed_rms": speed_misfit(survey, state),
         "grounded_speed_rms": speed_misfit(survey, state, aground=True),
         "thickness_moved_m": moved**0.5,
-        "snowfall_gt_per_yr": tonnes * totals["accumulation"],
-        "is_made_steady": not thinning.any(),
-        "thinning_gt_per_yr": tonnes * (when_steady["correction"] - totals["correction"]),
-        "correction_gt_per_yr": tonnes * float((areas * is_aground) @ np.abs(correction)),
-        "net_correction_gt_per_yr": tonnes * totals["correction"],
-        "steady_correction_gt_per_yr": tonnes * float((areas * is_aground) @ np.abs(to_rest)),
-        "net_steady_correction_gt_per_yr": tonnes * when_steady["correction"],
-        "correction_rms_m_per_yr": rms(is_aground),
-        "shelf_correction_rms_m_per_yr": rms(~is_aground),
-        "shelf_melt_gt_per_yr": tonnes * (totals["melt_flux"] - totals["shelf_correction"]),
     }
 
 
-def record(run: Run[Fit], fitted: Case, observed: Snapshot, numbers: dict[str, Any]) -> None:
-    """The state is found anew from the `fitted` case, as every later study will find it.
-
-    `observed` has the data on its mesh, with NaN in the velocity's gaps.
-    """
-    model, today = PlanView.of_fit(fitted), fitted.today
-    x = next(model.steady_states(today))
+def todays(fitted: Case) -> tuple[PlanView, Vector]:
+    """Return its model and its state, which is found anew as every later study will find it."""
+    model = PlanView.of_fit(fitted)
+    x = next(model.steady_states(fitted.today))
     if model.notes:
         raise SolverError("the correction does not hold the fitted state steady")
+    return model, x
+
+
+def record(
+    run: Run[Fit], model: PlanView, x: Vector, observed: Snapshot, numbers: dict[str, Any]
+) -> None:
+    """`observed` has the data on the model's mesh, with NaN in the velocity's gaps."""
+    fitted, today = model.case, model.case.today
     row, stability = model.state_row(x, today), _stability(run, model, x)
     row |= steady_budget(row)
     run.rows.append({"kind": "fit", **row, **stability})
@@ -114,7 +92,7 @@ def record(run: Run[Fit], fitted: Case, observed: Snapshot, numbers: dict[str, A
         for name in ("C", "A", THINNING)
         if name in fitted.glacier.maps
     }
-    beside[CORRECTION] = _correction(fitted, vertices), "m/yr"
+    beside[CORRECTION] = correction.sampled(fitted, vertices), "m/yr"
     beside["observed_speed"] = np.hypot(*observed.velocity[: len(vertices)].T), "m/yr"
     beside["observed_above_flotation"] = observed.above_flotation, "m"
     for name, (values, unit) in beside.items():
@@ -124,7 +102,7 @@ def record(run: Run[Fit], fitted: Case, observed: Snapshot, numbers: dict[str, A
     assert state
     gapless = np.where(np.isnan(observed.velocity), state.velocity, observed.velocity)
     observed = replace(observed, velocity=gapless)
-    numbers |= {
+    numbers |= correction.numbers(model, x) | {
         "glacier": fitted.domain.name,
         **_place_of_outlet(observed, fitted.domain),
         "area_m2": float(model.space.areas.sum()),
@@ -172,13 +150,6 @@ def _place_of_outlet(state: Snapshot, domain: Domain) -> dict[str, float | None]
     return regions.place_of(regions.outlet_of(state, is_own), domain.crs)
 
 
-def _correction(fitted: Case, points: Vector) -> Vector:
-    """Return it in m/yr, with as much of the thinning as acts."""
-    glacier = fitted.glacier
-    thinning = glacier.sampled(THINNING, points, {}) if THINNING in glacier.maps else 0.0
-    return glacier.sampled(CORRECTION, points, {}) + fitted.values["thinning_scale"] * thinning
-
-
 def _shelves(fitted: Case, state: Snapshot) -> Iterator[dict[str, Any]]:
     """Yield the place, the area, and the mean thermal forcing of each."""
     glacier, mesh, domain = fitted.glacier, state.triangles, fitted.domain
@@ -221,7 +192,7 @@ def discharge(state: Snapshot, domain: Domain) -> float:
     mean_flux = flux(middles.reshape(-1, 2)).reshape(middles.shape).mean(axis=1)
     into_shelf = np.sum(np.sign(mesh.signed_areas)[:, None] * across * mean_flux)
     edges = mesh.boundary_middles
-    cliff = inside[mesh.boundary].mean(axis=1) * (domain.from_front(edges) < near)
+    cliff = inside[mesh.boundary].mean(axis=1) * domain.is_front(edges)
     return float(into_shelf + np.sum(cliff[:, None] * flux(edges) * mesh.outward)) / domain.scale
 
 
@@ -242,12 +213,12 @@ def _unphysical(model: Discretised, x: Vector) -> Iterator[str]:
             f"over {extent(is_odd)} it is beyond that of any real ice. There it makes up for "
             "damage or for errors in the data; a larger regularisation narrows it"
         )
-    correction = _correction(model.case, model.space.vertices)
+    added = correction.sampled(model.case, model.space.vertices)
     is_aground = problem.above_flotation(x, {}) > 0
-    is_odd = (correction > _MOST_GAIN) | (correction < -np.where(is_aground, *_MOST_LOSS))
+    is_odd = (added > _MOST_GAIN) | (added < -np.where(is_aground, *_MOST_LOSS))
     if is_odd.any():
         yield (
-            f"the correction ranges from {correction.min():+.0f} to {correction.max():+.0f} m/yr, "
+            f"the correction ranges from {added.min():+.0f} to {added.max():+.0f} m/yr, "
             f"and over {extent(is_odd)} it is beyond any real thinning, melt or freezing. There "
             "the thickness and the velocity do not conserve mass"
         )
@@ -257,7 +228,7 @@ _MEANINGS = {
     "C": "fitted sliding coefficient",
     "A": "fitted rate factor",
     CORRECTION: "what is added to the mass balance, so that the ice thins as observed, if at all",
-    THINNING: "observed rate of thickness change, averaged over the cells",
+    THINNING: "observed rate of thickness change, averaged over the cells, times thinning_factor",
     "observed_speed": "observed speed, averaged over the cells",
     "observed_above_flotation": "observed thickness above flotation, averaged over the cells",
 }

@@ -76,9 +76,9 @@ def moved(
     thickness = np.maximum(ours + kept * (new.thickness - theirs), _THIN)
     lacking = shares(base, old.triangles, state.thickness - old.thickness)
     lacking -= shares(base, mesh, thickness - new.thickness)
-    velocity = state.triangles.evaluate(state.velocity, mesh.nodes)
-    there = replace(new.with_thickness(thickness), velocity=velocity)
-    return replace(_topped_up(there, base, lacking), earth=state.earth_at(mesh.vertices))
+    carried = state.on(mesh)
+    there = replace(new.with_thickness(thickness), velocity=carried.velocity)
+    return replace(_topped_up(there, base, lacking), earth=carried.earth)
 
 
 def _topped_up(state: Snapshot, base: Triangles, lacking: Vector) -> Snapshot:

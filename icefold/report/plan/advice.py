@@ -84,8 +84,7 @@ def _paragraphs(of_fold: Found) -> Iterator[str]:
         f"The maps are of {where} at {of_fold['value']:.3g} K. They are partial derivatives: the "
         "other fitted fields and the correction are held, though a new survey would change the "
         f"inversion too. A bed that is 10 m higher everywhere moves the threshold by "
-        f"{10 * derivatives['bed']:+.2g} K, and 1 m/yr more melt by {derivatives['melt']:+.2g} K. "
-        "Only those two have been confirmed by finite changes, on a synthetic glacier."
+        f"{10 * derivatives['bed']:+.2g} K, and 1 m/yr more melt by {derivatives['melt']:+.2g} K."
     )
     tried = [
         f"{'holds' if one['holds'] else 'fails'} for {one['bed_change_m']:+.2g} m"

@@ -126,9 +126,11 @@ def correction(found: Found) -> str:
     )
     if found.get("is_made_steady", True):
         return f"{said} It holds today's glacier steady, and is the largest assumption."
+    factor = found.get("thinning_factor", 1)
+    scaled = f", times {factor:.2f} so that the first ten years lose as much" * (factor != 1)
     return (
         f"{said} It leaves the observed thinning of {found['thinning_gt_per_yr']:.3g} Gt/yr in "
-        "place. To hold today steady it would have to add "
+        f"place{scaled}. To hold today steady it would have to add "
         f"{found['net_steady_correction_gt_per_yr']:.3g} Gt/yr "
         f"({found['steady_correction_gt_per_yr']:.3g} Gt/yr in absolute value)."
     )

@@ -26,7 +26,7 @@ RIGIDITY, WIDTH = 1e23, 8e3  # N m; and of a Gaussian load, in m
 RADIUS = (RIGIDITY / (9.8 * 3300)) ** 0.25
 
 
-def settled_under(load, size, **keys):
+def settled_under(load, size, values=(), **keys):
     """The deflection under more ice on a strip of 200 by 60 km, which is narrow for this plate."""
     from continuation.backends.distributed_matrices import own_rows
 
@@ -38,8 +38,8 @@ def settled_under(load, size, **keys):
     problem.rest_under(today := space.pack(thickness=1000.0), 0.0)
     x = space.pack(today, thickness=1000 + load(*space.vertices.T))
     earth = slice(space.part["deflection"].start, None)
-    matrix = own_rows(problem.jacobian(x, {}).core)[earth, earth]
-    x[earth] -= spsolve(matrix.tocsc(), problem.residual(x, {})[earth])
+    matrix = own_rows(problem.jacobian(x, dict(values)).core)[earth, earth]
+    x[earth] -= spsolve(matrix.tocsc(), problem.residual(x, dict(values))[earth])
     return space.vertices, space.deflection(x)
 
 
@@ -77,6 +77,14 @@ def test_a_grid_of_the_rigidity_acts_where_it_is():
     assert uniform == relative(deepest(RIGIDITY), 1e-9)
     assert deepest(lambda x, y: RIGIDITY / (1 + 9 * (x < 100e3) + 0 * y)) > 2 * uniform
     assert deepest(lambda x, y: RIGIDITY / (1 + 9 * (x > 170e3) + 0 * y)) == relative(uniform, 0.02)
+
+
+def test_the_plate_beyond_the_domain_follows_a_parameter_of_its_rigidity():
+    def rigidity(x, y, slippery_patch):
+        return RIGIDITY / (1 + 10 * slippery_patch) + 0 * y
+
+    found = settled_under(bump, 10e3, {"slippery_patch": 0.9}, rigidity=rigidity)[1]
+    assert found == approx(settled_under(bump, 10e3, rigidity=RIGIDITY / 10)[1], abs=1e-8)
 
 
 @pytest.fixture(scope="module")
