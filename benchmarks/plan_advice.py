@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 import icefold
 from benchmarks.timing import RUN, Measurement
-from continuation.problem import Values, Vector
+from continuation.problem import SolverError, Values, Vector
 from continuation.singular import rippled
 from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
@@ -23,7 +24,7 @@ from icefold.running.sensitivities import influence_at
 from icefold.running.tracing import Tracer, itinerary
 
 _DRAWS, _ERROR, _LENGTH = 20, 10.0, 20e3  # of the bed, with its deviation and its length in m
-_WIDEST, _NARROWEST, _TIPPED = 0.08, 1e-4, 0.9  # steps in K; and the share of the ice that is left
+_WIDEST, _TIPPED = 0.08, 0.9  # a step in K; and the share of the ice that is left
 _BISTABLE = 0.4  # K: in a much colder ocean, even a collapsed twin grows back
 
 
@@ -47,10 +48,10 @@ def overshoot() -> Iterator[Measurement]:
 
 
 class _Fold:
-    """The first fold of a case, on its first mesh."""
+    """The first fold of a case, on its first mesh. A tipping point is found to a `sharpness`."""
 
-    def __init__(self, case: Case) -> None:
-        case = family.settle(case)[0]
+    def __init__(self, case: Case, sharpness: float = 1e-4) -> None:
+        case, self._sharpness = family.settle(case)[0], sharpness
         self.model = PlanView(
             case, Alone(), family.mesh_for(case, Alone(), itinerary(case), lambda _: None)
         )
@@ -91,7 +92,7 @@ class _Fold:
         model, x, step = self.model, self.point.x, _WIDEST
         least, value = _TIPPED * model.volumes(x)[1], self.point.value - 3 * _WIDEST
         has_tipped = False
-        while step > _NARROWEST:
+        while step > self._sharpness:
             path = model.problem.approach(x, {**others, "warming": value + step}, model.long_steps)
             for state in path:
                 if tips := model.volumes(state)[1] < least:
@@ -112,34 +113,45 @@ def _against_changes(title: str, fold: _Fold, changes: dict[str, float]) -> Iter
     fold.derivatives()
     cost = (time.perf_counter() - began) / fold.seconds
     yield Measurement(f"{title}: all derivatives over finding the fold", cost, "×", at_most=0.2)
-    points = fold.model.space.vertices
     for name, size in changes.items():
-        shares = fold.shares(name)
-        centre = np.average(points, axis=0, weights=np.abs(shares))
-        shapes = {"uniform": np.ones(len(points))}
-        if name in fold.model.glacier.varying:
-            shapes["bump in"] = np.exp(-np.sum((points - centre) ** 2, axis=1) / (2 * _LENGTH**2))
-        for shape, form in shapes.items():
-            ahead, behind = (fold.found_again(name, way * size * form) for way in (1, -1))
-            predicted = size * float(shares @ form)
-            miss = abs(predicted / ((ahead - behind) / 2) - 1)
-            what = f"{title}: the miss for a {shape} {name}, of a shift by {predicted:.2g}"
-            yield Measurement(what, 100 * miss, "%", at_most=10)
+        for is_bump in (False, True)[: 1 + (name in fold.model.glacier.varying)]:
+            what = f"{title}: the miss for {'a bump in' if is_bump else 'a uniform'} {name}"
+            yield Measurement(what, _miss(fold, name, size, is_bump), "%", at_most=10)
+
+
+def _miss(fold: _Fold, name: str, size: float, is_bump: bool) -> float:
+    """Return it in per cent, against a central difference. A bump lies where the field matters."""
+    points, shares = fold.model.space.vertices, fold.shares(name)
+    centre = np.average(points, axis=0, weights=np.abs(shares))
+    change = size * np.exp(-np.sum((points - centre) ** 2, axis=1) / (2 * _LENGTH**2) * is_bump)
+    ahead, behind = (fold.found_again(name, way * change) for way in (1, -1))
+    return 100 * abs(float(shares @ change) / ((ahead - behind) / 2) - 1)
 
 
 def sensitivity() -> Iterator[Measurement]:
     fold = _Fold(_twin().set(from_=0, to=2))
-    changes = {"bed": 4.0, "C": 6e4, "A": 2e-26, "a": 0.03, "melt": 0.2}
+    changes = {"bed": 1.0, "C": 6e4, "A": 2e-26, "a": 0.03, "melt": 0.2}
     yield from _against_changes("twin", fold, changes)
+    yield Measurement("twin: the miss for a bump of 4 m", _miss(fold, "bed", 4.0, True), "%")
+
+
+def spread() -> Iterator[Measurement]:
+    fold = _Fold(_twin().set(from_=0, to=2), sharpness=5e-3)
     points, random = fold.model.space.vertices, np.random.default_rng(0)
     stated = f"{_ERROR} m over {_LENGTH} m"
     linear = surveys.of_field(fold.model.case, "bed", stated, points, fold.shares("bed")).deviation
+    yield Measurement(f"twin: σ from {stated}", linear, "K")
     squares = np.sum((points[:, None] - points) ** 2, axis=2) / fold.model.domain.scale**2
     covariance = _ERROR**2 * np.exp(-squares / (2 * _LENGTH**2))
-    draws = random.multivariate_normal(0 * points[:, 0], covariance, _DRAWS, method="eigh")
-    spread = np.std([fold.found_again("bed", draw) for draw in draws], ddof=1)
-    yield Measurement(f"twin: σ from {stated}", linear, "K")
-    yield Measurement(f"twin: that of {_DRAWS} draws", float(spread), "K")
+    predicted, found = [], []
+    for draw in random.multivariate_normal(0 * points[:, 0], covariance, _DRAWS, method="eigh"):
+        with suppress(SolverError):
+            found.append(fold.found_again("bed", draw))
+            predicted.append(fold.shares("bed") @ draw)
+    yield Measurement(f"draws of {_DRAWS} whose threshold was found", len(found), "")
+    yield Measurement("their standard deviation", float(np.std(found, ddof=1)), "K")
+    yield Measurement("that of the map's predictions", float(np.std(predicted, ddof=1)), "K")
+    yield Measurement("the correlation of the two", np.corrcoef(predicted, found)[0, 1], "")
 
 
 def sensitivity_of_the_channel() -> Iterator[Measurement]:

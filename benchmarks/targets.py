@@ -118,6 +118,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-overshoot": plan_advice.overshoot,
     "plan-sensitivity": plan_advice.sensitivity,
     "plan-sensitivity-wide": plan_advice.sensitivity_of_the_channel,
+    "plan-spread": plan_advice.spread,
     "plan-plate": plan_earth.cost,
     "plan-hopf": plan_earth.hopf,
     "plan-walls": plan_earth.walls,
