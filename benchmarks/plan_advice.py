@@ -55,9 +55,9 @@ class _Fold:
         self.model = PlanView(
             case, Alone(), family.mesh_for(case, Alone(), itinerary(case), lambda _: None)
         )
-        began, self._tracer = time.perf_counter(), Tracer(self.model)
+        began, self._tracer = time.process_time(), Tracer(self.model)
         self.point = _first_fold(self._tracer)
-        self.seconds = time.perf_counter() - began
+        self.seconds = time.process_time() - began
 
     def derivatives(self) -> dict[str, Any]:
         influence = influence_at(self.model, self._tracer.axis, self.point)
@@ -109,9 +109,9 @@ def _first_fold(tracer: Tracer) -> Point:
 
 def _against_changes(title: str, fold: _Fold, changes: dict[str, float]) -> Iterator[Measurement]:
     fold.derivatives()  # which compiles them
-    began = time.perf_counter()
+    began = time.process_time()
     fold.derivatives()
-    cost = (time.perf_counter() - began) / fold.seconds
+    cost = (time.process_time() - began) / fold.seconds
     yield Measurement(f"{title}: all derivatives over finding the fold", cost, "×", at_most=0.2)
     for name, size in changes.items():
         for is_bump in (False, True)[: 1 + (name in fold.model.glacier.varying)]:

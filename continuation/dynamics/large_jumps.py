@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from continuation.dynamics.settling import Settler
 from continuation.dynamics.staircase import Stair
 from continuation.problem import SolverError, Vector
 from continuation.steady.arclength import StepOptions
-from continuation.steady.branch import BranchOptions, Point, branch
+from continuation.steady.branch import BranchOptions, Point, branch_from
 from continuation.steady.curves import SteadyStates
 
 _PAST = 0.25  # of the bracket: how far past its fold a jump is tried again
@@ -62,14 +62,9 @@ def hopf_of(
     before, far = bracket
     options = BranchOptions({far: _LEAVES}, steps=steps, stability=settler.stability)
     with suppress(SolverError):
-        points = _from(curve, Point(before.rest.x, before.value), far, options)
+        points = branch_from(curve, Point(before.rest.x, before.value), far - before.value, options)
         return next((point for point in points if point.kind == "hopf"), None)
     return None
-
-
-def _from(curve: SteadyStates, start: Point, far: float, options: BranchOptions) -> Iterator[Point]:
-    first = curve.correct_holding(curve.pack(start.x, start.value), -1)
-    return branch(curve, first if far > start.value else first.reversed(), options)
 
 
 def _arc(
@@ -78,7 +73,7 @@ def _arc(
     """The points from `start` towards the value `far`, and why they end."""
     points, options = [start], BranchOptions({far: _LEAVES}, steps=steps, stability=None)
     try:
-        for point in _from(curve, start, far, options):
+        for point in branch_from(curve, start, far - start.value, options):
             points.append(point)
             farthest = min(range(len(points)), key=lambda k: abs(points[k].value - far))
             if len(points) - farthest > _BEYOND:

@@ -22,35 +22,26 @@ SHRUNK = "the cycles shrink to another Hopf point"
 ENDLESS = "the period grows without bound, as it does towards a homoclinic orbit"
 UNRESOLVED = "the cycle is too abrupt for the finest mesh in time"
 PHASES = np.linspace(0, 1, 201)
+_FIRST_AMPLITUDE, _INTERVALS, _MOST_INTERVALS = 2e-3, 12, 200
 
 
 @dataclass(frozen=True)
 class OrbitOptions:
-    """The size of the first orbit, and the mesh in time.
+    """Time intervals are added while the trivial multiplier is over `accuracy` from 1."""
 
-    Intervals are added while the trivial multiplier is further than `accuracy` from 1.
-    """
-
-    first_amplitude: float = 2e-3
-    intervals: int = 12
-    most_intervals: int = 200
     accuracy: float = 1e-2
     longest_period: float = 20.0  # as a multiple of the period at the Hopf point
 
     def __post_init__(self) -> None:
-        if not 3 <= self.intervals <= self.most_intervals:
-            raise ValueError("an orbit needs at least 3 intervals, and no more than the most")
-        if min(self.first_amplitude, self.accuracy, self.longest_period - 1) <= 0:
-            raise ValueError(
-                "first_amplitude and accuracy must be positive, longest_period above 1"
-            )
+        if min(self.accuracy, self.longest_period - 1) <= 0:
+            raise ValueError("accuracy must be positive, and longest_period above 1")
 
 
 @dataclass(frozen=True)
 class Orbit:
     """`states` has a row for each of 201 even phases. `multipliers` leaves out the trivial one.
 
-    `kind` is "step", "at" or "cycle-fold"; the last orbit has an `ending`.
+    `kind` is "hopf", "step", "at" or "cycle-fold"; the last orbit has an `ending`.
     """
 
     states: Vector
@@ -71,8 +62,8 @@ def orbits(
 ) -> Iterator[Orbit]:
     """The orbits in order, until an end or a limit is reached, or they end by themselves."""
     mesh = mesh or OrbitOptions()
-    curve = PeriodicOrbits(states, np.linspace(0, 1, mesh.intervals + 1), 0.03 * mesh.accuracy)
-    first = _first_orbit(curve, hopf, mesh.first_amplitude)
+    curve = PeriodicOrbits(states, np.linspace(0, 1, _INTERVALS + 1), 0.03 * mesh.accuracy)
+    first = _first_orbit(curve, hopf, _FIRST_AMPLITUDE)
     marks, exact = _marks(curve, options, first, mesh)
     endings = {*options.ends.values(), *options.limits, SHRUNK, ENDLESS}
 
@@ -111,7 +102,7 @@ def orbits(
     def more_finely(segment: Segment, rough: Solution) -> Iterator[Segment]:
         """That step again, on a mesh made for the `rough` orbit, and then the next ones."""
         length = max(curve.norm(segment.end.y - segment.start.y), options.steps.shortest)
-        intervals = min(2 * len(curve.phases), mesh.most_intervals)
+        intervals = min(2 * len(curve.phases), _MOST_INTERVALS)
         guess, start = curve.remesh(intervals, rough, segment.start)
         try:
             end = curve.correct(guess.y, curve.weights * guess.tangent)
@@ -120,13 +111,13 @@ def orbits(
         return chain([Segment(curve, start, end)], onward(end, length))
 
     yield (last := orbit("step", first))
-    segments, is_retry = onward(first, 2 * mesh.first_amplitude), False
+    segments, is_retry = onward(first, 2 * _FIRST_AMPLITUDE), False
     while not last.ending:
         solution, reached = (found := survey(segment := next(segments)))[-1]
         if reached.trivial_error <= mesh.accuracy:
             yield from (one for _, one in found)
             last, is_retry = reached, False
-        elif is_retry and len(curve.phases) > mesh.most_intervals:
+        elif is_retry and len(curve.phases) > _MOST_INTERVALS:
             yield (last := replace(last, ending=UNRESOLVED))
         else:
             segments, is_retry = more_finely(segment, solution), True
@@ -179,6 +170,6 @@ def _marks(
         *(Level(name, -1, axis.coordinate(value)) for value, name in names.items()),
         *map(limit, options.limits),
         Level(ENDLESS, -2, first.y[-2] + math.log(mesh.longest_period)),
-        Sign(SHRUNK, lambda s: curve.norm(curve.swing(s.y)) - 0.9 * mesh.first_amplitude),
+        Sign(SHRUNK, lambda s: curve.norm(curve.swing(s.y)) - 0.9 * _FIRST_AMPLITUDE),
     ]
     return marks, {axis.coordinate(value): value for value in names}

@@ -17,7 +17,7 @@ from continuation.dynamics.settling import Rest, Settler
 from continuation.dynamics.staircase import Stair, StairOptions, descend
 from continuation.numerics.matrices import norm
 from continuation.problem import SolverError, Vector
-from continuation.steady.branch import BranchOptions, Point, branch
+from continuation.steady.branch import BranchOptions, Point, branch_from
 from continuation.steady.curves import SteadyStates
 
 Separation = Callable[[Vector, Vector], float]
@@ -80,9 +80,7 @@ class SmoothBranch:
         self.threshold = self._near[-1].value if self._beyond else None
 
     def _points(self, start: Point, way: float, ends: dict[float, str]) -> Iterator[Point]:
-        first = self._curve.correct_holding(self._curve.pack(start.x, start.value), -1)
-        options = replace(self._options, ends=ends)
-        return branch(self._curve, first if way > 0 else first.reversed(), options)
+        return branch_from(self._curve, start, way, replace(self._options, ends=ends))
 
     def _trace(self, start: Point) -> None:
         """`_near` gets the points that go farther than any before, and `_beyond` those since."""

@@ -88,6 +88,14 @@ def branch(
     return _Tracer(curve, options, start.y if home is None else home).trace(start)
 
 
+def branch_from(
+    curve: SteadyStates, start: Point, way: float, options: BranchOptions
+) -> Iterator[Point]:
+    """Likewise from a point that is no fold, towards larger values if `way` is positive."""
+    first = curve.correct_holding(curve.pack(start.x, start.value), -1)
+    return branch(curve, first if way > 0 else first.reversed(), options)
+
+
 def passes_through(curve: Curve, a: Vector, b: Vector, y: Vector) -> Solution | None:
     """The solution at `y`, if that lies on the arc from the state `a` to the next, `b`."""
     chord = b - a

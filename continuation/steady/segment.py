@@ -15,6 +15,7 @@ from continuation.problem import SolverError, Vector
 from continuation.steady.curves import Curve, Solution
 
 _ON_A_LEVEL = 1e-7
+_EVEN = 0.05  # of the change of a slope, by which it may miss a straight line
 _MOST_STATES = 7  # of an arc, in the search for its farthest
 
 
@@ -84,13 +85,15 @@ class Segment:
         guess = zero_on_unit_interval(lambda t: first + (last - first + bulge * (1 - t)) * t, 1e-4)
         return self.locate(Sign("", lambda solution: solution.tangent[index]), guess)
 
-    def narrowed_to_turn(self, index: int, length: float) -> Segment:
-        """A part that is no longer than that, and still `turns_back`. It suits a corner too."""
+    def narrowed_to_turn(self, index: int, shortest: float) -> Segment:
+        """A part that still `turns_back`, with an even change of slope or else that is so short."""
         at, (before, after) = self._solutions(), (0.0, 1.0)
-        while (after - before) * self.length > length:
+        while (after - before) * self.length > shortest:
             middle = (before + after) / 2
-            has_turned = at(middle).tangent[index] * self.start.tangent[index] < 0
-            before, after = (before, middle) if has_turned else (middle, after)
+            first, between, last = (at(t).tangent[index] for t in (before, middle, after))
+            before, after = (before, middle) if between * first < 0 else (middle, after)
+            if abs(between - (first + last) / 2) < _EVEN * abs(last - first):
+                break
         return Segment(self.curve, at(before), at(after))
 
     def farthest(self, index: int) -> Solution:

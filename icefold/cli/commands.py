@@ -70,7 +70,7 @@ def continue_(**given: Any) -> None:
 @options.balance
 @options.common
 def fit(**given: Any) -> None:
-    """Fit the friction to a glacier's observed surface, and write that case."""
+    """Fit a glacier's friction to its observed surface or velocity, and write that case."""
     _study("fit", given)
 
 

@@ -172,11 +172,13 @@ def _stay(longest: float | None) -> str:
 
 
 def _overshoot(summary: Mapping[str, Any], label: str) -> Iterator[str]:
+    if summary["status"] != "complete":
+        return
     if summary["drifts"]:
         yield f"Each stay is the latest year from today to set {label} to {summary['back']:g}."
     elif summary["threshold"] is None:
         yield "No threshold was found in the range that was searched."
-    elif summary["status"] == "complete":
+    else:
         sooner = summary["rate_threshold"]
         sudden = (
             "No sudden change short of it was found to tip"
@@ -239,7 +241,7 @@ def _sea_level(summary: Mapping[str, Any], case: Case) -> str:
     said = f"Over the run, the ice changes the sea level by {1e3 * summary['sea_level_m']:+z.4g} mm"
     if (error := summary.get("budget_error")) is not None:
         return f"{said}. The mass budget closes to {error:.2%}."
-    if "width" in case.keys:
+    if "width" in case.glacier.varying:
         return f"{said}."
     return f"{said}, for a flow band {case.values['width'] / 1e3:g} km wide."
 

@@ -12,6 +12,8 @@ COLDEST = -2.0
 """In K from today's: the coldest ocean that a staircase tries."""
 COLLAPSE = 0.7
 """Of today's volume above flotation: once so much is lost, nothing further is sought."""
+EDGE_CELLS = 5
+"""A retreat that floats more of the outline has reached the edge of the domain."""
 _UNTESTED = "this staircase was stored by an earlier icefold, which did not test for hysteresis"
 _OF_A_STEADY_STEP: dict[str, Any] = {
     **dict.fromkeys(("is_from_today", "is_upper_bound", "depends_on_start"), False),
@@ -65,7 +67,8 @@ def _with_tests(run: Mapping[str, Any], fit: Mapping[str, Any]) -> dict[str, Any
     lacking: dict[str, Any] = {
         name: [] for name in ("reversible", "untested", "gradual", "hopf_points")
     }
-    at_the_edge = [s["value"] for s in steps if s["outline_afloat_m"] > 5 * fit["resolution_m"]]
+    edge = EDGE_CELLS * fit["resolution_m"]
+    at_the_edge = [s["value"] for s in steps if s["outline_afloat_m"] > edge]
     return {
         **run,
         "staircases": {key: stairs | lacking | {"steps": steps, "failure": failure}},

@@ -42,6 +42,8 @@ class FormCase:
         self.read: list[dict[str, Any]] = []
         for key in keys.keys() - {*_SHARED, *_OWN, *problem.parameters}:
             raise unknown("keyword for a FormProblem", key, [*problem.parameters, *_SHARED, *_OWN])
+        for name in problem.parameters.keys() & {"forcing", "scales", "newton_tol"}:
+            raise InputError(f"{name!r} is a keyword of the studies; rename that parameter")
         self.values = {
             name: self.value(name, keys.get(name, float(constant)))
             for name, constant in problem.parameters.items()

@@ -16,7 +16,6 @@ from icefold.running.model import Extras, Visit
 from icefold.running.toolkit import petsc_options
 from marine_ice.errors import InputError
 
-_STUDIES = ("branch", "evolution", "curves", "orbits", "overshoot", "lock")
 ITS_STUDIES = (
     "a FormProblem can be given to continue_branch, evolve, curve, orbits, overshoot and lock"
 )
@@ -41,15 +40,14 @@ def settle(
 
 
 def check(case: FormCase, study: str, arguments: Mapping[str, Any]) -> None:
-    if study not in _STUDIES:
-        raise InputError(ITS_STUDIES)
     for key in ("uncertain", "noise", "schoof", "members"):
         if arguments.get(key):
             raise InputError(f"{key} is for a flowline, and not for a FormProblem")
     if study not in ("evolution", "overshoot", "lock") and case.settings.to is None:
         raise InputError(f"say with to= where {case.settings.param} should end")
+    coordinates = {f"{name}_{axis}" for name in case.problem.names for axis in "xyz"}
     for name in (*case.problem.names, *case.problem.observe):
-        if name in _TAKEN or not (isinstance(name, str) and name.isidentifier()):
+        if name in _TAKEN | coordinates or not (isinstance(name, str) and name.isidentifier()):
             raise InputError(f"{name!r} cannot name a variable of a result; choose another name")
 
 

@@ -134,7 +134,7 @@ class FormModel:
             stretch=longest,
         )
         limits = dict(self.limits())
-        name, span = settings.param, self.case.span
+        name, span = settings.param, [] if settings.to is None else self.case.span
         if set(ends) == set(span) and 0 in span:
             width = max(map(abs, span))
             limits[f"the state keeps growing as {name} nears 0"] = partial(self._room, name, width)

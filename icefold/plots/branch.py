@@ -64,9 +64,7 @@ def diagram(axes: Axes, branch: xr.Dataset) -> None:
     if limits:
         cross: dict[str, Any] = {"color": style.FAINT, "markersize": 5, "zorder": 4}
         axes.plot(parameter[limits], x_g[limits], "x", label="limit of the model", **cross)
-    for kind in style.MARKERS:
-        if (found := kinds == kind).any():
-            style.mark(axes, kind, parameter[found], x_g[found], 6 if found.sum() < 10 else 3.5)
+    style.mark_events(axes, kinds, parameter, x_g)
     style.parameter_axis(axes, branch["parameter"])
     axes.set_ylabel(style.X_G)
 

@@ -17,9 +17,11 @@ def draw(levels: xr.Dataset) -> Figure:
     found = levels.dropna("point", subset=["parameter"])
     labels = np.array([_label(found.isel(point=k)) for k in range(found.sizes["point"])])
     series = [found.isel(point=labels == label) for label in dict.fromkeys(labels)]
-    best = min(series, key=_uncertainty, default=None)
+    if not series:  # no mesh has the special point
+        return figure
+    best = min(series, key=_uncertainty)
     for one, colour in zip(series, cycle(style.CYCLE)):
-        limit = _limit(best if best is not None and levels.attrs.get("same_limit") else one)
+        limit = _limit(best if levels.attrs.get("same_limit") else one)
         error = np.abs(one["parameter"].values / limit - 1)
         label = _label(one.isel(point=0))
         for axes, name in zip(both, ("unknowns", "seconds"), strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,14 +19,14 @@ _SPLIT = {
 }
 
 
-def draw(branch: xr.Dataset, indices: Sequence[int], frame: Literal["x", "z"] = "x") -> Figure:
+def draw(branch: xr.Dataset, indices: Sequence[int]) -> Figure:
     """A column for each point: ĥ, û, and the split of the thickening."""
-    title = f"{style.title_of(branch)}\nreal part of the mode for 1 km of advance, at fixed {frame}"
+    title = f"{style.title_of(branch)}\nreal part of the mode for 1 km of advance, at fixed x"
     size = (max(6.0, 0.8 + 2.5 * len(indices)), 7)
     figure, grid = style.panels(title, 3, len(indices), size, squeeze=False, sharex="col")
     symbol = branch["parameter"].attrs["symbol"]
     for (top, middle, bottom), index in zip(grid.T, indices, strict=True):
-        point, mode = branch.isel(point=index), mechanism(branch, index, frame).real
+        point, mode = branch.isel(point=index), mechanism(branch, index, "x").real
         kind = str(point["kind"].values)
         stability = "unstable" if point["unstable"] else "stable"
         state = style.NAMES.get(kind, kind) if kind in style.MARKERS else stability
@@ -69,11 +69,11 @@ def budget(branch: xr.Dataset) -> Figure:
     return figure
 
 
-def oscillation(branch: xr.Dataset, index: int, frame: Literal["x", "z"] = "z") -> Figure:
+def oscillation(branch: xr.Dataset, index: int) -> Figure:
     """An oscillating mode at four phases of its cycle."""
-    title = f"{style.title_of(branch)}: the mode for 1 km of advance, at fixed {frame}"
+    title = f"{style.title_of(branch)}: the mode for 1 km of advance, at fixed z"
     figure, row = style.panels(title, 1, 3, (11, 3.6))
-    mode: Any = mechanism(branch, index, frame)
+    mode: Any = mechanism(branch, index, "z")
     labels = {"h_hat": "ĥ (m)", "u_hat": "û (m/yr)", "b_hat": "change of bed depth (m)"}
     for axes, (name, label) in zip(row, labels.items(), strict=True):
         for quarter, phase in enumerate(("0", "π/2", "π", "3π/2")):

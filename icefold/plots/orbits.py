@@ -24,7 +24,9 @@ def draw(orbits: xr.Dataset, index: int | None = None) -> Figure:
                 style.mark(axes, kind, parameter[kinds == kind], values[kinds == kind])
         axes.plot(parameter[index], values[index], ".", color="black", label="the cycle shown")
         style.parameter_axis(axes, orbits["parameter"])
-    extent.set_ylabel("range of the grounding line (km)")
+    extent.set_ylabel(
+        f"range of the {'grounding line' if 'x_g' in orbits else 'mean grounded length'} (km)"
+    )
     period.set_ylabel("period (kyr)")
     style.legend(extent)
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from icefold.datasets.pieces import indices
+from icefold.datasets.staircases import COLDEST
 from icefold.plots import assessment, locator, maps, style
 
 _SIZE = (4.8, 4.3)
@@ -104,7 +105,7 @@ def sea_level(axes: Axes, found: Mapping[str, Any]) -> None:
                 year,
                 1e3 * rise,
                 color=colour,
-                label="today's ocean" if run["is_today"] else "2 K colder",
+                label="today's ocean" if run["is_today"] else f"{-COLDEST:g} K colder",
             )
             if (fast := run["fast_phase_year"]) is not None:
                 begins = fast, 1e3 * np.interp(fast, year, rise)

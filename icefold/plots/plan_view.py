@@ -55,9 +55,7 @@ def _branch(axes: Axes, branch: xr.Dataset) -> None:
     style.by_stability(
         axes, parameter, vaf, branch["unstable"].values, piece=branch["piece"].values
     )
-    for kind in style.MARKERS:
-        if (found := branch["kind"].values == kind).any():
-            style.mark(axes, kind, parameter[found], vaf[found])
+    style.mark_events(axes, branch["kind"].values, parameter, vaf)
     style.extrapolated(axes, branch, "parameter", "vaf", 1e-9)
     style.parameter_axis(axes, branch["parameter"])
     axes.set_ylabel(label)

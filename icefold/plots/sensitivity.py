@@ -22,7 +22,9 @@ _DECADES = 2  # of the colour scale, to either side of zero
 
 
 def draw(result: xr.Dataset, point: int | None) -> Figure:
-    if not (folds := sensitivities.folds_with_densities(result)) or model_of(result) == "form":
+    if model_of(result) == "form":
+        raise InputError("a form's sensitivities are not drawn; to_xarray() has their densities")
+    if not (folds := sensitivities.folds_with_densities(result)):
         raise InputError(
             "this result has no maps of a fold's sensitivity; use continue --sensitivity"
         )

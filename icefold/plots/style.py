@@ -76,6 +76,13 @@ def rise_per_volume(result: xr.Dataset) -> float:
     return sea_level.rise(1.0, units.quantity("rho_i", given, "kg/m^3", 1.0))
 
 
+def mark_events(axes: Axes, kinds: Any, x: Any, y: Any, size: float = 6) -> None:
+    """Mark each special point by its kind. Many of one kind get smaller marks."""
+    for kind in MARKERS:
+        if (found := kinds == kind).any():
+            mark(axes, kind, x[found], y[found], size if found.sum() < 10 else 3.5)
+
+
 def sea_level_axis(axes: Axes, result: xr.Dataset, start: float, unit: float) -> None:
     """Beside an axis of volume above flotation, in units of `unit` m³, from its value `start`."""
     step = 1e3 * unit * rise_per_volume(result)

@@ -29,9 +29,7 @@ def draw(sweep: xr.Dataset) -> Figure:
             axes.plot([], [], color=colour, label=labels[number - 1])
     axes.plot([], [], "--", color=style.FAINT, label="unstable")
     sizes, label = style.size_of(sweep)
-    for kind in style.MARKERS:
-        if (found := sweep["kind"].values == kind).any():
-            style.mark(axes, kind, style.on_mesh(sweep, "parameter")[found], sizes[found], 4)
+    style.mark_events(axes, sweep["kind"].values, style.on_mesh(sweep, "parameter"), sizes, 4)
     style.parameter_axis(axes, sweep["parameter"])
     axes.set_ylabel(label)
     style.legend(axes, loc="upper left", bbox_to_anchor=(1, 1))

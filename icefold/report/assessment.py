@@ -67,7 +67,7 @@ class Assessment:
 
     @property
     def fitted(self) -> Case:
-        """The case of which today's glacier is a steady state."""
+        """The case that starts from today's glacier."""
         return self.fit.fitted
 
     @property

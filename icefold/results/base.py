@@ -8,6 +8,7 @@ import io
 import json
 import math
 import os
+import re
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
@@ -124,7 +125,8 @@ class Result:
     def to_csv(self) -> str:
         """The numbers that have one value for each point, with units in the header."""
         columns = {str(k): v for k, v in self._dataset.data_vars.items() if v.dims == ("point",)}
-        columns = {name: column for name, column in columns.items() if not name.startswith("mode_")}
+        of_a_mode = r"mode_.*_(real|imag)" if model_of(self._dataset) == "form" else "mode_.*"
+        columns = {name: one for name, one in columns.items() if not re.fullmatch(of_a_mode, name)}
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(self._key(name) for name in columns)
@@ -142,6 +144,8 @@ class Result:
         if model_of(self._dataset) == "form":
             from icefold.plots import of_forms
 
+            if options.get("index") is not None:
+                raise InputError("index is for ice; the figure of a form shows several cycles")
             return save_figure(of_forms.draw(self._dataset), path)
         if "state_point" in self._dataset and self.study != "orbits":
             from icefold.plots import plan_view

@@ -25,7 +25,7 @@ STUDIES = (
 )
 _OWN_FILES = (
     *(REQUEST, PAGE, MEMBERS, FINER, NUMBERS, STAIRCASE, DIAGRAM),
-    "modes.png",
+    *("modes.png", "sensitivity.png"),
     *(f"{study}.{suffix}" for study in STUDIES for suffix in ("nc", "csv", "png")),
 )
 

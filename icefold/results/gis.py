@@ -22,7 +22,7 @@ _ABOUT_A_STATE = ("kind", "parameter", "second", "year", "unstable", "vaf", "gro
 
 
 def write_geotiff(dataset: xr.Dataset, path: Path, point: int | None) -> Path:
-    """A band for each field, with its name and unit. A pixel is half as wide as the fine cells."""
+    """A band for each field, with its name and unit. A pixel is half a fine cell, or more."""
     from rasterio import Affine, MemoryFile
 
     stored = _stored_points(dataset)

@@ -268,13 +268,13 @@ class Sweep(Result):
 
 
 class Fit(Result):
-    """A steady state with the observed surface and grounding line, and its friction."""
+    """A state with the observed geometry and its friction. It is steady, or thins as observed."""
 
     study = "fit"
 
     @property
     def fitted(self) -> Case:
-        """The case of which that is a steady state."""
+        """The case that starts from that state."""
         return from_record(json.loads(self._dataset.attrs["fitted"]), functions_of(self.case))
 
     def summary(self) -> dict[str, Any]:

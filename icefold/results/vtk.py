@@ -17,7 +17,7 @@ def write(dataset: xr.Dataset, path: Path) -> Path:
     """A collection, whose time is the year of an evolution and otherwise the point's number."""
     import meshio
 
-    if "state_point" not in dataset:
+    if "state_point" not in dataset or "face_nodes" not in dataset:
         raise InputError("this result has no fields in plan view to write as VTK")
     if path.suffix.lower() != ".pvd":
         raise InputError(f"the name of a VTK collection must end in .pvd: {path}")

@@ -12,6 +12,8 @@ from icefold.results import folder
 from icefold.running import parallel
 from marine_ice.errors import InputError
 
+MOST_MEMBERS = 10_000
+
 
 class Finished:
     """`done` has the runs that are finished, in the order of their `key`. So has the `file`."""

@@ -25,10 +25,15 @@ def point_row(model: Model, name: str, point: Point, errors: Row) -> Row:
     return {
         "kind": point.kind,
         "parameter": point.value,
-        **{key: state[key] for key in ("x_g", "vaf") if key in state},
+        **sizes_in(state),
         **stability_row(point.unstable, point.eigenvalue / model.time_unit),
         **errors,
         **state,
         **(steady_budget(state) if point.kind != "transient" else {"budget_error": math.nan}),
         **model.mode_row(point.x, values, *shown),
     }
+
+
+def sizes_in(state: Row) -> Row:
+    """Return those of its measures of size that lead a row, and so a table."""
+    return {key: state[key] for key in ("x_g", "vaf") if key in state}

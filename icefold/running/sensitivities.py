@@ -65,7 +65,7 @@ def _give_units(run: Run[Any], name: str, variables: Iterable[str]) -> None:
     for variable in variables:
         kind, _, key = variable.removeprefix("sensitivity_").partition("_")
         kind, key = (kind, key) if kind in _PER else ("", variable.removeprefix("sensitivity_"))
-        if key != "x":
+        if key != "x" or key in run.case.values:  # a flowline's is where its densities lie
             unit = "m" if key == "bed" else run.case.attributes(key)["units"]
             is_plain = own == unit == "1"
             run.give_unit(variable, "1" if is_plain else f"({own})/({unit}){_PER.get(kind, '')}")

@@ -25,14 +25,13 @@ from icefold.results.kinds import Branch, Fit
 from icefold.running import parallel, pool
 from icefold.running.assessor import MOST_LEVELS, Assessor, Found, Studies
 from icefold.running.journal import Journal
-from icefold.running.members import Finished
+from icefold.running.members import MOST_MEMBERS, Finished
 from icefold.running.run import GaveUpError, Run, RunOptions
 from icefold.studies import branch
 from icefold.studies.fit import begin
 from icefold.studies.runs import CaseLike, ice_family_of, prepare, settled, split_options
 from marine_ice.errors import InputError
 
-_MOST_MEMBERS = 10_000
 _MEMBERS_BESIDE_OWN = 6  # take about as long as the case's own run
 _OWN, _MEMBER, _LEVEL = "own", "member", "level"
 Job = tuple[str, int]
@@ -71,8 +70,8 @@ def assess(
     family, stated = ice_family_of(case), uncertainties.as_mapping(uncertain)
     family.check(case, Fit.study, {"uncertain": stated})
     members = family.assessor.usual_members if members is None else members
-    if not (0 <= members <= _MOST_MEMBERS and members != 1 and seed >= 0):
-        raise InputError(f"members must be 0 or from 2 to {_MOST_MEMBERS:,}, and the seed from 0")
+    if not (0 <= members <= MOST_MEMBERS and members != 1 and seed >= 0):
+        raise InputError(f"members must be 0 or from 2 to {MOST_MEMBERS:,}, and the seed from 0")
     case.large_retreat_of(math.inf)  # a bad one is refused before the fit
     if levels and not family.assessor.usual_levels:
         raise InputError("levels applies only in plan view; a flowline refines its own mesh")

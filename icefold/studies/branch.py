@@ -13,6 +13,7 @@ from icefold.case.keys import Several, several
 from icefold.datasets.variables import Row, to_rows
 from icefold.results.kinds import Branch
 from icefold.running import sensitivities
+from icefold.running.members import MOST_MEMBERS
 from icefold.running.model import Estimator, Extras
 from icefold.running.rows import point_row
 from icefold.running.run import Run
@@ -25,8 +26,6 @@ from icefold.studies.runs import (
     split_options,
 )
 from marine_ice.errors import InputError
-
-_MOST_MEMBERS = 10_000
 
 
 def continue_branch(
@@ -68,9 +67,9 @@ def continue_branch(
     uncertain = uncertainties.as_mapping(uncertain)
     asked = {"uncertain": uncertain, "noise": noise, "schoof": schoof, "members": members}
     family_of(case).check(case, Branch.study, asked)
-    if members and not (uncertain and 2 <= members <= _MOST_MEMBERS and seed >= 0):
+    if members and not (uncertain and 2 <= members <= MOST_MEMBERS and seed >= 0):
         raise InputError(
-            f"members needs --uncertain, a count from 2 to {_MOST_MEMBERS:,}, and a seed from 0"
+            f"members needs --uncertain, a count from 2 to {MOST_MEMBERS:,}, and a seed from 0"
         )
     if uncertain:
         case = ice_family_of(case).with_errors(case, uncertain)

@@ -22,6 +22,7 @@ from icefold.datasets.variables import Row
 from icefold.results.kinds import Curves
 from icefold.running.budget import steady_budget
 from icefold.running.model import Visit
+from icefold.running.rows import sizes_in
 from icefold.running.run import Run
 from icefold.running.special import special_points
 from icefold.running.tracing import Tracer, itinerary, parameter_range
@@ -242,7 +243,7 @@ class _Follower:
             "kind": point.kind,
             "second": point.second,
             "parameter": point.first,
-            **{key: state[key] for key in ("x_g", "vaf") if key in state},
+            **sizes_in(state),
             "period": 2 * math.pi * model.time_unit / (point.frequency or math.nan),
             "side": side if point.rising else -side,
             **state,

@@ -15,7 +15,9 @@ from icefold.case.keys import Several, several
 from icefold.datasets.variables import to_dataset, to_rows
 from icefold.results.kinds import Ensemble, Evolution
 from icefold.running.backdrop import steady_states_along
+from icefold.running.members import MOST_MEMBERS
 from icefold.running.model import Model, Visit
+from icefold.running.rows import sizes_in
 from icefold.running.run import Run
 from icefold.running.schedule import Schedule
 from icefold.running.states import initial_condition
@@ -29,7 +31,7 @@ from icefold.studies.runs import (
 from marine_ice.errors import InputError
 from marine_ice.profiles import ROUNDING
 
-_MOST_WAVES = _MOST_MEMBERS = 10_000
+_MOST_WAVES = 10_000
 
 
 def evolve(
@@ -80,9 +82,9 @@ def evolve(
     }
     varied, arguments["seed"] = [*start, *case.forcings], seed
     has_noise = any(forcing.noise for forcing in case.forcings.values())
-    if seed < 0 or (members and not (has_noise and 2 <= members <= _MOST_MEMBERS)):
+    if seed < 0 or (members and not (has_noise and 2 <= members <= MOST_MEMBERS)):
         raise InputError(
-            f"members needs noise in a forcing, a count from 2 to {_MOST_MEMBERS:,}, "
+            f"members needs noise in a forcing, a count from 2 to {MOST_MEMBERS:,}, "
             "and a seed from 0"
         )
     for member in range(max(members, 1) if has_noise else 0):
@@ -133,10 +135,9 @@ def compute(run: Run[Evolution]) -> Iterator[str]:
         kind = "at" if instant.time in asked and not is_repeat else "step"
         forced = {f"forcing_{name}": instant.values[name] for name in names}
         state = model.state_row(instant.x, instant.values)
-        size: dict[str, float] = {key: state[key] for key in ("x_g", "vaf") if key in state}
         when = {"year": year}
         when |= {} if case.start_year is None else {"calendar_year": case.start_year + year}
-        row = {"kind": kind, **when, **size, **forced, **state}
+        row = {"kind": kind, **when, **sizes_in(state), **forced, **state}
         run.rows.append(row | accounts(row, instant.x))
         asked.pop(instant.time, None)
 

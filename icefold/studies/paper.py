@@ -54,7 +54,7 @@ def paper(
             held = folder.Claim(folder.fresh("paper") if isinstance(out, bool) else Path(out))
             held.begin({"study": "paper"}, overwrite=overwrite)
             stack.callback(held.release)
-            return held.folder / "report.html"
+            return held.folder / folder.PAGE
 
         path = parallel.on_leader(comm, claim)
         results = {name: _experiments(method=name, progress=progress) for name in chosen}

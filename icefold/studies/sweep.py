@@ -12,6 +12,7 @@ from continuation.problem import SolverError
 from icefold.case.case import Case
 from icefold.case.functions import describe
 from icefold.case.keys import Several, several
+from icefold.case.record import functions_of
 from icefold.datasets.variables import Row, to_rows
 from icefold.results.base import Result, plain
 from icefold.results.folder import REQUEST
@@ -133,7 +134,8 @@ def _trace(run: Run[Sweep], k: int, comm: Any) -> Result:
     if run.is_resumed and folder and (folder / REQUEST).exists():
         if (saved := stored_in(folder, Branch)) and saved.status == "complete":
             return saved
-        return reopen(folder, Branch, RunOptions(folder, comm=comm), {}).execute(branch.compute)
+        again = reopen(folder, Branch, RunOptions(folder, comm=comm), functions_of(run.case))
+        return again.execute(branch.compute)
     case = run.case.set(**run.arguments["changes"][k])
     overwrite = run.options.overwrite
     return branch.continue_branch(

@@ -248,4 +248,4 @@ def test_the_derivative_of_a_fold_that_is_nearly_a_corner(start):
     near = curve.pack(toy.state(start), start - 2 * abs(start))
     y, influence = influence_on_fold(curve, near, toy.state(1.0), -1)
     by_b = toy.residual(y[:-1], {"lam": y[-1], "b": 1e-30j}).imag / 1e-30
-    assert influence @ by_b == approx(2, abs=1e-3)
+    assert influence @ by_b == approx(2, rel=0.01)

@@ -77,7 +77,7 @@ class PlanAssessor(Assessor):
         return [] if is_met else [len(done) + 1]
 
     def on_finer_mesh(self, own: Found, number: int) -> Found:
-        """The first has a quadratic velocity, and each of the others twice as many cells."""
+        """Each has a quadratic velocity, and twice the cells of any before it with that."""
         doublings = number - (self.found["degree"] == 1)
         resolution = self.found["resolution_m"] / 2 ** (doublings / 2)
         pool.say(f"finer mesh {number}, with cells of {resolution / 1e3:.2g} km")

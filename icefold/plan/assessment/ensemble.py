@@ -70,7 +70,9 @@ def melt_ratio(run: Member, value: float) -> float | None:
 
 def _melt_ratios(step: Member, own: Member, members: Sequence[Member]) -> Found:
     """Return the range of a threshold as a ratio of melt, over the runs that have one."""
-    matches = [(m, matching.loses(m["staircases"][KEY], step["ground"])) for m in members]
+    matches = [
+        (m, matching.loses(m["staircases"][KEY], step["ground"])) for m in members if step["ground"]
+    ]
     ratios = [melt_ratio(own, step["value"])]
     ratios += [melt_ratio(m, value) for m, (value, is_lost, _) in matches if is_lost]
     known = np.array([ratio for ratio in ratios if ratio is not None])
@@ -91,7 +93,10 @@ def _committed(runs: Sequence[Member]) -> Found:
 def _what_matters(steps: Sequence[Member], members: Sequence[Member]) -> Found:
     """For the first threshold, or if most members have the same, for the committed loss."""
     first = [
-        matching.loses(m["staircases"][KEY], s["ground"])[0] for s in steps[:1] for m in members
+        matching.loses(m["staircases"][KEY], s["ground"])[0]
+        for s in steps[:1]
+        if s["ground"]
+        for m in members
     ]
     is_spread = 2 * len(set(first)) > len(members)
     measured = first if is_spread else [member["committed_sea_level_m"] for member in members]

@@ -27,6 +27,7 @@ def of(retreat: Retreat) -> Found:
         "growing_modes": _growing(retreat, today),
         "kicks": _kicks(retreat),
         "retreats_today": start.is_large or is_untested,
+        "today_is_untested": is_untested,
         "large_retreat": retreat.large,
         **_committed(retreat),
         "slowest_time_yr": slowest and -scales.TIME / slowest,

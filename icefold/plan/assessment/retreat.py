@@ -18,7 +18,7 @@ from continuation.problem import SolverError, Values, Vector
 from continuation.steady.stability import UnknownStabilityError, spectrum
 from icefold.case import diagnosis
 from icefold.case.case import Case
-from icefold.datasets.staircases import COLDEST, COLLAPSE
+from icefold.datasets.staircases import COLDEST, COLLAPSE, EDGE_CELLS
 from icefold.plan.discretised import STABILITY
 from icefold.plan.meshes import carrying, demand, first_state
 from icefold.plan.model import PlanView
@@ -37,7 +37,6 @@ _MOST_CYCLES = 8
 _PROBES = 6000
 _LOCAL = 20, 0.03  # vertices, and their share of all
 _FLOATED = 0.1  # of the share of the volume: the least share of the ground that a retreat gives up
-_EDGE_CELLS = 5  # a retreat that floats more of the outline has reached the edge of the domain
 _DRIVERS = "thinning_scale", "a_scale"
 
 
@@ -162,7 +161,7 @@ class Retreat:
         return float(lengths @ (heights[edges] < 0).all(axis=1))
 
     def is_at_the_edge(self, x: Vector) -> bool:
-        return self.outline_afloat(x) > _EDGE_CELLS * self.model.level.resolution
+        return self.outline_afloat(x) > EDGE_CELLS * self.model.level.resolution
 
     @cached_property
     def _grounded_outline(self) -> tuple[Vector, Vector]:

@@ -56,10 +56,9 @@ def _cooling(row: Found, cooling: float) -> str:
 def section(found: Found, diagram: xr.Dataset) -> Section:
     title = "What decides the threshold"
     if not (of_fold := found["sensitivity"]):
-        return Section(
-            title,
-            ["There is no map, since no stable branch was found that ends in a large retreat."],
-        )
+        why = "no stable branch was shown to end in a large retreat"
+        why = next((one for one in found["fallbacks"] if "sensitivity" in one), why)
+        return Section(title, [f"There is no map, since {why}."])
     point, places = of_fold["point"], of_fold["survey_places"]
     pictures = [
         Picture(

@@ -132,10 +132,15 @@ def methods(found: Found, case: Case) -> str:
         "warming at which half of a retreat's ground floats; for fewer than 19 runs, that is from "
         "the least to the most."
     )
+    done = sum("failure" not in run for run in found["finer_meshes"])
     finer = (
-        f" The fit and the warming were repeated on {len(found['finer_meshes'])} finer meshes. "
-        "Thresholds are those of the finest, with an error from first-order extrapolation."
+        f" The fit and the warming were repeated on {len(found['finer_meshes'])} finer meshes"
+        + (f", of which {done} succeeded." if done < len(found["finer_meshes"]) else ".")
     )
+    if any(row["value_error"] is not None for row in found["tipping"]):
+        finer += (
+            " Thresholds are those of the finest, with an error from first-order extrapolation."
+        )
     is_tested = all(step["returned"] for step in found["staircases"]["warming"]["steps"])
     hysteresis = (
         "It counts as a large retreat only if that much is still lost once the warming has "

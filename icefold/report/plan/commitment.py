@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from icefold.datasets.staircases import COLDEST
 from icefold.report.verdict import Found, listed, millimetres
 
 MADE_STEADY = (
@@ -62,7 +63,11 @@ def _cooling(found: Found) -> Iterator[str]:
 
 
 def _in_time(run: Found) -> str:
-    ocean = "today's ocean" if run["is_today"] else "an ocean that is 2 K colder from now on"
+    ocean = (
+        "today's ocean"
+        if run["is_today"]
+        else f"an ocean that is {-COLDEST:g} K colder from now on"
+    )
     if not run["at"]:
         return f"The run in time under {ocean} failed: {run['failure']}."
     rises = [
@@ -100,6 +105,8 @@ def _uplift(moving: Found, fixed: Found) -> str:
 
 
 def _share(share: Found) -> str:
+    if share["failure"] and not share["reached"]:
+        return f"The share of today's thinning that tips it is not known: {share['failure']}."
     if share["failure"]:
         return (
             f"Up to {share['reached']:.0%} of today's thinning does not tip the glacier. Beyond "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from icefold.case.case import Case
-from icefold.datasets.staircases import COLDEST
+from icefold.datasets.staircases import COLDEST, EDGE_CELLS
 from icefold.readers.geography import in_words
 from icefold.report.plan import advice, commitment, members, meshes
 from icefold.report.verdict import Found, large_retreat, listed, millimetres
@@ -123,7 +123,9 @@ def _outcome(found: Found) -> str:
         if found["retreats_today"]
         else "stays about where it is"
     )
-    if found["drifts"] and found["retreats_today"]:
+    if found.get("today_is_untested"):
+        own = "makes a large retreat, which could not be tested for hysteresis"
+    elif found["drifts"] and found["retreats_today"]:
         own = "has already tipped"
     elif found["drifts"]:
         own = "comes to rest without a large irreversible retreat"
@@ -162,7 +164,7 @@ def _retreat(k: int, row: Found, step: Found, found: Found) -> str:
         back = "in today's ocean and without the thinning" if step["is_upper_bound"] else back
         said.append(f"It is irreversible: {back}, the ice {stays}.")
     said.append(_back(step))
-    if (length := step["outline_afloat_m"]) > 5 * found["resolution_m"]:
+    if (length := step["outline_afloat_m"]) > EDGE_CELLS * found["resolution_m"]:
         said.append(f"By then {length / 1e3:.0f} km of the outline has come afloat.")
     if done := sum(bool(member.get("votes")) for member in found["ensemble"]):
         said.append(_ensemble(row, done))

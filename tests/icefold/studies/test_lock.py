@@ -49,12 +49,12 @@ def test_the_tongue_is_as_wide_as_the_phase_response_says(obliquity, monkeypatch
     assert points[1].ratio == 1 and points[1].lyapunov_per_yr < 0
 
 
-def mathieu_form():
+def mathieu_form(first=0.5):
     import firedrake as fd
 
     space = fd.VectorFunctionSpace(fd.UnitIntervalMesh(1, comm=fd.COMM_SELF), "DG", 0, dim=2)
     z, z_t, force = fd.Function(space), fd.Function(space), fd.Constant(0.0)
-    z.dat.data_wo[:] = 0.5, 0
+    z.dat.data_wo[:] = first, 0
     rate = fd.as_vector([z[1], -(1 + force) * z[0]]) + (1 - fd.dot(z, z)) * z
     form = fd.dot(z_t - rate, fd.TestFunction(space)) * fd.dx
     return icefold.FormProblem(form, z, z_t, {"force": force}, observe={"x": z[0] * fd.dx})
@@ -68,6 +68,12 @@ def test_a_form_locks_to_a_sine_and_to_a_table():
         found = icefold.lock(mathieu_form(), forcing={"force": forcing}, out=True)
         assert found.locked and found.ratio == relative(2, 0.01)
         assert found.lyapunov_per_yr == relative(-0.6 / 2, 0.06)  # for a weak forcing, −ε/2
+
+
+@pytest.mark.fem
+def test_a_form_that_starts_at_rest_is_kicked_onto_its_cycle():
+    found = icefold.lock(mathieu_form(0.0), forcing={"force": "sine 0.3 period 3.14"}).summary()
+    assert found["locked"] and found["free_period_yr"] == relative(2 * np.pi, 1e-3)
 
 
 def test_a_table_is_scaled_to_a_mean_and_a_deviation():

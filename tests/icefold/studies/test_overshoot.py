@@ -24,7 +24,7 @@ def scalar_problem(rate, first):
 @pytest.mark.fem
 def test_the_normal_form_has_its_known_answer():
     problem = scalar_problem(lambda x, mu: mu + x**2, -1.0)
-    found = icefold.overshoot(problem, from_=-1, to=4, at=[0.1, -0.2])
+    found = icefold.overshoot(problem, from_=-1, at=[4, 0.1, -0.2])
     short, *past = found.at
     assert short.longest_yr is None and abs(found.summary()["threshold"]) < 1e-6
     for row in past:

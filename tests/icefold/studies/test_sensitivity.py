@@ -46,13 +46,16 @@ def test_a_form_has_them_by_its_parameters_and_its_named_fields():
     lam, D, k = fd.Constant(1.0), fd.Constant(2.0), fd.Function(space, name="k").assign(1.0)
     F = (u_t * v + D * fd.inner(fd.grad(u), fd.grad(v)) - lam * k * fd.exp(u) * v) * fd.dx
     problem = icefold.FormProblem(
-        F, u, u_t, {"lam": lam, "D": D}, fd.DirichletBC(space, 0, "on_boundary")
+        F, u, u_t, {"lam": lam, "xi": D}, fd.DirichletBC(space, 0, "on_boundary")
     )
     found = icefold.continue_branch(problem, param="lam", from_=5, to=9, sensitivity=True)
     fold = found.events[0]
-    assert fold.sensitivity == relative({"lam": -1, "D": 3.51383, "k": -2 * 3.51383}, 1e-3)
+    assert fold.sensitivity == relative({"lam": -1, "xi": 3.51383, "k": -2 * 3.51383}, 1e-3)
     density = found.to_xarray()["sensitivity_map_k"].values[fold.index]
     assert np.trapezoid(density, dx=1 / 40) == relative(fold.sensitivity["k"], 0.01)
+    for refused in (lambda: found.to_vtk("fold.pvd"), found.plot_sensitivity):
+        with pytest.raises(icefold.InputError, match=r"no fields in plan view|are not drawn"):
+            refused()
 
 
 def test_the_error_of_a_field_and_the_best_places_to_survey_it():
