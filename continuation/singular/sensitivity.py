@@ -9,7 +9,7 @@ from continuation.problem import Vector
 from continuation.steady.arclength import StepOptions, follow
 from continuation.steady.curves import SteadyStates
 
-_LEVEL = 1e-6  # the parameter's part of the tangent, at a fold that is a singular point
+_LEVEL = 5e-3  # the parameter's part of the tangent, which reused factors give to about 1e-3
 _TO_THE_TOP = StepOptions(1e-3, 2e-2, 1e-7, max_turn=1.5, max_steps=50)
 _NARROW = 1e-4  # of arclength
 
@@ -39,8 +39,11 @@ def influence_on_fold(
     if abs(start.tangent[-1]) < _LEVEL:
         return start.y, influence(curve, start.y, held)
     heading = start if side * start.tangent[-1] < 0 else start.reversed()
-    arcs = follow(curve, heading, _TO_THE_TOP, lambda arc: arc)
-    arc = next(arc for arc in arcs if arc.turns_back(-1))
+    for arc in follow(curve, heading, _TO_THE_TOP, lambda arc: arc):
+        if abs(arc.end.tangent[-1]) < _LEVEL:
+            return arc.end.y, influence(curve, arc.end.y, held)
+        if arc.turns_back(-1):
+            break
     held = curve.weights * np.append((arc.end.y - arc.start.y)[:-1], 0.0)
     arc = arc.narrowed_to_turn(-1, _NARROW)
     ends = arc.start, arc.end

@@ -85,6 +85,11 @@ def _paragraphs(of_fold: Found) -> Iterator[str]:
         f"inversion too. A bed that is 10 m higher everywhere moves the threshold by "
         f"{10 * derivatives['bed']:+.2g} K, and 1 m/yr more melt by {derivatives['melt']:+.2g} K."
     )
+    if not of_fold["is_fold"]:
+        yield (
+            "Away from a fold, the maps of the friction, the rate factor and the snowfall may be "
+            "wrong by a factor of several."
+        )
     tried = [
         f"{'holds' if one['holds'] else 'fails'} for {one['bed_change_m']:+.2g} m"
         for one in of_fold["linear_range"]
