@@ -21,6 +21,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "docker" / "README.md", *sorted(DOCS
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_the_tutorial(capfd, monkeypatch):
     monkeypatch.setattr(
         "icefold.flowline.assessment.assessor.FlowlineAssessor.usual_members", 0
@@ -123,6 +124,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_the_second_tutorial_gives_its_main_run(capfd):
     """Its finer meshes are left to the benchmark plan-twin."""
     page = (DOCS / "twin.md").read_text()

@@ -80,7 +80,10 @@ class Overshoots:
             trials += 1
             return self._is_lost(x, peak, back, shed)
 
-        guess = course.time_of(lambda x: shed.progress(x) >= 1)
+        # A state that drifts may begin far from where it would rest, and pass that on its way.
+        first = shed.progress(self.x)
+        least, most = (1.0, first + 1) if first >= 1 else (-math.inf, 1.0)
+        guess = course.time_of(lambda x: not least <= shed.progress(x) < most)
         if guess is None or math.isinf(shed.margin):
             if not tips(math.inf):
                 return Longest(math.inf, math.inf, 1 + trials)

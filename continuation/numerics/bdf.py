@@ -79,8 +79,8 @@ class BackwardDifferences:
         if step <= 1e-14 * abs(time):
             raise SolverError("the time step fell to rounding error")
         order = min(self._options.order, len(times))
-        shift, weights = differentiation(times[-order:], time)
-        anchor = weights @ np.array(states[-order:])
+        shift, shares = differentiation(times[-order:], time)
+        anchor = shares @ np.array(states[-order:])
         predicted = extrapolation(times, time) @ np.array(states)
         x = implicit_step(self._backend, self._system, time, shift, anchor, predicted)
         error = (x - predicted) / (shift * (time - times[0])) / (1 + np.abs(x))

@@ -71,7 +71,7 @@ def _evolution(axes: Axes, history: xr.Dataset) -> None:
     axes.plot(times, vaf, color="black", linewidth=1.2)
     axes.set(xlabel=along, ylabel=label)
     axes.ticklabel_format(useOffset=False)
-    style.sea_level_axis(axes, history, vaf[0], 1e9)
+    style.sea_level_axis(axes, history, vaf[0])
     if np.ptp(vaf) < 1e-6 * vaf.max():  # or rounding error would fill the frame
         axes.set_ylim(0.99 * vaf.max(), 1.01 * vaf.max())
 

@@ -83,9 +83,9 @@ def mark_events(axes: Axes, kinds: Any, x: Any, y: Any, size: float = 6) -> None
             mark(axes, kind, x[found], y[found], size if found.sum() < 10 else 3.5)
 
 
-def sea_level_axis(axes: Axes, result: xr.Dataset, start: float, unit: float) -> None:
-    """Beside an axis of volume above flotation, in units of `unit` m³, from its value `start`."""
-    step = 1e3 * unit * rise_per_volume(result)
+def sea_level_axis(axes: Axes, result: xr.Dataset, start: float) -> None:
+    """Beside an axis of volume above flotation, in km³, from its value `start`."""
+    step = 1e3 * 1e9 * rise_per_volume(result)
     both_ways = (lambda volume: (start - volume) * step, lambda rise: start - rise / step)
     axes.secondary_yaxis("right", functions=both_ways).set_ylabel("rise of the sea (mm)")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,9 @@ class Assessment:
     diagram: Branch
     found: dict[str, Any]
     path: Path | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "html"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "growing_modes" in (found := state["found"]) and "losses" not in found:
@@ -79,7 +83,7 @@ class Assessment:
     def _content(self) -> Content:
         return _CONTENT[model_of(self.fit.to_xarray())]
 
-    @property
+    @cached_property
     def html(self) -> str:
         """The report, as one page that needs no other file."""
         found, case, content, diagram = self.summary(), self.fitted, self._content, self.to_xarray()

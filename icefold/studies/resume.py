@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from icefold.case.record import from_record
-from icefold.forms.case import is_form
 from icefold.report.assessment import Assessment
 from icefold.results.base import Result
 from icefold.results.folder import read_request
@@ -30,6 +29,7 @@ from icefold.studies import (
     sweep,
 )
 from icefold.studies.runs import (
+    comm_of,
     reopen,
     stored_in,
 )
@@ -68,8 +68,7 @@ def resume(
     study = request.get("study")
     if study not in KINDS:
         raise InputError(f"{path} holds nothing that can be resumed")
-    if is_form(functions.get("problem")):
-        comm = functions["problem"].layout.comm
+    comm = comm_of(functions.get("problem"), comm)
     options = RunOptions(path, False, progress, comm)
     result = stored_in(path, KINDS[study])
     if result is None or result.status != "complete":

@@ -48,11 +48,12 @@ def split_options(
     form = FormCase(case, changes)
     if not takes_form:
         ice_family_of(form)
-    return form, _on_its_mesh(form, options)
+    return form, replace(options, comm=comm_of(case, options.comm))
 
 
-def _on_its_mesh(form: FormCase, options: RunOptions) -> RunOptions:
-    return replace(options, comm=form.problem.layout.comm)
+def comm_of(given: Any, asked: Any) -> Any:
+    """Return the ranks that are `asked` for, unless a `FormProblem` is given, which has its own."""
+    return given.layout.comm if is_form(given) else asked
 
 
 def settled(case: Any, varied: Sequence[str] = (), study: str = "") -> tuple[Any, list[str]]:
@@ -97,7 +98,6 @@ def reopen(
     request = folder.read_request(path)
     if "form" in request["case"]:
         case: Any = forms.from_record(request["case"], functions.get("problem"))
-        options = _on_its_mesh(case, options)
     else:
         case, _ = settled(from_record(request["case"], functions))
     memory.spread_over(options.comm or parallel.world())

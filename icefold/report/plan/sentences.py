@@ -183,6 +183,7 @@ def _origin(row: Found, found: Found) -> Iterator[str]:
     if row["melt_ratio"] is not None and row["value"] != row["today"]:
         low, high = row["melt_ratio_low"], row["melt_ratio_high"]
         spread = "" if low is None else f" ({low:z.2f} to {high:z.2f} in the ensemble)"
+        spread += ", and so would freeze on" * (row["melt_ratio"] <= -0.005)
         yield f"Today's shelf would then have {row['melt_ratio']:z.2f} times its melt{spread}."
 
 

@@ -141,6 +141,7 @@ def test_a_bad_petsc_option_is_named(option):
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_new_values_and_meshes_compile_nothing(tmp_path):
     caches = {"PYOP2_CACHE_DIR": str(tmp_path / "pyop2")}
     script = """if True:

@@ -51,6 +51,7 @@ def test_smoothing_is_a_gaussian_of_the_stated_length():
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_folds_of_a_rough_bed_depend_on_neither_step_nor_mesh():
     case = icefold.Case.load("mulder-folds", bed=rough_bed(), smoothing="3 km", whole_bed=True)
     result = icefold.continue_branch(case)

@@ -154,6 +154,7 @@ def test_a_value_without_a_state_does_not_blame_the_mesh():
 
 @fem
 @pytest.mark.parametrize("seed", [17, 46])
+@pytest.mark.long
 def test_beds_of_the_campaign_on_which_no_plain_guess_converges(seed):
     found = examine(seed)
     assert found["faults"] == [] and found["pieces"] >= 2

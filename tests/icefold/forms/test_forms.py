@@ -272,6 +272,7 @@ def test_a_form_that_does_not_suit_gets_one_line(fd):
 
 
 @pytest.mark.parametrize("name", ["bratu", "brusselator", "marine_ice_sheet"])
+@pytest.mark.long
 def test_the_examples(name):
     script = ROOT / "examples" / f"{name}.py"
     found = runpy.run_path(str(script))

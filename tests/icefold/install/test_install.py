@@ -61,6 +61,7 @@ def test_two_checkouts_share_a_cache_and_a_firedrake_that_is_already_there(tmp_p
     assert len(list(tmp_path.glob("c/*/beside-*"))) == 1
 
 
+@pytest.mark.long
 def test_the_dockerfiles_commands_work_where_firedrake_is_installed(tmp_path, method):
     lines = (ROOT / "docker" / "Dockerfile").read_text().splitlines()
     instructions = dict(line.split(" ", 1) for line in lines if line.startswith(("RUN", "CMD")))

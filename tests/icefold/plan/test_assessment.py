@@ -118,6 +118,7 @@ def test_an_unstable_state_is_kicked_both_ways(assessed):
     assert found["staircases"]["warming"]["steps"][0]["returned"]["lost"] > 1e-3
 
 
+@pytest.mark.long
 def test_members_are_as_fine_as_the_case_and_finer_meshes_give_the_error(monkeypatch):
     monkeypatch.setenv("ICEFOLD_PROCESSES", "1")
     strays = ["it is odd"]

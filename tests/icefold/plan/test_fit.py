@@ -115,6 +115,7 @@ def test_two_ranks_share_a_fit_and_find_what_one_does():
         assert ours[key] == relative(theirs[key], 0.01)
 
 
+@pytest.mark.long
 def test_outliers_move_the_fit_far_less_than_they_would_move_least_squares(monkeypatch):
     data = twin()  # false matches of the tracking, in patches that are too large to be spikes
     is_hit = ((data.x - WEST) % 40e3 < 4e3) & (abs(data.y - CENTRE - 10e3) < 2e3)

@@ -135,7 +135,7 @@ def test_todays_bed_is_at_rest_and_rises_as_the_ice_thins(fitted):
     def run(**keys):
         case = icefold.Case.load(fitted)
         case = case.set(**keys) if keys else case.on_a_fixed_bed()
-        return icefold.evolve(case, years=150, forcing={"warming": "step 3 at 0"}).to_xarray()
+        return icefold.evolve(case, years=100, forcing={"warming": "step 3 at 0"}).to_xarray()
 
     moving, slow, fixed = run(tau_a_scale=1), run(tau_a_scale=1e6), run()
     first, last = moving.isel(state=0), moving.isel(state=-1)

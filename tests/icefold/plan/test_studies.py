@@ -70,6 +70,7 @@ def test_two_ranks_resume_what_one_began(flat):
     assert [e["parameter"] for e in events] == relative([e["parameter"] for e in serial], 0.01)
 
 
+@pytest.mark.long
 def test_ranks_that_are_too_many_for_the_coarser_meshes_share_the_finest():
     script = """if True:
         import icefold, icefold.plan.discretised
@@ -92,6 +93,7 @@ def test_in_time_the_ice_tips_just_past_the_fold_and_not_short_of_it(flat):
     assert short.to_xarray()["x_g"][-1] > fold.x_g_m and past.to_xarray()["x_g"][-1] < 350e3
 
 
+@pytest.mark.long
 def test_mismip_plus_is_stable_where_the_bed_rises():
     keys = {"resolution": "4 km", "to": 1e-4, "tol": 0.5}
     (point,) = icefold.continue_branch("mismip-plus-2d", at=0, **keys).at
@@ -100,6 +102,7 @@ def test_mismip_plus_is_stable_where_the_bed_rises():
     assert (point.unstable, point.growth_per_yr) == (0, relative(-7e-4, 0.2))
 
 
+@pytest.mark.long
 def test_ice1r_starts_near_the_converged_line_and_loses_what_other_models_do():
     """The shallow-shelf submissions with this sliding law lose 2,640 to 2,850 km²."""
     start, end = icefold.evolve("mismip-plus-ice1r", at=[0, 100]).at

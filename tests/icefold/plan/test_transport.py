@@ -117,6 +117,7 @@ def coarse_twin():
     return icefold.fit(TWIN, domain=outline, resolution=8e3, thermal_forcing=1).fitted
 
 
+@pytest.mark.long
 def test_the_twin_collapses_with_a_budget_that_closes(coarse_twin):
     result = icefold.evolve(coarse_twin, warming=10, start={"warming": 0}, years=700, at=50)
     run = result.to_xarray()

@@ -6,6 +6,7 @@ import icefold
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_the_report_stands_alone_and_states_the_differences(monkeypatch):
     monkeypatch.setattr("icefold.studies.paper._TONGUES", {"period": [41e3], "amplitude": [1]})
     report = icefold.paper(out="paper")

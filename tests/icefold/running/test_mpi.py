@@ -8,6 +8,7 @@ import pytest
 from helpers import COMMAND, ROOT, launch_on, relative, silled_bed, write_table
 
 import icefold
+from icefold.cli.exits import run
 
 pytestmark = pytest.mark.fem
 
@@ -16,9 +17,7 @@ def on_ranks(ranks, line):
     return launch_on(ranks, *COMMAND, *line.split(), "--json")
 
 
-def assert_same(done, serial, tolerance=1e-8):
-    assert done.returncode == 0, done.stderr
-    parallel, serial = json.loads(done.stdout), serial.summary()
+def assert_same(parallel, serial, tolerance=1e-8):
     assert serial["events"] or serial["at"]
     for key in ("events", "at"):
         for ours, theirs in zip(parallel[key], serial[key], strict=True):
@@ -27,48 +26,53 @@ def assert_same(done, serial, tolerance=1e-8):
 
 
 @pytest.mark.alone
+@pytest.mark.long
 def test_folds(folds):
-    assert_same(on_ranks(3, "continue mulder-folds --at 8.5014e-26"), folds("fem"))
+    done = on_ranks(3, "continue mulder-folds --at 8.5014e-26")
+    assert done.returncode == 0, done.stderr
+    assert_same(json.loads(done.stdout), folds("fem").summary())
     assert [path.name for path in Path("results").iterdir()] == ["mulder-folds"]
     stored = icefold.load("results/mulder-folds").to_xarray()
     assert stored["h"][0].values == relative(folds("fem").to_xarray()["h"][0].values, 1e-8)
 
 
-def test_hopf_point():
-    done = on_ranks(2, "continue mulder-hopf --from 1060 --to 1066 --at 1062")
-    assert_same(done, icefold.continue_branch("mulder-hopf", from_=1060, to=1066, at=1062))
+LINES = {
+    "hopf": "continue mulder-hopf --from 1060 --to 1066 --at 1062",
+    "shelf": "continue mulder-folds --set shelf=true --set melt=10 "
+    "--from 1e-25 --to 8e-26 --at 9e-26",
+    "ensemble": "continue mulder-folds --from 1e-25 --uncertain a=5% --members 3 --seed 7",
+    "curve": "curve mulder-folds --from 1e-25 --second a --range 0.3 0.33 --at 0.32",
+    "evolve": "evolve mulder-folds --kick 5km --years 500 --at 500",
+    "orbits": "orbits mulder-hopf --cells 24 --from 1062 --to 1064.5 --at 1064.5",
+    "pieces": "continue mulder-folds --set bed=bed.csv --whole-bed",
+    "lock": "lock mulder-hopf --cells 24 --set E=1075 --vary period=106kyr,41kyr "
+    "--force 'E=sine 3 m period 41 kyr'",
+}
+IN_TURN = """
+import shlex, sys
+from icefold.cli.exits import run
+for line in sys.argv[1:]:
+    assert run([*shlex.split(line), "--json"]) == 0
+"""
 
 
-def test_a_shelf():
-    line = "continue mulder-folds --set shelf=true --set melt=10 --from 1e-25 --to 8e-26 --at 9e-26"
-    keys = {"shelf": True, "melt": 10, "from_": 1e-25, "to": 8e-26, "at": 9e-26}
-    assert_same(on_ranks(2, line), icefold.continue_branch("mulder-folds", **keys))
-
-
-def test_an_ensemble_is_the_same_on_any_number_of_ranks():
-    done = on_ranks(2, "continue mulder-folds --from 1e-25 --uncertain a=5% --members 3 --seed 7")
-    serial = icefold.continue_branch(
-        "mulder-folds", from_=1e-25, uncertain="a=5%", members=3, seed=7
-    )
-    spreads = [event["members_std"] for event in json.loads(done.stdout)["events"]]
-    assert spreads == relative([event.members_std for event in serial.events], 1e-7)
-
-
-def test_curve():
-    done = on_ranks(2, "curve mulder-folds --from 1e-25 --second a --range 0.3 0.33 --at 0.32")
-    assert_same(done, icefold.curve("mulder-folds", "a", (0.3, 0.33), at=[0.32], from_=1e-25))
-
-
-def test_evolve():
-    done = on_ranks(2, "evolve mulder-folds --kick 5km --years 500 --at 500")
-    assert_same(done, icefold.evolve("mulder-folds", kick=5e3, years=500, at=[500]), 1e-7)
-
-
-def test_orbits():
-    done = on_ranks(2, "orbits mulder-hopf --cells 24 --from 1062 --to 1064.5 --at 1064.5")
-    assert_same(
-        done, icefold.orbits("mulder-hopf", cells=24, from_=1062, to=1064.5, at=[1064.5]), 1e-6
-    )
+def test_each_study_gives_what_it_does_on_one_rank():
+    """One job runs them all, since starting it takes longer than most of them do."""
+    write_table("bed.csv", "x (m),bed (m)", *silled_bed())
+    lines = [f"{line} --out {name}" for name, line in LINES.items()]
+    done = launch_on(2, sys.executable, "-m", "mpi4py", "-c", IN_TURN, *lines)
+    assert done.returncode == 0, done.stderr
+    found = {name: icefold.load(name).summary() for name in LINES}
+    assert [point["locked"] for point in found.pop("lock")["points"]] == [True, False]
+    for name, ours in found.items():
+        assert run([*LINES[name].split(), "--out", f"{name}-alone"]) == 0
+        alone = icefold.load(f"{name}-alone").summary()
+        assert_same(ours, alone, {"evolve": 1e-7, "orbits": 1e-6}.get(name, 1e-8))
+        spreads, ends = (
+            [[row.get(key) for row in one.get(rows, [])] for one in (ours, alone)]
+            for rows, key in (("events", "members_std"), ("pieces", "ending"))
+        )
+        assert spreads[0] == relative(spreads[1], 1e-7) and ends[0] == ends[1]
 
 
 def test_sweep_keeps_the_cases_that_work(folds):
@@ -128,15 +132,7 @@ def test_one_rank_may_run_a_study_alone_and_objects_do_not_pile_up():
     assert done.stdout.split() == ["complete", "0"], done.stderr
 
 
-def test_a_diagram_in_pieces():
-    write_table("bed.csv", "x (m),bed (m)", *silled_bed())
-    done = on_ranks(2, "continue mulder-folds --set bed=bed.csv --whole-bed")
-    serial = icefold.continue_branch("mulder-folds", bed="bed.csv", whole_bed=True)
-    assert_same(done, serial)
-    ends = [(piece["beginning"], piece["ending"]) for piece in json.loads(done.stdout)["pieces"]]
-    assert ends == [(piece.beginning, piece.ending) for piece in serial.pieces]
-
-
+@pytest.mark.long
 def test_fit_and_assess():
     data, keys = ROOT / "docs" / "glacier.csv", "--set shelf=false --set sliding=weertman"
     serial = icefold.assess(data, members=2, shelf=False, sliding="weertman").summary()

@@ -29,6 +29,7 @@ def test_a_number_against_differences(case, keys, name, size):
     assert shifts and [event.parameter_std for event in result.events] == relative(shifts, 5e-3)
 
 
+@pytest.mark.long
 def test_an_ensemble_agrees_and_says_when_folds_appear():
     keys = {"from_": 3e-25, "seed": 3, **ROUGH}
     slight = icefold.continue_branch(

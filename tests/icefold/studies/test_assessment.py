@@ -75,6 +75,7 @@ def test_an_unstable_glacier_gets_its_neighbours_and_names_stay_text():
     assert grown == approx(found["growth_per_yr"], rel=0.1)
 
 
+@pytest.mark.long
 def test_a_twin_with_a_shelf_gives_back_its_side_drag_and_its_margin_in_melt():
     shelf = {"shelf": True, "shelf_length": "30 km", "lateral_drag": True, "width": 40e3, "melt": 1}
     true = shelf | {"lateral_drag_scale": 0.4, "buttressing": 1, "length": "360 km"}
@@ -164,6 +165,7 @@ def test_a_collapse_comes_to_rest_where_the_assessment_says():
     assert volume[0] - volume[-1] == relative(found["ice_lost_m3"], 1e-3)
 
 
+@pytest.mark.long
 def test_a_twin_gives_back_its_shelf_and_its_margin_in_kelvin():
     truth = runpy.run_path(ROOT / "docs" / "glacier.py")["truth"]().set(thermal_forcing=0.8)
     fold = icefold.continue_branch(truth, param="warming", to=3).events[0]

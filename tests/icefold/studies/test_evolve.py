@@ -82,6 +82,7 @@ def test_mismip_3a_has_its_hysteresis_loop():
 
 
 @fem
+@pytest.mark.long
 def test_mismip_3b_has_its_loop_only_if_the_stiffest_step_is_longer():
     assert branches_reached("mismip-3b", A_3B, KYR_3B) == "iiiiiii--iiiiii"
     kyr = [*KYR_3B[:7], 130, *KYR_3B[8:13], 130, 15]

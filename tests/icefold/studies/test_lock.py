@@ -33,6 +33,7 @@ def test_the_papers_cycle_does_not_lock_to_the_obliquity(obliquity):
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_the_tongue_is_as_wide_as_the_phase_response_says(obliquity, monkeypatch):
     """The map is stopped after one point, and then finished by two processes."""
     free = obliquity.summary()

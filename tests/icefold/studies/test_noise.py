@@ -35,6 +35,7 @@ def test_the_variance_grows_as_one_over_the_root_of_the_distance_from_a_fold():
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_an_ensemble_has_the_variance_of_the_linear_estimate():
     noise, keys = "0.01 memory 1 kyr", {"A": 4e-24, "cells": 8, "time_tol": 1e-3, "time_order": 2}
     (linear,) = icefold.continue_branch(

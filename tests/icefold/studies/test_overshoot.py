@@ -94,6 +94,7 @@ def test_peaks_that_make_no_overshoot_are_refused(keys):
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_in_plan_view_a_higher_peak_must_be_shorter():
     twin, keys = ROOT / "docs" / "twin.nc", {"thermal_forcing": 1, "melt_follows": False}
     fitted = icefold.fit(twin, domain=twin.with_suffix(".csv"), resolution=8e3, **keys).fitted

@@ -20,6 +20,7 @@ QUICK = {"members": 3, "shelf": False, "sliding": "weertman"}
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_a_bump_is_a_step_and_the_basin_is_the_tipping_point():
     x = np.arange(0, 1600e3, 2e3)
     s = (x / 750e3) ** 2
