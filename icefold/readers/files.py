@@ -88,10 +88,10 @@ def fitting(table: DataTable, spec: FieldSpec, wanted: Wanted) -> list[columns.C
         return [fit for fit in fits if not table.is_empty(fit.index)] or fits
     if wanted.against == "x" and not (table.crs or table.places):
         return []
-    # The one map in a file, or the one column beside a time, need not be named.
+    # The one map in a file, or the one column of numbers beside a time, need not be named.
     ways = [*distance.candidates(table, spec, wanted), *distance.coordinates(table)]
     rest = set(range(len(table.titles))) - {index for way in ways for index in way.indices}
-    rest = {k for k in rest if "since" not in table.attribute(k, "units")}
+    rest = {k for k in rest if "since" not in table.attribute(k, "units") and table.has_numbers(k)}
     if len(rest) != 1 or columns.resemblance(table, *rest) not in ("", wanted.quantity):
         return []
     return columns.find(table, wanted.quantity, wanted.unit, table.titles[rest.pop()])

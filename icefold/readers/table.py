@@ -33,6 +33,7 @@ class DataTable:
     crs: object = None
     notes: Sequence[str] = ()
     is_empty: Callable[[int], bool] = lambda _: False
+    has_numbers: Callable[[int], bool] = lambda _: True
     others: Sequence[str] = ()
     places: Places | None = None
     shape: tuple[int, int] | None = None

@@ -39,12 +39,17 @@ def table_of(
     def is_empty(index: int) -> bool:
         return all(cells.is_gap(row[index]) for _, row in data if index < len(row))
 
+    def has_numbers(index: int) -> bool:
+        return any(cells.is_meant_as_datum(row[index]) for _, row in data if index < len(row))
+
     above = [(line, row) for line, row in rows[:start] if sum(map(bool, row)) >= 2]
     headers = above[::-1] or [(data[0][0], [""] * width)]
     if len(above) >= 2 and _may_be_units(above[-1][1]):
         (line, names), beneath = above[-2], [*above[-1][1], *[""] * width]
         headers[1] = line, [_with_unit(*pair) for pair in zip(names, beneath, strict=False)]
-    blank = DataTable([], numbers, lambda k: f"line {data[k][0]}", is_empty=is_empty)
+    blank = DataTable(
+        [], numbers, lambda k: f"line {data[k][0]}", is_empty=is_empty, has_numbers=has_numbers
+    )
     in_cells = {index: {"unit in cells": unit} for index, unit in units.items()}
     top, header = max(headers, key=lambda pair: merit(replace(blank, titles=pair[1])))
     aside = [row for row in (*rows[:start], *rows[stop:]) if row[0] > top]

@@ -1,6 +1,7 @@
 """`lock` on ice and on a form, its map, and the tables that it can be forced with."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,6 +89,11 @@ def test_a_table_is_scaled_to_a_mean_and_a_deviation():
         values = np.interp(np.linspace(0, 400e3, 40_000), forcing.times, forcing.values)
         assert (values.mean(), values.std()) == approx(moments, abs=1e-3)
         assert np.corrcoef(forcing.values, np.sin(ages / 4)[::-1])[0, 1] > 0.9999
+    header, *rows = Path("sun.csv").read_text().splitlines()
+    Path("sun.csv").write_text(
+        "\n".join([f"{header},Remarks,", *(f"{row},checked," for row in rows)])
+    )
+    assert icefold.Case.load("mulder-hopf", **keys).forcings["E"].values == approx(forcing.values)
 
 
 @pytest.mark.parametrize(
