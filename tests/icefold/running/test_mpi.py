@@ -69,7 +69,7 @@ def test_each_study_gives_what_it_does_on_one_rank():
         alone = icefold.load(f"{name}-alone").summary()
         assert_same(ours, alone, {"evolve": 1e-7, "orbits": 1e-6}.get(name, 1e-8))
         spreads, ends = (
-            [[row.get(key) for row in one.get(rows, [])] for one in (ours, alone)]
+            [[row.get(key) or 0 for row in one.get(rows, [])] for one in (ours, alone)]
             for rows, key in (("events", "members_std"), ("pieces", "ending"))
         )
         assert spreads[0] == relative(spreads[1], 1e-7) and ends[0] == ends[1]
