@@ -93,6 +93,10 @@ def _labelled(axes: Axes, line: Places, label: str, share: float, colour: str) -
     is_well_inside = (abs(x - (west + east) / 2) < 0.41 * (east - west)) & (
         abs(y - (south + north) / 2) < 0.46 * (north - south)
     )
+    for other_x, other_y in (text.get_position() for text in axes.texts):  # keep clear of those
+        is_well_inside &= (abs(x - other_x) > 0.2 * (east - west)) | (
+            abs(y - other_y) > 0.06 * (north - south)
+        )
     seen = np.flatnonzero(is_well_inside)
     if len(seen) > _SAMPLES / 5:
         box: dict[str, Any] = {"facecolor": "white", "alpha": 0.7, "pad": 1, "linewidth": 0}

@@ -28,8 +28,6 @@ def alone(draw: Callable[..., None], *arguments: Any) -> Figure:
         figure.set_figheight(
             0.7 + 3.2 * float(np.clip(shape, 0.55, 1.3)) + 0.5 * bool(axes.get_legend())
         )
-        figure.draw_without_rendering()  # with a fixed aspect, one pass leaves labels outside
-        figure.draw_without_rendering()
     return figure
 
 

@@ -30,7 +30,7 @@ def render(template: str, **context: Any) -> str:
 
 def _png(figure: Figure) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=200)
+    figure.savefig(image, format="png", dpi=200, bbox_inches="tight")  # so that no label is cut off
     return _embedded("png", image.getvalue())
 
 
