@@ -112,6 +112,7 @@ def test_a_collapse_keeps_its_grounding_line_resolved_and_its_budget(fit, collap
     assert fixed.to_xarray()["cell_size"].max() > 1.2 * run["cell_size"].max()
 
 
+@pytest.mark.long
 def test_two_ranks_resume_it_and_move_on(fit, collapse):
     years = collapse.to_xarray()["year"].values
     last_move = int(np.flatnonzero(np.diff(years) == 0)[-1])

@@ -153,6 +153,7 @@ def test_the_sea_level_equivalent_of_a_wedge():
     assert margins.loss(model, whole, half) == relative((0.507e13, 6.324e-3), 1e-4)
 
 
+@pytest.mark.long
 def test_a_collapse_comes_to_rest_where_the_assessment_says():
     report = icefold.assess(ROOT / "docs" / "glacier.csv", members=0, shelf=False)
     found = report.summary()
@@ -179,6 +180,7 @@ def test_a_twin_gives_back_its_shelf_and_its_margin_in_kelvin():
     assert (ours.tips, ours.parameter) == ("retreat", relative(fold.parameter, 0.2))
 
 
+@pytest.mark.long
 def test_a_threshold_in_kelvin_is_also_given_as_a_ratio_of_melt():
     keys = {"thermal_forcing": 0.8, "lateral_drag": True, "members": 0}
     report = icefold.assess(ROOT / "docs" / "glacier.csv", **keys)

@@ -76,6 +76,7 @@ def branches_reached(name, A, kyr, **keys):
 
 
 @fem
+@pytest.mark.long
 def test_mismip_3a_has_its_hysteresis_loop():
     # The sixth step lies 1 % beyond the fold, where the sheet creeps.
     assert branches_reached("mismip-3a", A_3A, KYR_3A) == "iiiii-oooooii"

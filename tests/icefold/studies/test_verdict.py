@@ -94,6 +94,7 @@ def test_the_files_own_error_of_the_bed_is_drawn():
 
 
 @pytest.mark.fem
+@pytest.mark.long
 def test_an_ensemble_resumes_and_is_the_same_on_any_number_of_cores(monkeypatch):
     def interrupt(line):
         if line.startswith("member 2"):
