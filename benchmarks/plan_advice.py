@@ -25,6 +25,7 @@ from icefold.running.tracing import Tracer, itinerary
 
 _DRAWS, _ERROR, _LENGTH = 20, 10.0, 20e3  # of the bed, with its deviation and its length in m
 _WIDEST, _TIPPED = 0.08, 0.9  # a step in K; and the share of the ice that is left
+_STALLS = 2e-3  # K: the widest step of the bisection at which a stall counts as its end
 _BISTABLE = 0.4  # K: in a much colder ocean, even a collapsed twin grows back
 
 
@@ -94,9 +95,14 @@ class _Fold:
         has_tipped = False
         while step > self._sharpness:
             path = model.problem.approach(x, {**others, "warming": value + step}, model.long_steps)
-            for state in path:
-                if tips := model.volumes(state)[1] < least:
-                    break
+            try:
+                for state in path:
+                    if tips := model.volumes(state)[1] < least:
+                        break
+            except SolverError:  # just past a fold the ice neither rests nor leaves
+                if not has_tipped or step > _STALLS:
+                    raise
+                break
             has_tipped |= tips
             x, value = (x, value) if tips else (state, value + step)
             step /= 1 + has_tipped
