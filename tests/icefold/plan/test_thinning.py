@@ -116,12 +116,14 @@ def committed(tmp_path_factory):
 @pytest.mark.fem
 def test_the_fitted_glacier_thins_as_observed_and_is_steady_without_that(committed):
     case, (rates, survey) = committed.folder / "case.toml", observed(with_dhdt(rate=3.2))
-    runs = (icefold.evolve(case, years=10, **keys).summary() for keys in ({}, {"dhdt": 0}))
+    runs = (icefold.evolve(case, years=0.2, **keys).summary() for keys in ({}, {"dhdt": 0}))
     ours, none = (run["sea_level_m"] for run in runs)
-    lost = -10 * survey.cell_area * rates[survey.is_inside & (survey.above_flotation > 0)].sum()
-    expected = lost / committed.fitted.domain.scale**2 * 917 / 362.5e15
-    assert ours == relative(expected, 0.05) and abs(none) < 1e-2 * ours
+    lost = -survey.cell_area * rates[survey.is_inside & (survey.above_flotation > 0)].sum()
+    per_year = lost / committed.fitted.domain.scale**2 * 917 / 362.5e15
     found = committed.fit.summary()
+    assert ours == relative(0.2 * found["thinning_factor"] * per_year, 0.02)
+    assert abs(none) < 1e-3 * ours
+    assert icefold.evolve(case, years=10).summary()["sea_level_m"] == relative(10 * per_year, 0.05)
     gained = found["net_steady_correction_gt_per_yr"] - found["net_correction_gt_per_yr"]
     # This pattern is made up, and the flow soon answers it. So it must thin faster at first.
     assert 1.1 < (factor := found["thinning_factor"]) < 1.3

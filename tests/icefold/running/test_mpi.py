@@ -64,15 +64,20 @@ def test_each_study_gives_what_it_does_on_one_rank():
     assert done.returncode == 0, done.stderr
     found = {name: icefold.load(name).summary() for name in LINES}
     assert [point["locked"] for point in found.pop("lock")["points"]] == [True, False]
+    alone = {}
     for name, ours in found.items():
         assert run([*LINES[name].split(), "--out", f"{name}-alone"]) == 0
-        alone = icefold.load(f"{name}-alone").summary()
-        assert_same(ours, alone, {"evolve": 1e-7, "orbits": 1e-6}.get(name, 1e-8))
-        spreads, ends = (
-            [[row.get(key) or 0 for row in one.get(rows, [])] for one in (ours, alone)]
-            for rows, key in (("events", "members_std"), ("pieces", "ending"))
-        )
-        assert spreads[0] == relative(spreads[1], 1e-7) and ends[0] == ends[1]
+        alone[name] = icefold.load(f"{name}-alone").summary()
+        assert_same(ours, alone[name], {"evolve": 1e-7, "orbits": 1e-6}.get(name, 1e-8))
+    ours, theirs = (
+        [event["members_std"] for event in one["ensemble"]["events"]] for one in (found, alone)
+    )
+    assert ours == relative(theirs, 1e-7)
+    ours, theirs = (
+        [(piece["beginning"], piece["ending"]) for piece in one["pieces"]["pieces"]]
+        for one in (found, alone)
+    )
+    assert ours == theirs
 
 
 def test_sweep_keeps_the_cases_that_work(folds):
