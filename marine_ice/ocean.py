@@ -9,7 +9,7 @@ import numpy as np
 from marine_ice.laws import Field
 from marine_ice.profiles import Array
 
-_FAITHFUL = 0.002  # K
+FAITHFUL = 0.002  # K
 _MOST_KNOTS = 24  # each is a term of the weak form
 
 
@@ -26,7 +26,7 @@ class DepthProfile:
         kept = [0, len(depths) - 1]
         while len(kept) < _MOST_KNOTS:
             misses = np.abs(values - np.interp(depths, depths[kept], values[kept]))
-            if misses.max() <= _FAITHFUL:
+            if misses.max() <= FAITHFUL:
                 break
             kept = sorted([*kept, int(misses.argmax())])
         return cls(tuple(depths[kept].tolist()), tuple(values[kept].tolist()))

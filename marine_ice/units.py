@@ -39,7 +39,7 @@ _UNITS = {
 }
 _YEARS = {"a y yr yrs year years": 1.0, "ka kyr kyrs": 1e3, "myr": 1e6, "month months mon": 1 / 12}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᐟ−·", "0123456789-/- ")
-_FACTOR = re.compile(r"\s*(/|per\b)?\s*(?:([a-z%]+|1)|[(\[])")
+_FACTOR = re.compile(r"\s*(/|per\b)?\s*(?:([a-z%]+|1(?![-+^\d]))|[(\[])")
 _POWER = re.compile(r"\^?(?:[({](?=[-+]?[\d./]+[)}])|(?=[-+]?\d))([-+]?\d+(?:\.\d+|/[1-9]\d*)?)")
 WATER_EQUIVALENT = re.compile(
     r"(?:\b|(?<=m))(?:w\. ?e\b\.?|w ?eq?\b\.?|(?:fresh ?)?water(?:[ -]?eq\w*\.?)?)", re.IGNORECASE

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from icefold.case import checks, plan_view
 from icefold.case.data import fields
 from icefold.case.data.domain import Domain
@@ -17,7 +19,7 @@ from icefold.readers.table import Reading
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION, EARTH, FORCING, OFFSET, THINNING, VARYING, Glacier
 from marine_ice.maps import Mapped
-from marine_ice.ocean import DepthProfile
+from marine_ice.ocean import FAITHFUL, DepthProfile
 from marine_ice.profiles import Profile
 
 
@@ -91,7 +93,17 @@ def _ocean(request: Request, loaded: Loaded) -> DepthProfile:
     read = depths.read_profile if is_in_a_file else fields.samples
     if not (rows := loaded.rows(FORCING, partial(read, spec, request.wanted(FORCING, "x")))):
         raise InputError(f"{FORCING} must be a number, a table against depth, or a map")
-    return DepthProfile.through(*depths.in_order(*rows))
+    try:
+        levels, warmth = depths.in_order(*rows)
+    except InputError as error:
+        raise InputError(f"{FORCING}: {error}") from None
+    profile = DepthProfile.through(levels, warmth)
+    if (miss := np.abs(profile(levels) - warmth).max()) > FAITHFUL:
+        loaded.assumptions.append(
+            f"the profile of {FORCING} is followed by {len(profile.depths)} of its depths, which "
+            f"miss the others by up to {miss:.2g} K; smooth it if that matters"
+        )
+    return profile
 
 
 def _profile(request: Request, loaded: Loaded, name: str) -> Profile:
@@ -99,7 +111,9 @@ def _profile(request: Request, loaded: Loaded, name: str) -> Profile:
     spec = checked(FieldSpec, keys[name], f"{name}.")
     tabled = [key for key in (*VARYING, *fields.OBSERVED) if isinstance(keys.get(key), dict)]
     in_files = {key: keys[key] for key in tabled if loaded.can_read_again(key)}
-    wanted = replace(wanted, flowline=partial(fields.flowline_for, wanted, in_files))
+    terminus = loaded.readings["bed"].terminus if "bed" in loaded.readings else None
+    flowline = partial(fields.flowline_for, wanted, in_files)
+    wanted = replace(wanted, flowline=flowline, terminus=terminus)
     rows = loaded.rows(name, partial(fields.samples, spec, wanted))
     reading = loaded.readings.get(name, Reading("the case"))
     profile, notes = fields.profile(spec, wanted, rows, request.smoothing, reading.rounding)

@@ -16,7 +16,7 @@ STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class FieldSpec(BaseModel):
-    """A quantity along the flowline: a file, samples, a polynomial or a function."""
+    """Where a profile, a map or a forcing comes from, and how to read it."""
 
     model_config = STRICT
 
@@ -59,6 +59,11 @@ class FieldSpec(BaseModel):
     def is_scaled(self) -> bool:
         """Whether it is a forcing of which only the shape counts, and not the unit."""
         return self.mean is not None or self.std is not None
+
+    @property
+    def fills(self) -> list[float]:
+        """The number that the user says marks a gap, if any."""
+        return [self.missing] if isinstance(self.missing, float) else []
 
 
 def checked(model: type[Checked], given: Mapping[str, Any], prefix: str = "") -> Checked:

@@ -48,7 +48,8 @@ class Wanted:
     """A quantity and its unit, against "x" in metres or "time" in years.
 
     `flowline` finds the line on which the case's other files have put their rows, if any has. In
-    plan view a grid is wanted whole, in the `window` around some places.
+    plan view a grid is wanted whole, in the `window` around some places. If the bed's distance
+    counts from the sea, `terminus` is how far its zero lies from the divide.
     """
 
     quantity: str
@@ -61,6 +62,7 @@ class Wanted:
     flowline: Callable[[], Flowline | None] = lambda: None
     line_offset: float = 0.0
     window: Places | None = None
+    terminus: float | None = None
 
     @property
     def against_unit(self) -> str:
@@ -89,7 +91,7 @@ class Reading:
     `unused` gives, for each other column, the quantity that it resembles, `EMPTY` or nothing.
     `rounding` is the step to which the values were rounded, if that shows. Times that are
     `in_calendar` are calendar years. An `anomaly` is "absolute" or "relative". A rate of change
-    may be `of_surface`, and not of thickness.
+    may be `of_surface`, and not of thickness. A distance from the sea was 0 at the `terminus`.
     """
 
     file: str
@@ -103,6 +105,7 @@ class Reading:
     in_calendar: bool = False
     anomaly: str = ""
     of_surface: bool = False
+    terminus: float | None = None
 
     def use(self, *titles: str) -> None:
         for title in titles:

@@ -17,7 +17,7 @@ from icefold.readers.table import DataTable, Wanted
 from icefold.readers.tables import calendars, cells
 from icefold.readers.tables.cells import MAX_ROWS
 from icefold.readers.tables.cleaning import without_fill
-from marine_ice.errors import InputError
+from marine_ice.errors import InputError, TooLargeError
 from marine_ice.profiles import Array
 
 MARKS = (b"CDF", b"\x89HDF", b"MATLAB")
@@ -26,6 +26,8 @@ _NOT_OF_THE_DATA = re.compile(
     r"proj|crs|wkt|^ellipsoid|spheroid"
 )
 _NO_DATA = ("nodatavals", "nodata", "NoData", "no_data", "nodata_value", "NODATA_value")
+"""The attributes by which GIS programs declare a fill, and which CF does not know."""
+_USERS_FILL = "icefold_missing"
 
 
 class Undecided(InputError):
@@ -103,6 +105,14 @@ def at_time(dataset: xr.Dataset, name: str, time: float | str | None, wanted: Wa
     return dataset.isel({axis: np.flatnonzero(is_within) if is_within.sum() > 1 else nearest})
 
 
+def with_fills(dataset: xr.Dataset, names: Sequence[str], fills: Sequence[float]) -> xr.Dataset:
+    """Mark further fills in those arrays, so that they are gaps before any mean is taken."""
+    marked = dataset.copy()
+    for name in names if fills else ():
+        marked[name].attrs[_USERS_FILL] = list(fills)
+    return marked
+
+
 def read(variable: xr.DataArray, time: str | None = None) -> Array:
     """With NaN for gaps and for what lies outside its valid range; the mean over `time`."""
     if time in variable.dims:
@@ -111,10 +121,10 @@ def read(variable: xr.DataArray, time: str | None = None) -> Array:
             values = read(variable.isel({time: moment}))
             total, count = total + np.nan_to_num(values), count + ~np.isnan(values)
         return total / np.where(count, count, np.nan)
-    values, said = without_fill(variable.values.astype(float)), variable.attrs
-    for key in set(_NO_DATA) & set(said):  # as GIS programs declare a fill, which CF does not know
-        stated = re.findall(r"[-+]?\d[\d.]*(?:e[-+]?\d+)?", str(said[key]))
-        values = np.where(np.isin(values, np.array(stated, dtype=float)), np.nan, values)
+    said = variable.attrs
+    stated = " ".join(str(said[key]) for key in (*_NO_DATA, _USERS_FILL) if key in said)
+    fills = [float(one) for one in re.findall(r"[-+]?\d[\d.]*(?:e[-+]?\d+)?", stated)]
+    values = without_fill(variable.values.astype(float), fills)
     ends = said.get("valid_range", [said.get("valid_min", -np.inf), said.get("valid_max", np.inf)])
     if np.asarray(ends).dtype.kind not in "fiu" or np.shape(ends) != (2,):
         return values
@@ -135,7 +145,7 @@ def table_along(dataset: xr.Dataset, name: str, row: int | None, wanted: Wanted)
     time = None if row or along == time else time
     across = [axis for axis in variable.dims if axis not in (along, time)]
     if variable.sizes[along] > MAX_ROWS:
-        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows; thin it out")
+        raise TooLargeError(f"it has more than the limit of {MAX_ROWS:,} rows; thin it out")
     count = variable.sizes[across[0]] if across else 1
     if len(across) > 1 or (row or 1) > count or (count > 8 and row is None):
         sizes = " by ".join(map(str, variable.shape))

@@ -69,9 +69,7 @@ def _y_component(
     if len(fits) == 1 and fits[0] != column:
         reading.use(fits[0].title)
         reading.variable += f" and {fits[0].title}"
-        return series.quantity(
-            table, fits[0], table.numbers([fits[0].index])[0], spec, wanted, Reading("")
-        )
+        return _like_x(table, fits[0], spec, wanted, reading.unit)
     path = Path(spec.file or "-")
     beside = path.with_name(re.sub("(?i)(?<=v)x", lambda x: x[0].translate(_X_TO_Y), path.name))
     if beside != path and beside.is_file() and len(table.titles) == 1:
@@ -80,13 +78,21 @@ def _y_component(
             if other.shape == table.shape:
                 only = series.chosen(other, its, replace(wanted, quantity="vy"), unused)
                 reading.variable += f" and {beside.name}"
-                return series.quantity(
-                    other, only, other.numbers([only.index])[0], its, wanted, unused
-                )
+                return _like_x(other, only, its, wanted, reading.unit)
     raise InputError(
         "a plan view needs both components of the velocity, as vx and vy; or name them with "
         "speed.column= and speed.y_column="
     )
+
+
+def _like_x(
+    table: DataTable, column: Column, spec: FieldSpec, wanted: Wanted, unit: str | None
+) -> Array:
+    """Return a y component, which has the `unit` of the x component unless it has its own."""
+    if not column.unit:
+        spec = spec.model_copy(update={"unit": unit})
+    numbers = table.numbers([column.index])[0]
+    return series.quantity(table, column, numbers, spec, wanted, Reading(""))
 
 
 def _partners(table: DataTable, column: Column, spec: FieldSpec, wanted: Wanted) -> list[Column]:

@@ -17,7 +17,7 @@ from icefold.readers.table import Wanted
 from icefold.readers.tables import distance
 from icefold.readers.tables.cells import MAX_ROWS
 from icefold.readers.tables.text import read_text
-from marine_ice.errors import InputError, unknown
+from marine_ice.errors import InputError, TooLargeError, unknown
 from marine_ice.profiles import Array
 
 EVERY_NAME = "all"
@@ -132,7 +132,7 @@ def _plain(name: str) -> str:
 
 
 def _chosen(own: Sequence[str], asked: Sequence[str]) -> list[str]:
-    """Those of the names that the file has. None, if it holds one glacier without a name."""
+    """Return the names `asked` as the file spells them, or none if it holds one unnamed glacier."""
     known = {_plain(name): name for name in own if name}
     if not asked:
         glaciers = sorted(name for name in known.values() if not _PART.fullmatch(name))
@@ -174,7 +174,7 @@ def _drawn(
             "with domain.name, or save it alone"
         )
     if shapely.get_num_coordinates(parts).sum() > MAX_ROWS:
-        raise InputError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
+        raise TooLargeError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
     lines = shapely.get_exterior_ring(parts) if dimension == 2 else parts
     corners = (scale * shapely.get_coordinates(line).T for line in lines)
     pieces = [Places(east, north, crs) for east, north in corners]

@@ -16,7 +16,7 @@ import numpy as np
 from icefold.readers import geography
 from icefold.readers.table import DataTable
 from icefold.readers.tables.cells import MAX_ROWS
-from marine_ice.errors import InputError, unknown
+from marine_ice.errors import InputError, TooLargeError, unknown
 from marine_ice.profiles import Array
 
 _MARKS = (b"SQLite format 3", b"\0\0\x27\x0a")
@@ -38,7 +38,7 @@ def table_of(path: Path, layer: str | None) -> DataTable:
     is_points = len(shapes) > 1 and (shapely.get_type_id(shapes) == 0).all()
     east, north = shapely.get_coordinates(shapes if is_points else _one_line(shapes)).T
     if len(east) > MAX_ROWS:
-        raise InputError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
+        raise TooLargeError(f"it has more than the limit of {MAX_ROWS:,} points; thin it out")
     in_degrees = crs is not None and crs.is_geographic
     titles = ["longitude", "latitude"] if in_degrees else ["easting (m)", "northing (m)"]
     table: dict[str, Array] = dict(zip(titles, (east, north), strict=True))

@@ -80,7 +80,7 @@ def _is_day_first(dates: list[str]) -> bool:
     doubtful = next(date for date, a, b in zip(dates, firsts, seconds, strict=True) if a != b)
     raise InputError(
         f"the date {doubtful!r} may begin with its day or its month; write dates as 2015-01-31, "
-        "or set day_first=true or false"
+        "or set the option day_first, as in forcing.a.day_first=true"
     )
 
 

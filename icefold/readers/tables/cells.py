@@ -160,7 +160,7 @@ def decimal_marks(columns: Sequence[Sequence[str]], delimiter: str) -> list[str]
         if doubtful and not mark and len(sure) != 1:
             raise InputError(
                 f"{doubtful!r} may have decimals or a thousands separator; "
-                "say which mark starts the decimals with decimal=. or decimal=,"
+                "say which mark starts the decimals with the option decimal, as in bed.decimal=,"
             )
     return [mark or (min(sure) if len(sure) == 1 else ".") for mark, _ in found]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,9 +17,15 @@ _LEAP = 10.0  # times the largest of the steps nearby
 _COINCIDENT = 0.1  # of the spacing on either side
 
 
-def without_fill(values: Array, missing: float | None = None) -> Array:
-    """With NaN for what stands for a gap in any column."""
-    is_fill = np.isin(values, FILL_VALUES) | ~(np.abs(values) < 1e30) | (values == missing)
+def is_among(values: Array, fills: Sequence[float]) -> Array:
+    """Whether each value is one of the `fills`, which a file may hold in single precision."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, [*fills, *np.array(fills, dtype=np.float32)])
+
+
+def without_fill(values: Array, missing: Sequence[float] = ()) -> Array:
+    """With NaN for what stands for a gap in any column, and for those `missing` values."""
+    is_fill = is_among(values, [*FILL_VALUES, *missing]) | ~(np.abs(values) < 1e30)
     return np.where(is_fill, np.nan, values)
 
 
@@ -28,7 +34,7 @@ def doubtful_runs(values: Array) -> list[slice]:
     steps = np.abs(np.diff(values, prepend=np.nan, append=np.nan))
     found = []
     for fill in DOUBTFUL:
-        edges = np.flatnonzero(np.diff(values == fill, prepend=False, append=False))
+        edges = np.flatnonzero(np.diff(is_among(values, [fill]), prepend=False, append=False))
         for start, stop in edges.reshape(-1, 2):
             nearby = np.append(steps[max(start - 5, 0) : start], steps[stop + 1 : stop + 6])
             nearby, leaps = (v[np.isfinite(v)] for v in (nearby, steps[[start, stop]]))

@@ -131,18 +131,23 @@ def along(
         x = x * _factor(unit, np.nan_to_num(np.abs(x)).max(), wanted)
         is_from_sea = spec.divide is None and _counts_from_the_sea(table, column)
         is_reversed = is_from_sea and bool(np.nanmax(x) > -np.nanmin(x))
-        x = x - np.nanmin(x) if is_from_sea and not is_reversed else x
-        reading.along = positions.titles
-    else:
-        located = places(table, positions, numbers, spec.x_unit, wanted)
-        x = located.distances()
-        reading.along = (
-            f"{positions.titles}, {'on the ellipsoid' if located.crs else 'in the plane'}"
-        )
-        is_reversed = spec.divide is None and spec.reverse is None and _begins_at_sea(table, wanted)
+        is_reversed = is_reversed if spec.reverse is None else spec.reverse
+        reading.along = positions.titles + ", reversed" * is_reversed
+        if not (is_from_sea or is_reversed):
+            return x
+        x = -x if is_reversed else x
+        # A table of another length still counts from the same terminus as the bed's.
+        terminus = wanted.terminus if is_from_sea else None
+        terminus = -float(np.nanmin(x)) if terminus is None else terminus
+        reading.terminus = terminus if is_from_sea else None
+        return x + terminus
+    located = places(table, positions, numbers, spec.x_unit, wanted)
+    x = located.distances()
+    reading.along = f"{positions.titles}, {'on the ellipsoid' if located.crs else 'in the plane'}"
+    is_reversed = spec.divide is None and spec.reverse is None and _begins_at_sea(table, wanted)
     is_reversed = is_reversed if spec.reverse is None else spec.reverse
     # The divide is then wherever that row lies.
-    if len(numbers) == 2 and np.isnan(x[inland := len(x) - 1 if is_reversed else 0]):
+    if np.isnan(x[inland := len(x) - 1 if is_reversed else 0]):
         raise InputError(
             f"{table.place(inland)}, the divide, has no place; fill it in or delete it"
         )

@@ -45,12 +45,15 @@ def converted(
     values = _with_gaps(table, values, spec, wanted, reading)
     if spec.is_scaled and wanted.against != "time":
         raise InputError("only the table of a forcing can be scaled to a mean and a std")
+    if name == "melt" and _is_gain(table, column):
+        reading.assumed.append("it is a mass balance, so melt is negative")
+        values = -values
     if spec.std is not None:
         return values
     reading.unit = unit_of(table, column, spec.unit, wanted, reading)
     if reading.unit is None and wanted.unit:
         if name == "bed" and np.nan_to_num(np.abs(values)).max() < 10:
-            raise InputError("the bed has no unit and could be in km; add unit=km or unit=m")
+            raise InputError("the bed has no unit and could be in km; set bed.unit=km or m")
         reading.assumed.append(f"the unit is {wanted.unit}")
     if wanted.against == "time" and _is_anomaly(table, column, spec, wanted):
         reading.anomaly = "relative" if reading.unit == "%" else "absolute"
@@ -63,9 +66,6 @@ def converted(
         reading.use(other.title)
         across = cleaning.without_fill(table.numbers([other.index])[0])
         values = np.hypot(values, across * (wanted.factor(other.unit) if other.unit else factor))
-    if name == "melt" and _is_gain(table, column):
-        reading.assumed.append("it is a mass balance, so melt is negative")
-        return -values
     if name == "dhdt":
         return _as_rate_of_change(table, column, values, spec, reading)
     if name == "thermal_forcing" and wanted.against != "time":
@@ -150,7 +150,7 @@ def in_metres(table: DataTable, column: Column, wanted: Wanted) -> Array:
 def _with_gaps(
     table: DataTable, values: Array, spec: FieldSpec, wanted: Wanted, reading: Reading
 ) -> Array:
-    values = cleaning.without_fill(values, None if spec.missing == "none" else spec.missing)
+    values = cleaning.without_fill(values, spec.fills)
     is_on_a_line = wanted.against == "x" and table.shape is None
     is_judged = spec.missing is None and is_on_a_line and wanted.quantity in _NEVER_JUMP
     for run in cleaning.doubtful_runs(values) if is_judged else ():
@@ -169,9 +169,9 @@ def _factor(
 ) -> float:
     if reading.anomaly == "relative":
         return 0.01
-    unit, is_balance = reading.unit or wanted.unit, wanted.unit == "m/yr"
+    unit, is_rate = reading.unit or wanted.unit, wanted.unit == "m/yr"
     said = statements.stated(table, column, wanted.quantity, _WATER)
-    if said and is_balance and wanted.quantity != "speed":
+    if said and is_rate and wanted.quantity != "speed":
         if spec.unit and units.ICE_EQUIVALENT.search(spec.unit):
             raise wanted.conflict("unit", spec.unit, said[0].text)
         if not units.names_a_material(unit):

@@ -100,6 +100,12 @@ def test_what_can_be_mended_is_mended_with_a_note(spoilt, said):
     assert found == relative(clean(), 0.02) and said in notes
 
 
+def test_a_component_without_a_unit_has_the_others():
+    data = twin()
+    data["vx"], data["vy"] = (data.vx / 1e3).assign_attrs(units="km/yr"), data.vy.drop_attrs() / 1e3
+    assert measures(data)[0] == relative(clean(), 1e-5)
+
+
 def test_a_reversed_component_is_named_and_can_be_flipped():
     data = twin()
     data["vy"] = data.vy.copy(data=-data.vy)

@@ -103,6 +103,13 @@ def test_an_anomaly_counts_from_the_cases_value(header, values):
     assert_is_the_forcing(forced(), None)
 
 
+def test_a_scaled_mass_balance_has_the_sign_of_a_melt():
+    write("time,basal mass balance (m/yr)", YEARS, -SNOW)
+    forcing = {"melt": "table snow.csv mean 2 std 0.5"}
+    melt = icefold.Case.load("mismip-1b", shelf=True, forcing=forcing).forcings["melt"]
+    assert melt(30, 30) > 2 > melt(0, 0)
+
+
 def test_rows_and_figure_show_the_calendar():
     write("year,a", YEARS + 1990)
     icefold.evolve(forced(start_year=2000), years=50, at=[20], out="run", **ROUGH)

@@ -57,6 +57,14 @@ def test_a_second_table_is_put_on_the_first_ones_line(rows, in_degrees):
         assert_is(case.set(smoothing=0), "speed", 2 * SPEED)
 
 
+@pytest.mark.parametrize(("fill", "options"), [(-9999.9, {}), (-777.7, {"missing": -777.7})])
+def test_a_fill_in_single_precision_is_a_gap_before_any_mean(fill, options):
+    snow = np.full((2, *FROM_DIVIDE.shape), 0.5, dtype="float32")
+    snow[0, ::3] = fill
+    data = grid(smb=snow).assign_coords(time=[2000, 2001])
+    assert_is(load(save(PLACED), a={"data": data, **options}), "a", 0.5 + 0 * X)
+
+
 def test_places_outrank_a_distance_from_elsewhere():
     other = save(
         {"x (m)": X - 40e3, "lon": LONGITUDE, "lat": LATITUDE}, name="s.csv", rows=slice(40, None)

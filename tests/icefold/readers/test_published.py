@@ -77,6 +77,17 @@ def test_a_distance_from_the_sea(title, options):
     )
 
 
+def test_tables_of_other_lengths_count_from_the_same_terminus():
+    title, near = "Distance from terminus (m)", X[X <= 1000e3]
+    case = load(
+        bed=write_table("b.csv", f"{title},bed", X, BED[::-1]),
+        speed=write_table("s.csv", f"{title},speed", near, 2000 - near / 1e3),
+    )
+    assert case.observed["speed"](np.array([600e3, 1500e3])) == approx([1100, 2000])
+    with pytest.raises(icefold.InputError, match="leaves out the divide"):
+        case.set(a=write_table("a.csv", f"{title},a", near, 0.3 + 0 * near))
+
+
 def test_where_two_surveys_meet():
     x, bed = np.insert(X, 180, X[180] - 1), np.insert(BED, 180, BED[180] - 0.3)
     x[181], bed[181] = x[181] + 1, bed[181] + 0.3
