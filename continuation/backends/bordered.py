@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from continuation.backends.low_rank import LowRank
+from continuation.backends.sums import summed
 from continuation.problem import SolverError, Vector
 
 
@@ -95,4 +96,4 @@ class Bordered:
         return inverse
 
     def _below(self, head: Vector) -> Vector:
-        return self.core.comm.tompi4py().allreduce(self.rows @ head)
+        return summed(self.core.comm.tompi4py(), self.rows @ head)

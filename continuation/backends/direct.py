@@ -42,7 +42,7 @@ def check_factorised(pc: Any) -> None:
 
 
 def determinant_sign(pc: Any) -> int:
-    """Return that of the matrix which MUMPS has factorised."""
+    """Return the sign of the determinant of the matrix that MUMPS has factorised."""
     if not (mantissa := pc.getFactorMatrix().getMumpsRinfog(_MANTISSA)):
         raise SolverError("the matrix is singular")
     return 1 if mantissa > 0 else -1

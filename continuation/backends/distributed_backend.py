@@ -20,6 +20,7 @@ from continuation.backends.distributed_matrices import DirectFactors
 from continuation.backends.distributed_newton import NewtonSolver
 from continuation.backends.petsc_algebra import MUMPS_CONTROLS, calling_back
 from continuation.backends.petsc_options import OwnOptions
+from continuation.backends.sums import summed
 from continuation.numerics.bdf import BackwardDifferences
 from continuation.problem import (
     Block,
@@ -75,11 +76,12 @@ class DistributedBackend:
 
     def dot(self, a: Vector, b: Vector) -> Any:
         n = self._size
-        return self.comm.allreduce(a[..., :n].dot(b[:n])) + a[..., n:].dot(b[n:])
+        return summed(self.comm, a[..., :n].dot(b[:n])) + a[..., n:].dot(b[n:])
 
     def max_norm(self, vector: Vector) -> float:
         largest = float(np.abs(vector).max(initial=0))
-        return float(self.comm.allreduce(math.inf if math.isnan(largest) else largest, MPI.MAX))
+        largest = math.inf if math.isnan(largest) else largest
+        return largest if self.comm.size == 1 else self.comm.allreduce(largest, MPI.MAX)
 
     def times(self, matrix: Bordered, vector: Vector) -> Vector:
         if vector.ndim > 1:

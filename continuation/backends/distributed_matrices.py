@@ -6,7 +6,6 @@ Each rank owns a range of rows. Any dense rows at the bottom belong to the last 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,8 +95,8 @@ class DirectFactors:
         last = self._comm.size - 1
         return np.append(head, self._comm.bcast(tail, last) if self._has_border else tail)
 
-    def nearly_inverse(self, *, transpose: bool = False) -> Callable[[Vector], Vector]:
-        return partial(self.solve, transpose=transpose)
+    def nearly_inverse(self) -> Callable[[Vector], Vector]:
+        return self.solve
 
     def determinant_sign(self) -> int:
         sign = self._solver.determinant_sign()

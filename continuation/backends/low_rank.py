@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.backends.sums import summed
 from continuation.problem import SolverError, Vector
 
 
@@ -35,7 +36,7 @@ class LowRank:
 
     def projected(self, vectors: Vector) -> Vector:
         """Return the products of `right` with a vector, or with several in columns."""
-        return self.comm.allreduce(self.right @ vectors[: self.right.shape[1]])
+        return summed(self.comm, self.right @ vectors[: self.right.shape[1]])
 
 
 class Corrected:

@@ -190,7 +190,7 @@ class LinearSolver:
 
 
 class Determinants:
-    """The signs of those of distributed matrices of one size, from MUMPS."""
+    """The signs of the determinants of distributed matrices of one size, from MUMPS."""
 
     def __init__(self, size: int, comm: Any) -> None:
         self._pc = PETSc.PC().create(comm)

@@ -37,7 +37,7 @@ ROUGHLY = 0.02
 
 
 class SparseLU:
-    """Of J − shift·M, for the matrices that it was last given. They all have one pattern."""
+    """The LU factors of the latest J − shift·M. All its matrices have one pattern."""
 
     def __init__(self, options: OwnOptions) -> None:
         ksp = options.create(PETSc.KSP)
