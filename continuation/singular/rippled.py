@@ -21,6 +21,7 @@ from continuation.steady.stability import eigenvalue_near
 EASY = 5
 """Among ripples, Newton's method takes so many iterations however short the step."""
 _MOST_STATES, _MOST_TRIES, _FOR_A_LINE = 12, 10, 7
+_CLEAR, _MOST_FOR_A_LINE = 6.0, 40  # standard errors in a slope; and states to either side
 _WIDER = 2.0  # times the stride around a fold is that around a cusp
 WIDEST_REACH = 3 * _WIDER
 """How many strides to either side of a cusp or a Hopf point its states lie."""
@@ -60,11 +61,18 @@ def state_at(
 class _Section:
     """States a `stride` apart, through the one that is level with `guess` in the way `along`."""
 
-    def __init__(self, curve: SteadyStates, guess: Vector, along: Vector, stride: float) -> None:
+    def __init__(
+        self,
+        curve: SteadyStates,
+        guess: Vector,
+        along: Vector,
+        stride: float,
+        most: int = _MOST_STATES,
+    ) -> None:
         self._curve, self._normal = curve, curve.weights * np.append(along, 0.0)
         self._normal /= curve.norm(np.append(along, 0.0))
         start = curve.correct(guess, self._normal)
-        steps = strides(stride, _MOST_STATES)
+        steps = strides(stride, most)
         self._ways = [
             follow(curve, heading, steps, lambda segment: segment.end.y)
             for heading in (start.reversed(), start)
@@ -100,35 +108,41 @@ def fold(curve: SteadyStates, guess: Vector, along: Vector, side: int, stride: f
 def hopf(
     curve: SteadyStates, guess: Vector, along: Vector, frequency: float, stride: float
 ) -> Fitted:
-    """The one near `guess`: where a line through the growth rates of its mode crosses zero."""
+    """The one near `guess`: where a line through the growth rates of its mode crosses zero.
+
+    The line takes more states, for as long as the ripples leave its slope in doubt.
+    """
 
     def rate_at(y: Vector) -> complex:
         return eigenvalue_near(curve.problem, *curve.unpack(y), 1j * abs(frequency))
 
-    section = _Section(curve, guess, along, _WIDER * stride)
-    rates, ahead = [rate_at(section.ys[0])], True
+    section = _Section(curve, guess, along, _WIDER * stride, _MOST_FOR_A_LINE)
+    rates, ahead, count = [rate_at(section.ys[0])], True, _FOR_A_LINE
     while True:
         section.extend(ahead=ahead)
         rates.insert(len(rates) * ahead, rate_at(section.ys[-ahead]))
-        if len(rates) < _FOR_A_LINE:
+        if len(rates) < count:
             ahead = not ahead
             continue
-        nearest = slice(-_FOR_A_LINE, None) if ahead else slice(_FOR_A_LINE)
+        nearest = slice(-count, None) if ahead else slice(count)
         ys, found = np.array(section.ys[nearest]), np.array(rates[nearest])
         offsets = ys[:, -1] - ys[:, -1].mean()
         line = np.linalg.pinv(np.vander(offsets, 2))
         (slope, middle), states = line @ found, line @ ys
-        zero = -middle.real / slope.real
-        if (zero - offsets[1]) * (zero - offsets[-2]) <= 0:
+        zero, spread = -middle.real / slope.real, offsets.std() * count**0.5
+        scatter = np.std(found.real - slope.real * offsets, ddof=2) / abs(slope.real)
+        if spread < _CLEAR * scatter:
+            ahead, count = not ahead, len(rates) + 1
+        elif (zero - offsets[count // 4]) * (zero - offsets[-1 - count // 4]) <= 0:
             break
-        ahead = bool(zero * offsets[-1] > 0)
-    scatter = np.std(found.real - slope.real * offsets, ddof=2) / abs(slope.real)
+        else:
+            ahead = bool(zero * offsets[-1] > 0)
     beside, along = ys[np.argsort(np.abs(offsets - zero))[:2]], states[0, :-1]
     return Fitted(
         state_at(curve, beside[0], along, states[1, -1] + zero, strides(stride, _MOST_STATES)),
         along,
         [y[:-1] for y in beside],
-        float(2 * scatter / _FOR_A_LINE**0.5),
+        float(2 * scatter * np.hypot(count**-0.5, zero / spread)),
         float((middle + zero * slope).imag),
         int(np.sign(slope.real)),
     )

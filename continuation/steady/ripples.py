@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.problem import SolverError
+from continuation.problem import SolverError, Vector
 from continuation.steady.branch import Point
 
 _REMEMBERED = 8  # points before a fold, which show how deep the ripples are there
@@ -42,14 +42,15 @@ def merging_hopf_points(
 ) -> Iterator[Point]:
     """A growth rate ripples too, and so may cross zero several times where it should once.
 
-    Crossings of one mode that follow each other closely are given as their middle one, or as none
-    if they are even in number.
+    Crossings of one mode are given as their middle one, or as none if they are even in number,
+    unless they lie apart and the growth rate between them gets clear of its ripples.
     """
-    waiting: list[Point] = []
+    waiting, rates = list[Point](), deque[float](maxlen=_REMEMBERED)
     try:
         for point in points:
+            rates.extend([point.eigenvalue.real] * (point.kind == "step"))
             last = next((one for one in reversed(waiting) if one.kind == "hopf"), None)
-            if last and not _may_repeat(last, point, place):
+            if last and not _may_repeat(last, point, place, np.array(rates)):
                 yield from _merged(waiting)
                 waiting = []
             if waiting or point.kind == "hopf":
@@ -62,10 +63,13 @@ def merging_hopf_points(
     yield from _merged(waiting)
 
 
-def _may_repeat(hopf: Point, later: Point, place: Callable[[Point], float]) -> bool:
+def _may_repeat(hopf: Point, later: Point, place: Callable[[Point], float], rates: Vector) -> bool:
+    """`rates` are the growth rates at the last few steps."""
     is_alike = abs(abs(later.frequency / hopf.frequency) - 1) < _SAME_FREQUENCY
     is_other = later.kind == "hopf" and not (is_alike and later.unstable == hopf.unstable)
-    return not is_other and abs(place(later) - place(hopf)) < _SAME_PLACE
+    is_near = abs(place(later) - place(hopf)) < _SAME_PLACE
+    depth = min(_deepest_setback(rates, way) for way in (1, -1)) if rates.size else 0.0
+    return not is_other and bool(is_near or np.abs(rates).min(initial=np.inf) < depth)
 
 
 def _merged(points: Sequence[Point]) -> Iterator[Point]:
@@ -148,7 +152,7 @@ class _Sorter:
         return replace(point, follows_ripple=True) if has_skipped else point
 
 
-def _deepest_setback(values: Sequence[float], way: int) -> float:
+def _deepest_setback(values: Sequence[float] | Vector, way: int) -> float:
     """Of values that should rise if `way` is +1, and else fall."""
     rising = way * np.array(values)
     return float(np.max(np.maximum.accumulate(rising) - rising))

@@ -97,7 +97,7 @@ class Segment:
         return Segment(self.curve, at(before), at(after))
 
     def farthest(self, index: int) -> Solution:
-        """The same for an arc whose ripples turn back too: the top of cubics through its states."""
+        """Return the extreme of y[index] on an arc that ripples, by cubics through its states."""
         from scipy.interpolate import CubicHermiteSpline
 
         at, ts = self._solutions(), [0.0, 1.0]

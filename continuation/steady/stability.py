@@ -259,4 +259,6 @@ def _check_parity(pencil: _Pencil, found: Spectrum, options: StabilityOptions) -
     slowest = next(rate for rate in rates if not any(abs(real - rate) < gap))
     changes = pencil.determinant_sign(slowest) != found.far_sign
     if np.count_nonzero(real > slowest) % 2 != changes:
-        raise SolverError("the sign of the determinant belies the growing modes that were found")
+        raise SolverError(
+            "the sign of the determinant contradicts the growing modes that were found"
+        )
