@@ -213,3 +213,8 @@ class Backend(Protocol):
         self, system: ImplicitSystem, time: float, x: Vector, options: TimeOptions
     ) -> Stepper:
         """Backward differences, from a consistent state."""
+
+
+def limit_passed(limits: Limits, x: Vector, values: Values) -> str | None:
+    """Return the first of the `limits` that a state does not lie within."""
+    return next((reason for reason, margin in limits.items() if not margin(x, values) > 0), None)

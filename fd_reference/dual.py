@@ -73,7 +73,7 @@ class Dual(NDArrayOperatorsMixin):
         if function is np.where:
             condition, *options = arguments
             result = np.where(condition, *map(value_of, options))
-            return chain(result, (options[0], condition), (options[1], ~condition))
+            return chain(result, (options[0], condition), (options[1], np.logical_not(condition)))
         if function is np.concatenate:
             return _concatenate(arguments[0])
         raise TypeError(f"numpy.{function.__name__} cannot be differentiated here")

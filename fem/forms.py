@@ -98,7 +98,7 @@ class WeakForm:
         site, domain = ice.site, self.domain
         h, u, T, length = ice.state.h, ice.state.u, ice.state.T, ice.state.length
         weight, afloat = site.rho_i * site.g, laws.shelf_force(h, site.rho_i, site.rho_w, site.g)
-        # The homotopy h h_x of the surface slope is (h²/2)_x, and goes by parts together with T_x.
+        # The part h h_x of the surface slope is (h²/2)_x, and goes by parts together with T_x.
         if ice is self.sheet:
             pressure = weight * h**2 / 2
             force = weight * h * ice.d(self.b) - length * in_ufl(

@@ -34,7 +34,8 @@ CALVING_KEYS = {"length": "shelf_length", "position": "front", "thickness": "fro
 HOMOTOPY = "homotopy"
 """Among the values: from 0 to 1, as a first guess grows its shelf and stiffens its plate."""
 LONGEST_SHELF = 2e6  # m
-_SHELF_IS_SHORTER = 5  # times, as a rule, than the sheet, on as many cells
+_SHELF_IS_SHORTER = 5  # times than the sheet, as a rule; with as many cells, it is that much finer
+_BEND, _SLIGHT_BEND = 2e-4, 5e-3  # of a profile's size: the least that counts as detail
 Site = SimpleNamespace
 """Every parameter at some x, with x itself. `bed` is the elevation that the case gives."""
 
@@ -137,20 +138,20 @@ class Glacier:
     @cached_property
     def detail(self) -> float:
         """The length of the shortest bends in its profiles."""
-        return min(self._detail_of(name, 2e-4) for name in self.profiles)
+        return min(self._detail_of(name, _BEND) for name in self.profiles)
 
     @cached_property
     def felt_detail(self) -> float:
         """Likewise, but for slight bends in what the ice feels only over a distance."""
         return min(
-            self._detail_of(name, 2e-4 if name in ("bed", "width") else 5e-3)
+            self._detail_of(name, _BEND if name in ("bed", "width") else _SLIGHT_BEND)
             for name in self.profiles
         )
 
     def _detail_of(self, name: str, tolerance: float) -> float:
-        is_in_a_bay = name == "melt" and self.calving == "position"
+        is_under_the_shelf = name == "melt" and self.calving == "position"
         length = detail_length(self.profiles[name], self.length, tolerance)
-        return length * (_SHELF_IS_SHORTER if is_in_a_bay else 1)
+        return length * (_SHELF_IS_SHORTER if is_under_the_shelf else 1)
 
     def with_values(self, **values: float) -> Glacier:
         return replace(self, values={**self.values, **values})

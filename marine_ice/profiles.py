@@ -201,7 +201,7 @@ def _smoothed(x: Array, values: Array, length: float) -> Any:
     return (CubicSpline if spacing <= length else _spline)(even, smooth)
 
 
-def detail_length(profile: Profile, length: float, tolerance: float = 2e-4) -> float:
+def detail_length(profile: Profile, length: float, tolerance: float) -> float:
     """The widest spacing at which local cubics follow `profile` to a fraction of its size."""
     samples = profile(np.linspace(0, length, 2**14 + 1))
     allowed = tolerance * np.abs(samples).max()

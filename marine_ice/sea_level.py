@@ -10,3 +10,7 @@ _OCEAN_AREA = 3.625e14  # m²
 def rise(lost: float, ice_density: float) -> float:
     """The rise in m, for a volume in m³ that is `lost` from above flotation."""
     return float(lost * ice_density / FRESH_WATER / _OCEAN_AREA)
+
+
+def gt_per_m3(ice_density: float) -> float:
+    return ice_density / 1e12

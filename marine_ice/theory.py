@@ -100,7 +100,7 @@ class Interior:
         return np.asarray(self.flux[0])
 
 
-def interior(glacier: Glacier, x_g: Array, values: Mapping[str, Field] | None = None) -> Interior:
+def interior(glacier: Glacier, x_g: Array, values: Mapping[str, Field] | None) -> Interior:
     """Integrate drag = driving stress and (W u h)_x = W a inland from each grounding line."""
     feels_pressure = glacier.feels_water_pressure
 

@@ -1,4 +1,4 @@
-"""Points on the unit interval, and fields given by their values at such points."""
+"""Meshes of the unit interval and of triangles, and fields on them."""
 
 from meshes.layout import Layout
 from meshes.nodes import CellNodes, GridNodes, Nodes, OneNode

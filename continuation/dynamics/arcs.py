@@ -9,7 +9,7 @@ from itertools import count
 
 from continuation.dynamics.relaxation import steady_state_near
 from continuation.dynamics.settling import IsGone
-from continuation.problem import SolverError, Vector
+from continuation.problem import SolverError, Vector, limit_passed
 from continuation.steady.branch import CLOSED, BranchOptions, Point, branch
 from continuation.steady.curves import SteadyStates
 from continuation.steady.pieces import GAVE_UP
@@ -96,8 +96,7 @@ class Arc:
 
     def limit_passed(self, x: Vector, value: float) -> str | None:
         """Return the first limit of the model that a state lies beyond, if any."""
-        limits, values = self.options.limits, {self.curve.axes[0].name: value}
-        return next((name for name, margin in limits.items() if margin(x, values) < 0), None)
+        return limit_passed(self.options.limits, x, {self.curve.axes[0].name: value})
 
     def _points(self, start: Point) -> Iterator[Point]:
         last = start

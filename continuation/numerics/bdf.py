@@ -1,4 +1,4 @@
-"""Variable-step BDF, for the back end whose library has no integrator for a singular M."""
+"""Variable-step BDF, which allows a singular M, for the SciPy and the distributed back ends."""
 
 from __future__ import annotations
 

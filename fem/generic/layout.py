@@ -14,7 +14,7 @@ from continuation.problem import Vector
 from fem.assembler import is_real
 from marine_ice.errors import InputError
 
-_NODAL = ("Lagrange", "Discontinuous Lagrange", "Q", "DQ", "Crouzeix-Raviart")
+NODAL = ("Lagrange", "Discontinuous Lagrange", "Q", "DQ", "Crouzeix-Raviart")
 
 
 def _span(is_chosen: Vector) -> slice:
@@ -119,7 +119,7 @@ class Layout:
         for k in self.fields:
             part = self.space[k]
             element = part.ufl_element().sub_elements[0] if part.shape else part.ufl_element()
-            if element.family() in _NODAL:
+            if element.family() in NODAL:
                 points = fd.Function(fd.VectorFunctionSpace(part.mesh(), element))
                 own = points.interpolate(fd.SpatialCoordinate(part.mesh())).dat.data_ro
                 own = own.reshape(-1, points.ufl_shape[0])

@@ -9,11 +9,9 @@ import firedrake as fd
 import numpy as np
 
 from continuation.problem import Values, Vector
-from fem.generic.layout import Layout
+from fem.generic.layout import NODAL, Layout
 from fem.generic.problem import FormProblem
 from fem.generic.system import FormSystem
-
-_NODAL = ("Lagrange", "Discontinuous Lagrange", "Q", "DQ")
 
 
 def fields_of(problem: FormProblem) -> dict[str, Any]:
@@ -24,7 +22,7 @@ def fields_of(problem: FormProblem) -> dict[str, Any]:
         for one in problem.F.coefficients()
         if one not in taken
         and not one.ufl_shape
-        and one.ufl_element().family() in _NODAL
+        and one.ufl_element().family() in NODAL
         and (name := one.name()).isidentifier()
         and not name.startswith("function_")
         and name not in (*problem.parameters, *problem.names)

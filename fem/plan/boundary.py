@@ -1,7 +1,7 @@
 """The edge of the domain: the calving front, closed walls, and openings in those walls.
 
 The ice slips freely along a wall. It crosses an opening at a given velocity, and no other wall.
-At an anchor, which is an opening too, its velocity along the wall is given as well.
+At an anchor its velocity along the wall is given as well, which on a closed wall is zero.
 """
 
 from __future__ import annotations

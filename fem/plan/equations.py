@@ -23,15 +23,6 @@ NEVER = 1e5
 """In m above flotation: the `fading_height` of a correction that acts on any ice."""
 
 
-class Terms(NamedTuple):
-    """The parts of the equations that a caller chooses. `transport.SCHEMES` has the first."""
-
-    transport: Transport
-    friction: forms.Friction = forms.friction
-    melt: forms.Source = forms.melt
-    snowfall: forms.Source = forms.snowfall
-
-
 class Zone(NamedTuple):
     """The grounding zone, which reaches `height` m of ice to either side of flotation.
 
@@ -64,7 +55,7 @@ class Equations:
         glacier: Glacier,
         space: Space,
         boundary: Boundary,
-        terms: Terms,
+        transport: Transport,
         follows_cells: bool,
         shelves: Vector,
     ) -> None:
@@ -86,19 +77,19 @@ class Equations:
             site.mean_forcing = self.means.field
         self.u, self.h = u, h = state["velocity"], state["thickness"]
         self.ice = ice = forms.Flotation.of(site, h, *zone)
-        self.snow = terms.snowfall(glacier, site, ice, h)
+        self.snow = forms.snowfall(glacier, site, ice, h)
         self.more_melt = fd.Constant(0.0)
         """It stays zero. A derivative by it is one by the melt, whatever the law."""
         self.melt = self.sea.access * (
-            terms.melt(glacier, site, ice, h) + ice.melting * self.more_melt
+            forms.melt(glacier, site, ice, h) + ice.melting * self.more_melt
         )
         self.fading_height = fd.Function(space.linear).assign(NEVER)
         self.correction = self._correction()
         self.fluxes = boundary.fluxes(u, h, -ice.bed * site.rho_w / site.rho_i)
-        self._drag = partial(terms.friction, glacier, site, ice, h)
+        self._drag = partial(forms.friction, glacier, site, ice, h)
         self.duals = self._duals()
         tests = dict(zip(space.unknowns, fd.TestFunctions(space.mixed), strict=True))
-        evolving = self._mass_balance(terms.transport, tests["thickness"])
+        evolving = self._mass_balance(transport, tests["thickness"])
         if self.bed:
             evolving += self.bed.form(tests, self.dx, self.at_vertices)
         self.form = self._momentum(tests["velocity"]) + evolving

@@ -77,12 +77,6 @@ def strain_product(a: Field, b: Field) -> Field:
     return (inner(a, b) + tr(a) * tr(b)) / 2
 
 
-Source = Callable[[Glacier, Site, Flotation, Field], Field]
-"""A gain or a loss of ice in m/yr, for a thickness."""
-Friction = Callable[[Glacier, Site, Flotation, Field, Field], Field]
-"""The basal drag in Pa, for a thickness and a speed."""
-
-
 def friction(glacier: Glacier, site: Site, ice: Flotation, h: Field, speed: Field) -> Field:
     """Return the drag of the glacier's sliding law, on the grounded share of the ice."""
     pressure = site.rho_i * site.g * ice.borne + _LEAST_PRESSURE

@@ -19,10 +19,11 @@ from fem.plan.approach import approach
 from fem.plan.boundary import Boundary
 from fem.plan.duals import Lags, PrimalDual
 from fem.plan.earth import FLEXURAL_AREA
-from fem.plan.equations import NEVER, Equations, Terms, Zone
+from fem.plan.equations import NEVER, Equations, Zone
 from fem.plan.far_field import FarField, Surroundings, SystemWithFarField
 from fem.plan.integrals import Integrals
 from fem.plan.space import Space
+from fem.plan.transport import Transport
 from fem.plan.velocity import VelocitySolver
 from marine_ice import parameters, scales
 from marine_ice.glacier import BENDING, DEFLECTION, Glacier
@@ -59,16 +60,15 @@ class PlanProblem:
         space: Space,
         zone: Zone,
         boundary: Boundary,
-        terms: Terms,
+        transport: Transport,
         petsc_options: Mapping[str, str | None],
-        shelves: Vector | None = None,
+        shelves: Vector,
         surroundings: Surroundings | None = None,
     ) -> None:
         self._far_field = FarField(glacier, space, surroundings) if surroundings else None
         self.glacier, self.space = glacier, space
         self.backend = ReusingBackend(space.comm, space.size, petsc_options)
-        shelves = np.zeros(len(space.vertices), dtype=int) if shelves is None else shelves
-        self._equations = Equations(glacier, space, boundary, terms, bool(zone.reach), shelves)
+        self._equations = Equations(glacier, space, boundary, transport, bool(zone.reach), shelves)
         self._integrals, self._values = Integrals(self._equations), dict[str, float]()
         self._last: tuple[Any, _Rows] | None = None
         self.set_zone(zone)
@@ -167,17 +167,19 @@ class PlanProblem:
 
     def _global_part(self, x: Vector, free: Vector) -> LowRank | None:
         """Return what the sills and the shelves' means add to the Jacobian at the loaded state."""
-        given, space, zone = self._equations, self.space, self.zone.height
-        if not self._values["melt_scale"]:
-            return None
-        unknowns = [(given.sea.access, way, by / zone, 0 * by) for way, by in given.sea.unknowns()]
-        if given.means:
-            unknowns += [(given.means.field, *slopes) for slopes in given.means.unknowns()]
-        if not unknowns:
+        if not (self._values["melt_scale"] and (unknowns := self._global_unknowns())):
             return None
         left = [free * self._system.along(field, way) for field, way, *_ in unknowns]
         right = [self._by_state(*slopes) for _, _, *slopes in unknowns]
-        return LowRank(np.array(left), np.array(right) * (x > self._floor), space.comm)
+        return LowRank(np.array(left), np.array(right) * (x > self._floor), self.space.comm)
+
+    def _global_unknowns(self) -> list[tuple[Any, Vector, Vector, Vector]]:
+        """Return for each its coefficient, that one's slope by it, and its own by height and h."""
+        given, zone = self._equations, self.zone.height
+        unknowns = [(given.sea.access, way, by / zone, 0 * by) for way, by in given.sea.unknowns()]
+        if given.means and self._values["melt_scale"]:
+            unknowns += [(given.means.field, *slopes) for slopes in given.means.unknowns()]
+        return unknowns
 
     def _by_state(self, by_height: Vector, by_thickness: Vector) -> Vector:
         """Return the gradient of a number that depends on the height above flotation and on h."""
@@ -266,9 +268,9 @@ class PlanProblem:
             coefficient = given.more_melt
         found = self._system.pulled_back(coefficient, self.space.linear, free * influence)
         per_metre = self._values["bed_scale"] * self._values["rho_w"] / self._values["rho_i"]
-        for way, by in given.sea.unknowns() if name == "bed" else ():
-            effect = self.backend.dot(free * influence, self._system.along(given.sea.access, way))
-            found = found + effect * by * per_metre / self.zone.height
+        for field, way, by_height, _ in self._global_unknowns() if name == "bed" else ():
+            effect = self.backend.dot(free * influence, self._system.along(field, way))
+            found = found + effect * by_height * per_metre
         return found
 
     def forces_by(self, name: str, x: Vector) -> Any:

@@ -35,7 +35,7 @@ class Sea:
         self._matters: Vector = np.zeros(len(space.vertices), dtype=bool)
 
     def follow(self, height: Vector) -> None:
-        """That above flotation at this rank's vertices, in grounding zones."""
+        """Update `access` for this `height` above flotation, in grounding zones at the vertices."""
         height = np.clip(2 * height, 0, 1)
         if not self._comm.allreduce(not np.array_equal(height, self._last)):
             return

@@ -52,7 +52,7 @@ class ShelfMeans:
     def _terms(self, thicker: float) -> tuple[Vector, Vector]:
         site, h, height, zone = self._taken
         afloat = 1 - grounded_share((height + thicker) / zone) + _TRACE
-        return self._space.areas * afloat, self._glacier.forcing_at_base(site, h + thicker)
+        return self._space.moved_areas * afloat, self._glacier.forcing_at_base(site, h + thicker)
 
     def _summed(self, values: Vector) -> Vector:
         return self._space.comm.allreduce(np.bincount(self._numbers, values, self._count))

@@ -65,13 +65,17 @@ class Space:
             dict(zip(self.unknowns, self.layout.slices, strict=True)),
         )
         self.mesh.coordinates.dat.data_with_halos[:] /= scale
-        self.areas = fd.assemble(fd.TestFunction(self.linear) * fd.dx).dat.data_ro.copy()
-        """That belong to each vertex."""
+        self.areas = self.moved_areas = self._areas()
+        """That belong to each vertex: at first, and since the last `move`."""
         self._unmoved = self.mesh.coordinates.dat.data_ro_with_halos.copy()
 
     def move(self, across: Callable[[Vector], Vector]) -> None:
         """Give each vertex the y that is `across` its place. `nodes` and `vertices` stay."""
         self.mesh.coordinates.dat.data_with_halos[:, 1] = across(self._unmoved)
+        self.moved_areas = self._areas()
+
+    def _areas(self) -> Vector:
+        return fd.assemble(fd.TestFunction(self.linear) * fd.dx).dat.data_ro.copy()
 
     def field(self, x: Vector, name: str) -> Vector:
         """Return one field of the state `x` at its points, in its physical unit."""
@@ -101,7 +105,7 @@ class Space:
         return {name: unknown.scale * part for (name, unknown), part in parts}
 
     def integral(self, values: Vector) -> float:
-        """Return the integral of a linear field."""
+        """Return the integral of a linear field, over the mesh as it was at first."""
         return float(self.comm.allreduce(self.areas @ values))
 
     def from_leader(self, field: Callable[[Vector], Vector], points: Vector) -> Vector:

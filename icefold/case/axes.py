@@ -55,5 +55,5 @@ def out_of_range(axis: Axis, ends: Sequence[float]) -> dict[float, str]:
 
 
 def relative_error(value: float, error: float, axis: Axis) -> float:
-    """Return that of a parameter. One that may be zero is measured against its usual size."""
+    """Return a parameter's `error` over its value, or over its usual size if it may be zero."""
     return float(error / max(abs(value), 0 if axis.logarithmic else axis.unit))

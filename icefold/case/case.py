@@ -24,7 +24,7 @@ from marine_ice.errors import InputError, unknown
 from marine_ice.glacier import EARTH, FORCING
 
 _NUMERICS = {"method", "cells", "degree", "step", "tol"}
-"""Keys on which neither the glacier nor any check of it depends."""
+"""Keys on which the glacier does not depend, but for `degree` in plan view."""
 
 
 class Case(Request):
@@ -89,6 +89,8 @@ class Case(Request):
         if touched <= _NUMERICS and not (self._domain and "degree" in touched):
             other = object.__new__(Case)
             vars(other).update(vars(self) | vars(Request(keys)))
+            if self._domain:
+                plan_view.refuse_flowline_keys(other, self.glacier.profiles)
         else:
             tables, layers = self._loaded.spared_by(touched)
             other = Case(self.name, keys, tables, self.readings, layers)
@@ -172,7 +174,9 @@ class Case(Request):
 
     def check_used(self, name: str) -> None:
         """Refuse to continue in a parameter that would change nothing."""
-        if not self.glacier.uses(name):
+        forced = self.keys.get("forcing", ())
+        warms = self.glacier.warms and "warming" in (self.settings.param, *forced)
+        if not (self.glacier.uses(name) or (warms and name in checks.OCEAN_KEYS)):
             if name in ("inflow", "rigidity", "melt_taper"):
                 needs = " and moving_bed=true" * (name == "rigidity")
                 raise InputError(f"to vary {name} here, give the case a value above 0{needs}")
@@ -197,7 +201,8 @@ class Case(Request):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its laws are found anew."""
-        return Case, (self.name, self.keys, self.tables, self.readings, self.layers)
+        read = self.tables, self.readings, self.layers
+        return Case, (self.name, self.keys, *read), {"assumed": self.assumed}
 
     def noise(self, name: str, text: str) -> Noise:
         self.check_used(name := self.scalar(name))
@@ -230,6 +235,11 @@ class Case(Request):
         for extreme in result.extremes():
             self.value(name, extreme)
         return result
+
+
+def with_layers(case: Case, layers: Mapping[str, Layer]) -> Case:
+    """Return it with those maps in place of the ones that it read."""
+    return Case(case.name, case.keys, case.tables, case.readings, {**case.layers, **layers})
 
 
 def _heads(changes: Mapping[str, Any]) -> set[str]:

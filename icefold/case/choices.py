@@ -9,10 +9,13 @@ import numpy as np
 
 from icefold.case import ocean, uncertainties
 from icefold.case.case import Case
+from icefold.case.data import fields
 from icefold.case.uncertainties import ERRBED
 from icefold.readers.layers import Grid
+from icefold.readers.options import FieldSpec, checked
 from marine_ice import laws
 from marine_ice.glacier import FORCING, THINNING, arguments
+from marine_ice.profiles import Array
 
 Choices = dict[str, tuple[str, Callable[[float], Any]]]
 
@@ -162,15 +165,25 @@ def member(
         centres = error.centres(x[0], x[-1])
         change = error.profile(centres, random.standard_normal(len(centres)))(x)
         change = change * (values if error.is_relative else 1)
+        along = _from_the_divide(case, error.name)
         if ERRBED in drawn[error.name]:
-            change *= np.abs(case.observed["errbed"](np.minimum(x, case.observed["errbed"].end)))
+            errbed = case.observed["errbed"]
+            change *= np.abs(errbed(np.clip(along, 0, errbed.end)))
         tables[error.name] = x, values + change
         if error.name == "bed" and "thickness" in tables:  # the surface is the better known
-            at, thickness = tables["thickness"]
-            draft = case.values["rho_i"] / case.values["rho_w"]
-            is_grounded = draft * thickness > -np.interp(at, x, values)
-            tables["thickness"] = at, thickness - is_grounded * np.interp(at, x, change)
+            (at, thickness), order = tables["thickness"], np.argsort(along)
+            bed, rise = (
+                np.interp(_from_the_divide(case, "thickness"), along[order], one[order])
+                for one in (values, change)
+            )
+            draft = thickness * case.values["rho_i"] / case.values["rho_w"]
+            tables["thickness"] = at, thickness - rise * (draft > case.values["sea_level"] - bed)
     return Case(case.name, case.keys, tables, case.readings)
+
+
+def _from_the_divide(case: Case, name: str) -> Array:
+    spec = checked(FieldSpec, case.keys[name], f"{name}.")
+    return fields.from_the_divide(case.tables[name][0], spec, case.wanted(name, "x"))
 
 
 def member_in_plan(case: Case, chosen: Mapping[str, Any], fit: Mapping[str, Any]) -> Case:

@@ -63,6 +63,8 @@ def updated(keys: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -
         result |= dict.fromkeys(DOMAIN_OPTIONS)
     if whole.get("domain"):  # that was for the flowline's mesh
         result["grading"] = None
+    if whole.get("forcing", {}) is None:
+        result["forcing"] = {}
     forced = whole.pop("forcing", None) or {}
     if not isinstance(forced, Mapping):
         raise InputError("forcing is set for one parameter at a time, as in forcing.A")

@@ -53,7 +53,7 @@ def takes_forcing(case: Case) -> bool:
 def forcing_that_melts(
     total: float, thickness: Vector, areas: Vector, values: Mapping[str, float]
 ) -> float:
-    """That `total`, by the quadratic law. No sea is below its freezing point."""
+    """Return the thermal forcing at which the quadratic law melts that `total`, or else 0."""
     densities = values["rho_i"], values["rho_w"]
     draft = thickness * densities[0] / densities[1]
 

@@ -24,7 +24,7 @@ _MESH = "set resolution instead"
 _NARROWEST = 2.5 * WALL
 _ONE_BRANCH = "it follows one branch, from --from to --to"
 _FOR_PLAN_VIEWS = (
-    *("resolution", "grounding_zone", "subgrid"),
+    *("resolution", "grounding_zone", "subgrid", "walls"),
     *("regularisation", "relaxation", "prior_length"),
     *("melt_follows", "fit_forcing", "basins"),
 )
@@ -79,7 +79,7 @@ def glacier(
     maps: Mapping[str, Mapped],
     ocean: DepthProfile | None,
 ) -> Glacier:
-    _refuse_flowline_keys(request, profiles)
+    refuse_flowline_keys(request, profiles)
     schemes.check(request, domain)
     sliding, accumulation, melting = request.laws
     built = Glacier(
@@ -123,7 +123,7 @@ def check_width(glacier: Glacier, width: float) -> None:
         )
 
 
-def _refuse_flowline_keys(request: Request, profiles: Mapping[str, Profile]) -> None:
+def refuse_flowline_keys(request: Request, profiles: Mapping[str, Profile]) -> None:
     settings = request.settings
     if settings.method == "fd":
         raise InputError("the reference scheme (fd) has no plan view; a domain needs method=fem")
@@ -158,7 +158,7 @@ def _check_fields(glacier: Glacier, domain: Domain, *, has_gaps_filled: bool) ->
             if not has_gaps_filled:
                 raise InputError(f"the grid of {name} has a gap at {where}")
     all_over = glacier.bed_in_plan(points, {})
-    if not (all_over < 0).any():
+    if not (all_over < max(glacier.values["sea_level"], 0)).any():
         raise InputError(
             "the bed never goes below sea level, so there is no grounding line "
             "(elevation is positive up; for depths set bed.depth=true)"

@@ -1,4 +1,4 @@
-"""The keys that a user gave, as settings, laws and numbers. No file is read here."""
+"""The keys that a user gave, as settings, laws and numbers. No data file is read here."""
 
 from __future__ import annotations
 

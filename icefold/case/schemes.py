@@ -62,6 +62,8 @@ def check(request: Request, domain: Domain) -> None:
                 f"this glacier was fitted with {key}={fitted}, and is steady only with that; to "
                 f"use {asked}, fit its data again"
             )
+    if request.settings.walls == "no-slip" and (name == SUPG or not domain.is_rectangle):
+        raise InputError("walls=no-slip needs a rectangle as the domain, and no upwind=supg")
     if (name, degree) == (SUPG, 1):
         raise InputError("upwind=supg needs degree=2; with degree=1 it has false growing modes")
 

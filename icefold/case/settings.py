@@ -33,6 +33,7 @@ class Settings(BaseModel):
     length: Quantity | None = None
     min_depth: Quantity | None = None
     domain: str | None = None
+    walls: Literal["free-slip", "no-slip"] | None = None
     # continuation
     param: str = "A"
     from_: Quantity | None = None

@@ -77,13 +77,15 @@ def of_the_bed(case: Case, stated: Mapping[str, str]) -> str:
 def of_a_branch_in_plan(case: Case, stated: Mapping[str, str]) -> None:
     """Raise `InputError` unless the folds of the case can take those errors."""
     for name, text in stated.items():
-        if name == case.settings.param:
-            raise InputError(f"{name} is the parameter that is varied, and so has no uncertainty")
+        _check_fixed(case, name)
         if name not in (*case.glacier.varying, "melt"):
             case.check_used(case.scalar(name))
         elif name not in VARYING:
             raise InputError(f"the uncertainty of {name} cannot be given in plan view")
-        in_plan(case, name, text)
+        is_given = name in case.glacier.varying or (case.uses(name) and case.values[name])
+        if in_plan(case, name, text).is_relative and not is_given:
+            cure = "melt_scale" if name == "melt" else "it with a unit"
+            raise InputError(f"{name} is 0 or unused here, so {text} of it is nothing; give {cure}")
 
 
 def in_plan(case: Case, name: str, text: str) -> Uncertainty:
@@ -104,9 +106,13 @@ def with_fields(case: Case, uncertainties: list[Uncertainty]) -> Case:
 def _parse(case: Case, name: str, text: str) -> Uncertainty:
     if name not in case.glacier.profiles:
         case.check_used(case.scalar(name))
+    _check_fixed(case, name)
+    return _sized(case, name, text)
+
+
+def _check_fixed(case: Case, name: str) -> None:
     if name == case.settings.param:
         raise InputError(f"{name} is the parameter that is varied, and so has no uncertainty")
-    return _sized(case, name, text)
 
 
 def _sized(case: Case, name: str, text: str) -> Uncertainty:

@@ -26,6 +26,7 @@ DIVIDE = "the grounding line nears the ice divide"
 STAGNANT = "the ice all but stops flowing out through the grounding line"
 _SHORTEST_SHELF = 50.0  # m
 CUT = "another rank takes over"
+"""The ending of a piece at the edge of one rank's range of x_g."""
 _LEAST_OUTFLOW = 0.1  # of the fastest ice; at rest, the drag u^m has no derivative
 MOST_BENDS_IF_SMOOTH = 32
 _MOST_CELLS_UNASKED = 1024
@@ -95,7 +96,7 @@ class Discretised:
     def refined(self) -> Discretised:
         return Discretised(self.case, self.comm, self.finer_mesh())
 
-    def extent(self, x: Vector) -> float:
+    def extent(self, x: Vector, values: Values | None = None) -> float:
         return self.layout.length(x)
 
     def depth(self, x: Vector, values: Values) -> Vector:
@@ -227,7 +228,7 @@ class Discretised:
                 fields[name] = self.layout.evaluate(x, name, z)
         return self.layout.pack(fields, self.extent(x))
 
-    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+    def per_metre(self, x: Vector, mode: Vector, values: Values | None = None) -> Vector:
         return (mode / mode[self.extent_index]).real / scales.LENGTH
 
     def describe(self, x: Vector, values: Values) -> str:
@@ -239,8 +240,3 @@ class Discretised:
 def _even_cells(length: float, detail: float) -> int:
     bends = math.ceil(length / detail)
     return min(bends, _MOST_CELLS_UNASKED) if bends > MOST_BENDS_IF_SMOOTH else 0
-
-
-def limit_passed(limits: Limits, x: Vector, values: Values) -> str | None:
-    """The first of `limits` that a state lies beyond."""
-    return next((reason for reason, margin in limits.items() if not margin(x, values) > 0), None)

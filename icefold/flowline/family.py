@@ -77,7 +77,8 @@ def series(case: Case, name: str, compared: Compared, levels: int | None) -> lis
         found = [["fem", case.set(degree=degree).settings.degree] for degree in given]
     if method == "fd" or (case.settings.method is None and _suits_fd(case, name)):
         found.append(["fd", -1])
-    if (finest := (case.settings.cells or 1) * 2 ** ((levels or 6) - 1)) > MAX_CELLS:
+    levels = levels or max(_LADDERS[one][0] for one, _ in found)
+    if (finest := (case.settings.cells or 1) * 2 ** (levels - 1)) > MAX_CELLS:
         raise InputError(f"the finest mesh would have more than {MAX_CELLS:,} cells")
     settle(case.set(cells=finest), [name])
     return found

@@ -27,23 +27,24 @@ def deflection(layout: Layout, x: Vector, z: Vector, part: str = "") -> Any:
 class Grounding:
     """Margins that are positive while the ice is grounded.
 
-    Both are slopes: of the thickness above flotation, looking inland from the grounding line.
+    Each is a slope: the thickness above flotation, or below it for the shelf, over the distance
+    from the grounding line.
     """
 
     def __init__(self, problem: Discretisation) -> None:
         self._glacier, self._layout = problem.glacier, problem.layout
         nodes, edge = self._layout.nodes["h"], problem.sample_points[-2]
         has_slope = np.sum(nodes.z > edge) > 1
-        self._front = np.array([1 - 1e-3 * (1 - edge) if has_slope else edge, 1.0])
+        self._last_stretch = np.array([1 - 1e-3 * (1 - edge) if has_slope else edge, 1.0])
         self._is_inland = nodes.z <= edge
 
     @property
     def limits(self) -> Limits:
-        limits = {TANGENT: self.at_the_front, AFLOAT: self.inland}
+        limits = {TANGENT: self.at_the_grounding_line, AFLOAT: self.inland}
         return limits | ({AGROUND: self.seaward} if self._glacier.calving else {})
 
-    def at_the_front(self, x: Vector, values: Values) -> float:
-        z = self._front
+    def at_the_grounding_line(self, x: Vector, values: Values) -> float:
+        z = self._last_stretch
         h, afloat = self._layout.evaluate(x, "h", z), self._flotation(x, values, z)
         rise, needed = h[0] - h[1], afloat[0] - afloat[1]
         return float(rise - needed - _LEAST_ANGLE * abs(needed)) / self._distances(x, z)[0]

@@ -152,13 +152,13 @@ class FormModel:
         shifts = tuple(0.01 * 100.0**k for k in range(count))
         return StabilityOptions(shifts, fastest=300 * shifts[-1])
 
-    def extent(self, x: Vector) -> float:
-        return next(iter(self._observer(x, {}).values()))
+    def extent(self, x: Vector, values: Values | None = None) -> float:
+        return next(iter(self._observer(x, values or {}).values()))
 
     def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
         return spectrum.eigenvalues[0], spectrum.modes[0]
 
-    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+    def per_metre(self, x: Vector, mode: Vector, values: Values | None = None) -> Vector:
         """Return as much of the mode as changes the first part of z that it moves by at most 1."""
         real = self._aligned(mode).real
         moved = self._layout.sizes(real)

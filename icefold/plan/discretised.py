@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.problem import Limits, Values, Vector
+from continuation.problem import Limits, TimeOptions, Values, Vector
 from continuation.singular.rippled import EASY
 from continuation.steady.arclength import StepOptions
 from continuation.steady.branch import BranchOptions
@@ -24,6 +24,7 @@ from icefold.plan.snapshot import Snapshot
 from icefold.readers.layers import MeshField
 from icefold.running.parallel import Alone
 from icefold.running.toolkit import load_firedrake, petsc_options
+from marine_ice import scales
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION
 from meshes import skirts
@@ -34,6 +35,8 @@ from meshes.triangles import Triangles
 STABILITY = StabilityOptions(
     (0.003, 1.0, 30.0), fastest=300, dimension=16, cluster_dimension=32, checked_from=0.003
 )
+ROUGH_STEPS = TimeOptions(2e-3, 2, resolution=1.0, first_step=1 / scales.TIME)
+"""For runs in time whose outcome matters more than their path."""
 _FEWEST_CELLS = 100  # for each rank
 _LEAST_GROUNDED, _LEAST_AFLOAT = 0.01, 0.005  # of the domain
 _FRONT = "the grounding line reaches the calving front"
@@ -62,7 +65,7 @@ class Discretised:
         from mpi4py import MPI
 
         from fem.plan.earth import fields_of
-        from fem.plan.equations import Terms, Zone
+        from fem.plan.equations import Zone
         from fem.plan.problem import PlanProblem
         from fem.plan.space import Space
         from fem.plan.transport import SCHEMES, checked
@@ -83,7 +86,7 @@ class Discretised:
         self.scheme = scheme_of(case, self.domain)
         zone = Zone(self.level.zone, self.level.reach, self.level.resolution, self.level.widest)
         own = self.scheme == OWN and functions.resolve("scheme", case.settings.upwind or "", {})
-        terms = self._boundary(), Terms(checked(own) if own else SCHEMES[self.scheme])
+        terms = self._boundary(), checked(own) if own else SCHEMES[self.scheme]
         options = petsc_options(case), regions.shelves_at(case, self.space.vertices)
         self.problem = PlanProblem(
             self.glacier, self.space, zone, *terms, *options, self._surroundings()
@@ -147,9 +150,10 @@ class Discretised:
         if self.scheme == SUPG:
             return OpenBoundary(self.space, is_wall)
         is_open = is_wall & self.domain.is_open(nodes, near)
-        return Boundary(
-            self.space, is_wall, is_open, is_open & self.domain.is_anchored(nodes, near)
-        )
+        is_anchor = is_open & self.domain.is_anchored(nodes, near)
+        if self.case.settings.walls == "no-slip":  # y = 0 stays the centre line
+            is_anchor = (nodes[:, 1] > self.domain.width - near) & (nodes[:, 0] > near)
+        return Boundary(self.space, is_wall, is_open, is_anchor)
 
     def snapshot(self, x: Vector, values: Values) -> Snapshot | None:
         """On the first rank."""
@@ -260,9 +264,10 @@ class Discretised:
         turned = mode * np.exp(-1j * np.angle(backend.dot(of_ice, mode)))
         return turned / backend.max_norm(space.thickness(turned.real))
 
-    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+    def per_metre(self, x: Vector, mode: Vector, values: Values | None = None) -> Vector:
         change = self.thickening(mode)
-        if not (moved := self.extent(x + change / 2) - self.extent(x - change / 2)):
+        ahead, behind = (self.extent(x + way * change / 2, values) for way in (1, -1))
+        if not (moved := ahead - behind):
             raise InputError(
                 "the leading mode does not move the grounding line, so it gives no kick"
             )

@@ -33,8 +33,8 @@ from meshes import ugrid
 
 _IN_TIME = {"time_tol": 1e-4, "time_order": 2}  # far below the error of the mesh
 _FOR_OVERSHOOTS = 1e-3  # whose durations are bracketed only to a few per cent
-_STUDIES = {"ensemble": "evolve --members"}
-_OPTIONS = ("noise", "schoof", "members")
+_FLOWLINE_STUDIES = {"ensemble": "evolve --members"}
+_FLOWLINE_OPTIONS = ("noise", "schoof", "members")
 _ADVICE = "a wider grounding_zone, a finer resolution, or another state to start from"
 _USUAL_LEVELS = 3
 _IN_TIME_STUDIES = "evolution", "overshoot"
@@ -52,14 +52,17 @@ def settle(case: Case, varied: Sequence[str] = (), study: str = "") -> tuple[Cas
     petsc_options(case)
     in_time = _IN_TIME | ({"time_tol": _FOR_OVERSHOOTS} if study == "overshoot" else {})
     usual: dict[str, Any] = {key: value for key, value in in_time.items() if key not in case.keys}
-    is_open = not {"subgrid", "grounding_zone", "speed"} & set(case.keys)
-    if study in _IN_TIME_STUDIES and is_open and case.domain.outline is None:
+    is_zone_unset = not {"subgrid", "grounding_zone", "speed"} & set(case.keys)
+    if study in _IN_TIME_STUDIES and is_zone_unset and case.domain.outline is None:
         usual["subgrid"] = meshing.thins_gently(case)
     return case.set(method="fem", **usual), schemes.notes(case, case.domain)
 
 
 def check(case: Case, study: str, arguments: Mapping[str, Any]) -> None:
-    asked = [_STUDIES.get(study), *(f"--{key}" for key in _OPTIONS if arguments.get(key))]
+    asked = [
+        _FLOWLINE_STUDIES.get(study),
+        *(f"--{key}" for key in _FLOWLINE_OPTIONS if arguments.get(key)),
+    ]
     if refused := next(filter(None, asked), None):
         raise InputError(f"there is no {refused} in plan view; it is for a case without a domain")
     if study == "evolution" and case.settings.settled_below is not None:

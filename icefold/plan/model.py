@@ -13,10 +13,9 @@ from continuation.problem import SolverError, Values, Vector
 from continuation.steady.axis import Axis
 from continuation.steady.branch import Point
 from continuation.steady.pieces import Diagram
-from continuation.steady.stability import StabilityOptions
 from icefold.case.case import Case
 from icefold.datasets.variables import Row
-from icefold.plan.discretised import Discretised, Mesh
+from icefold.plan.discretised import STABILITY, Discretised, Mesh
 from icefold.plan.errors import sensitivity
 from icefold.plan.errors.estimator import Estimator
 from icefold.plan.meshes import first_state
@@ -35,7 +34,7 @@ _THICKEST, _FASTEST = 10e3, 100e3  # m and m/yr: twice and five times any ice on
 class PlanView(Discretised):
     """See `icefold.running.model.Model`."""
 
-    time_unit, has_search, stability = scales.TIME, False, StabilityOptions()
+    time_unit, has_search, stability = scales.TIME, False, STABILITY
     long_steps = first_state.STEPS
     separation, sensitivity_row = by_lost_ice, sensitivity.row
 
@@ -54,10 +53,10 @@ class PlanView(Discretised):
         """Just one: a fit's, or else where the ice comes to rest from the case's `state`."""
         has_start = self.comm.bcast(self.mesh.start is not None)
         x = first_state.stable_state(self, values, [self.mesh.start] * has_start)
-        if not self.domain.is_fitted and first_state.is_astray(self, x):
+        if not self.domain.is_fitted and first_state.is_astray(self, x, values):
             self.notes.append(
                 f"from a guess at {self.case.settings.state}, the ice came to rest at "
-                f"{self.extent(x) / 1e3:.0f} km, and the run starts there"
+                f"{self.extent(x, values) / 1e3:.0f} km, and the run starts there"
             )
         if self.domain.is_fitted and not self._changes(values):
             self.notes.extend(self._distance_from_the_fit(x, values))

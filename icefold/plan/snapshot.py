@@ -76,9 +76,10 @@ class Snapshot:
     def over(self, mesh: Triangles, glacier: Glacier, zone: float) -> Snapshot:
         """Return it on another `mesh`, over the bed of that `glacier`."""
         bed = glacier.bed_in_plan(mesh.vertices, {})
-        h, ratio = self.thickness_over(mesh.vertices, bed, zone), glacier.values["rho_w"]
+        h = self.thickness_over(mesh.vertices, bed, zone)
+        ratio = glacier.values["rho_w"] / glacier.values["rho_i"]
         velocity = self.triangles.evaluate(self.velocity, mesh.nodes)
-        return Snapshot(mesh, velocity, h, bed, h + bed * ratio / glacier.values["rho_i"])
+        return Snapshot(mesh, velocity, h, bed, h + bed * ratio)
 
     def on(self, mesh: Triangles) -> Snapshot:
         """Return its fields interpolated to another `mesh`."""

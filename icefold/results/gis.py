@@ -25,7 +25,7 @@ def write_geotiff(dataset: xr.Dataset, path: Path, point: int | None) -> Path:
     """A band for each field, with its name and unit. A pixel is half a fine cell, or more."""
     from rasterio import Affine, MemoryFile
 
-    stored = _stored_points(dataset)
+    stored = stored_points(dataset)
     if point is not None and point not in stored:
         raise InputError(f"point {point} has no stored fields; choose from {stored}")
     usual = [*sensitivities.folds_with_densities(dataset), stored[-1]][0]
@@ -64,7 +64,7 @@ def write_geopackage(dataset: xr.Dataset, path: Path) -> Path:
     """A layer for the outline, the front, the model's grounding lines, and any observed one."""
     import shapely
 
-    stored = _stored_points(dataset)
+    stored = stored_points(dataset)
     states = [dataset.isel(state=k) for k in range(len(stored))]
     mesh = _mesh(states[-1])
     about = {name: dataset[name].values[stored] for name in _ABOUT_A_STATE if name in dataset}
@@ -110,9 +110,10 @@ def _add_layer(path: Path, name: str, shapes: list[Any], columns: dict[str, Any]
         )
 
 
-def _stored_points(dataset: xr.Dataset) -> list[int]:
+def stored_points(dataset: xr.Dataset, form: str = "for a GIS") -> list[int]:
+    """Return those that have fields. Raises `InputError` if none can be written in that `form`."""
     if "state_point" not in dataset or "face_nodes" not in dataset:
-        raise InputError("this result has no maps in plan view to write for a GIS")
+        raise InputError(f"this result has no fields in plan view to write {form}")
     return list(dataset["state_point"].values.tolist())
 
 

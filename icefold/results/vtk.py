@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from icefold.results.folder import write_whole
+from icefold.results.gis import stored_points
 from marine_ice.errors import InputError
 
 
@@ -17,14 +18,13 @@ def write(dataset: xr.Dataset, path: Path) -> Path:
     """A collection, whose time is the year of an evolution and otherwise the point's number."""
     import meshio
 
-    if "state_point" not in dataset or "face_nodes" not in dataset:
-        raise InputError("this result has no fields in plan view to write as VTK")
+    stored = stored_points(dataset, "as VTK")
     if path.suffix.lower() != ".pvd":
         raise InputError(f"the name of a VTK collection must end in .pvd: {path}")
     flat = np.zeros(dataset.sizes["node"])
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
-    for k, point in enumerate(dataset["state_point"].values):
+    for k, point in enumerate(stored):
         fields = {n: v.values[k] for n, v in dataset.items() if v.dims == ("state", "node")}
         fields["velocity"] = np.column_stack([*(fields.pop(f"velocity_{k}") for k in "xy"), flat])
         points = np.column_stack(

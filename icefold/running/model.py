@@ -141,13 +141,13 @@ class Model(Protocol):
 
     # What to observe.
 
-    def extent(self, x: Vector) -> float:
-        """In metres."""
+    def extent(self, x: Vector, values: Values | None = None) -> float:
+        """In metres. It may depend on the `values`, which by default are the case's own."""
 
     def moving_mode(self, spectrum: Spectrum) -> tuple[complex, Vector]:
         """The leading eigenvalue whose mode changes the extent, and that mode."""
 
-    def per_metre(self, x: Vector, mode: Vector) -> Vector:
+    def per_metre(self, x: Vector, mode: Vector, values: Values | None = None) -> Vector:
         """As much of a mode of the state `x` as adds a metre to its extent."""
 
     def separation(self, x: Vector) -> Separation:
@@ -210,7 +210,10 @@ class IceSheet(Model, Protocol):
         """Which bed the grounding line feels, if that is a choice."""
 
     def volumes(self, x: Vector) -> tuple[float, float]:
-        """Return the volume of grounded ice, and that above flotation, in m³."""
+        """Return the volume of grounded ice, and that above flotation, in m³.
+
+        Flotation is at the case's own values, so that any two states can be compared.
+        """
 
 
 class ExplicitExtent(IceSheet, Protocol):

@@ -30,7 +30,7 @@ def steady_state(model: Model, values: Values, which: str | int = "smallest") ->
     if most or which == "largest":
         return found[-1]
     position = model.case.measure("state", which, "m")
-    return min(found, key=lambda x: abs(model.extent(x) - position))
+    return min(found, key=lambda x: abs(model.extent(x, values) - position))
 
 
 def initial_condition(model: Model, values: Values, kick: float) -> Instant:
@@ -45,4 +45,4 @@ def initial_condition(model: Model, values: Values, kick: float) -> Instant:
 def kicked(model: Model, x: Vector, values: Values, distance: float) -> Vector:
     """The steady state `x`, moved along its leading mode by so many metres of extent."""
     _, mode = model.moving_mode(spectrum(model.problem, x, values, model.stability))
-    return x + distance * model.per_metre(x, mode)
+    return x + distance * model.per_metre(x, mode, values)

@@ -103,7 +103,7 @@ def _series(run: Run[Convergence], named: Row, closures: set[str | None]) -> Ite
     """Add the rows of one method, and its bed closure."""
     case = run.case.set(method=named["method"])
     case = case.set(upwind=named["upwind"]) if named.get("upwind", OWN) != OWN else case
-    locate, before = partial(_locate, run), Row()
+    locate, before, name = partial(_locate, run), Row(), parameter_range(case)[0]
     ladder = ice_family_of(case).ladder
     for model, point, seconds in ladder(
         case, run.comm, named["degree"], run.arguments["levels"], locate
@@ -113,7 +113,7 @@ def _series(run: Run[Convergence], named: Row, closures: set[str | None]) -> Ite
             "cells": model.cells,
             "unknowns": model.unknowns,
             "parameter": point.value if point else math.nan,
-            "x_g": model.extent(point.x) if point else math.nan,
+            "x_g": model.extent(point.x, {name: point.value}) if point else math.nan,
             "seconds": seconds,
         }
         run.rows.append(before := row | _against(row["parameter"], before))

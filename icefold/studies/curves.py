@@ -196,7 +196,7 @@ class _Follower:
 
     def _rippled_start(self, event: Point) -> rippled.Fitted:
         model, y = self._model, self._states.pack(event.x, event.value, self._home)
-        along = model.per_metre(event.x, event.mode)
+        along = model.per_metre(event.x, event.mode, self._states.unpack(y)[1])
         if event.kind == "fold":
             return rippled.Fitted(y, along, (), 0.0, side=event.side)
         curve = SteadyStates(model.problem, self._axes[:1])

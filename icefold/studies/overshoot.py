@@ -119,8 +119,7 @@ def _settler(model: Model) -> Settler:
     def kick(mode: Vector) -> Vector:
         return _KICK * mode.real / model.problem.backend.max_norm(mode.real)
 
-    stability = model.branch_options({}).stability or model.stability
-    return Settler(model.problem, model.long_steps, stability, kick)
+    return Settler(model.problem, model.long_steps, model.stability, kick)
 
 
 def _slowest_rate(settler: Settler, x: Vector, values: dict[str, float]) -> float:

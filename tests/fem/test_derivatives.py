@@ -61,3 +61,13 @@ def test_derivatives(case, keys):
             return problem.residual(x, {name: value + s * size}, rate)
 
         assert_is_slope(size * column, residual)
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_law_may_choose_by_a_plain_parameter(is_first):
+    def snow(a, h, E):
+        return np.where(E > 0, a + 1e-5 * h, a - 1e-5 * h)
+
+    model = model_of("mulder-folds", method="fd", cells=100, accumulation=snow, E=is_first - 0.5)
+    x, problem = steady_state(model, {}), model.problem
+    assert_is_slope(problem.jacobian(x, {}) @ x, lambda s: problem.residual(x + s * x, {}))

@@ -9,6 +9,7 @@ from pytest import approx
 
 import icefold
 from icefold.plan import family
+from icefold.plan.discretised import Discretised, Mesh
 from icefold.plan.meshes import first_state, meshing
 from icefold.running.parallel import Alone
 
@@ -73,6 +74,28 @@ def at_rest(**keys):
     case = family.settle(icefold.Case.load("mismip-plus-2d", resolution="16 km", **keys))[0]
     model = first_state.on_level(case, Alone(), meshing.level_of(case, {}), [])
     return model, first_state.stable_state(model, {}, [])
+
+
+def miss_between_walls(size):
+    """Of a slab on a slippery slope, against the profile of flow in a channel (Raymond 1996)."""
+    from meshes.refinement import rectangle
+
+    keys = {"domain": "400 km by 10 km", "bed": {"polynomial": [600, -3e-3]}, "C": 1e-3}
+    keys |= {"channel_width": None, "walls": "no-slip", "resolution": size, "degree": 1}
+    case = family.settle(icefold.Case.load("mismip-wide", **keys))[0]
+    mesh = Mesh(meshing.level_of(case, {}), rectangle(400e3, 10e3, size))
+    model, given = Discretised(case, Alone(), mesh), case.values
+    x = model.problem.held(model.space.pack(thickness=1000.0), {})
+    is_midway = np.abs(model.space.nodes[:, 0] - 150e3) < size / 2
+    y, speed = model.space.nodes[is_midway, 1], model.space.velocity(x)[is_midway, 0]
+    rate = given["A"] * given["year"] * (given["rho_i"] * given["g"] * 3e-3) ** 3
+    return np.abs(speed - rate / 2 * (10e3**4 - y**4)).max() / (rate / 2 * 10e3**4)
+
+
+def test_no_slip_walls_give_the_flow_in_a_channel():
+    """The divide and the front leave about 1 % on any mesh, so the order is that of the changes."""
+    misses = [miss_between_walls(size) for size in (5000, 2500, 1250)]
+    assert misses[-1] < 0.03 and orders(np.diff(misses)) > 1.7
 
 
 @pytest.fixture(scope="module")

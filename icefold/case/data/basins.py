@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -114,8 +115,8 @@ def _drainage(request: Request, window: Places, read: ReadGrid) -> tuple[Drainag
     grids, values = {name: read(name, window) for name in names}, request.values
     thickness = ice_cover.thickness(grids, grids["bed"], values)
     thickness = ice_cover.with_sharp_fronts(thickness, grids["bed"], values)[0]
-    draft = values["rho_i"] / values["rho_w"]
-    return Drainage(thickness, grids["bed"], grids["speed"], draft), thickness
+    bed = replace(grids["bed"], values=grids["bed"].values - values["sea_level"])
+    return Drainage(thickness, bed, grids["speed"], values["rho_i"] / values["rho_w"]), thickness
 
 
 def _in_growing_window(

@@ -75,6 +75,10 @@ class Domain:
         return self.resolution is not None
 
     @property
+    def is_rectangle(self) -> bool:
+        return self.mesh is None and self.outline is None
+
+    @property
     def ring(self) -> Array:
         """Its corners in order; of a mesh, the vertices of its boundary in any."""
         if self.mesh:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,15 @@ BESIDE = {**OBSERVED, CORRECTION: "m/yr", THINNING: "m/yr", OFFSET: "K"}
 NAMES = (*VARYING, *EARTH, FORCING, *BESIDE)
 """Of all that may be given as a field."""
 SOURCES = ("file", "data", "x", "polynomial", "function")
+_OF_ALL, _OF_A_TABLE = {"unit", "depth"}, {"divide", "smoothing", "rounding"}
+_OPTIONS = {
+    "a polynomial": {"polynomial", "scale", *_OF_ALL},
+    "a function": {"function", *_OF_ALL},
+    "a table in the case": {"x", "values", "x_unit", *_OF_ALL, *_OF_A_TABLE},
+    "a table in a file": set(FieldSpec.model_fields) - {"scale", "values"},
+    "a map": set(FieldSpec.model_fields) - {"scale", "values", "reverse", *_OF_A_TABLE},
+}
+"""Those that act on each kind of field."""
 _AT_THE_DIVIDE = 1e-3  # m
 _STAIRS_SMOOTHED = 3  # smoothing over this many steps of the rounding leaves nothing of them
 
@@ -67,6 +76,18 @@ def located(given: Any, folder: Path) -> Any:
     )
 
 
+def idle_options(keys: Mapping[str, Any], maps: Collection[str]) -> Iterator[str]:
+    """Yield a note on each option of a field that does nothing. Some fields were read as `maps`."""
+    kinds = {"polynomial": "a polynomial", "function": "a function", "x": "a table in the case"}
+    for name in (name for name in NAMES if isinstance(keys.get(name), dict)):
+        given = {option for option, value in keys[name].items() if value is not None}
+        of_a_file = "a map" if name in maps else "a table in a file"
+        kind = next((kinds[source] for source in kinds if source in given), of_a_file)
+        for option in sorted(given - _OPTIONS[kind]):
+            cure = f"; to multiply the field, set {name}_scale" * (option == "scale")
+            yield f"{name}.{option} has no effect on {kind}{cure * (name in VARYING)}"
+
+
 def source_of(spec: Mapping[str, Any]) -> tuple[object, ...]:
     """The same for fields that are columns of one table."""
     return spec.get("file"), id(spec.get("data")), spec.get("sheet"), spec.get("row")
@@ -90,9 +111,14 @@ def flowline_for(wanted: Wanted, specs: Mapping[str, Mapping[str, Any]]) -> Flow
                 wanted, quantity=name, unit=OBSERVED.get(name, "m"), flowline=lambda: None
             )
             if found := flowline_of(spec, its):
-                x = found.x - units.quantity(f"{name}.divide", spec.divide or 0, "m", wanted.year)
-                return replace(found, x=x if np.nanmax(x) >= -np.nanmin(x) else -x)
+                return replace(found, x=from_the_divide(found.x, spec, its))
     return None
+
+
+def from_the_divide(x: Array, spec: FieldSpec, wanted: Wanted) -> Array:
+    """Return a table's own `x` from the divide, rising towards the table's farther end."""
+    x = x - _metres(spec, "divide", wanted)
+    return x if np.nanmax(x) >= -np.nanmin(x) else -x
 
 
 def samples(spec: FieldSpec, wanted: Wanted) -> tuple[Array, Array, Reading | None] | None:
@@ -136,7 +162,9 @@ def profile(
     smoothing = smoothing if spec.smoothing is None else _metres(spec, "smoothing", wanted)
     if smoothing < 0:
         raise InputError(f"the smoothing length cannot be negative, as {smoothing:g} m is")
-    x, values = _from_divide(name, x, values, _metres(spec, "divide", wanted))
+    _check_divide(name, x, _metres(spec, "divide", wanted))
+    order = np.argsort(x := from_the_divide(x, spec, wanted))
+    x, values = x[order], values[order]
     if spec.rounding is not None:
         step = units.quantity(f"{name}.rounding", spec.rounding, wanted.unit, wanted.year)
     stairs = np.diff(x[np.diff(values, prepend=np.nan) != 0])
@@ -192,12 +220,9 @@ def _factor(spec: FieldSpec, wanted: Wanted) -> float:
     return sign * wanted.factor(spec.unit or wanted.unit)
 
 
-def _from_divide(name: str, x: Array, values: Array, divide: float) -> tuple[Array, Array]:
-    """x measured from the divide. The ice flows towards the table's farther end."""
+def _check_divide(name: str, x: Array, divide: float) -> None:
     if not (name in PARTIAL or x[0] - _AT_THE_DIVIDE <= divide <= x[-1] + _AT_THE_DIVIDE):
         raise InputError(
             f"the table for {name} runs from {x[0]:g} to {x[-1]:g} m, which leaves out the divide "
             f"at {divide:g} m; say where that is, as in {name}.divide={x[0]:.10g}"
         )
-    x = x - divide
-    return (x, values) if x[-1] >= -x[0] else (-x[::-1], values[::-1])

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from icefold.case.data import fields
-from icefold.readers.layers import Field, Grid, Layer
+from icefold.readers.layers import Field, Grid, Layer, Outline
 from icefold.readers.table import EMPTY, Reading
 from marine_ice.profiles import Array
 
 Rows = tuple[Array, Array]
 _ON_WHICH_UNITS_DEPEND = {"year", "rho_i", "n", "m"}
+_ON_WHICH_OUTLINES_DEPEND = {"speed", "thickness", "surface"}
 
 
 @dataclass
@@ -37,20 +38,22 @@ class Loaded:
             self.readings |= {key: found[2]} if found[2] else {}
         return self.tables.get(key)
 
-    def layer(self, key: str, read: Callable[[], tuple[Field, Reading] | None]) -> Layer | None:
-        """Likewise."""
+    def add_layer(self, key: str, read: Callable[[], tuple[Field, Reading] | None]) -> None:
+        """Unless it has that field already."""
         if key not in self.layers and key not in self.tables and (found := read()):
             self.layers[key], self.readings[key] = found
-        return self.layers.get(key)
 
     def spared_by(self, touched: set[str]) -> tuple[dict[str, Rows], dict[str, Layer]]:
         """The tables and layers that stay as they are when the keys `touched` change."""
         again = {key for key in self.readings if self.can_read_again(key)}
-        stale = set(touched)
+        if touched & _ON_WHICH_OUTLINES_DEPEND and isinstance(self.layers.get("domain"), Outline):
+            touched = touched | {"domain"}
+        stale = touched | {f"forcing.{key}" for key in touched}
         if touched & {"line", "line_offset", "crs", "domain"}:
             stale |= again
         if touched & _ON_WHICH_UNITS_DEPEND:
-            stale |= again - {"bed"}
+            in_the_case = {key for key in self.tables if {"x", "unit"} <= set(self._spec(key))}
+            stale |= (again | in_the_case) - {"bed"}
         if "bed" in touched:  # whose places are the flowline
             stale |= {key for key in again if "." not in key}
         if "bed" in stale and isinstance(self.layers.get("bed"), Grid):  # whose map it lies on
@@ -112,7 +115,7 @@ class Loaded:
                         f"{file}: {title!r} looks like the field {name}, but is not used; to read "
                         f"it, set {name}={file} and {name}.column={title!r}"
                     )
-        return notes + self.assumptions
+        return [*notes, *fields.idle_options(self.keys, self.layers), *self.assumptions]
 
     def _unused(self) -> Iterator[tuple[str, dict[str, str]]]:
         """For the first key of each file, the columns that none of its keys used."""

@@ -34,7 +34,9 @@ def read(request: Request, loaded: Loaded) -> Domain:
     found = domain.domain_of(given, request.values, shape)
     crs, is_new = found.crs, not {"bed", "thickness"} <= set(loaded.layers)
     for name in _from_files(request):  # the bed comes first
-        loaded.layer(name, partial(_field, request, name, geography.frame(found.ring, crs or None)))
+        loaded.add_layer(
+            name, partial(_field, request, name, geography.frame(found.ring, crs or None))
+        )
         crs = bed.crs if isinstance(bed := loaded.layers.get("bed"), Grid) else crs
     if "speed" in request.keys and not found.is_fitted and "basins" not in loaded.layers:
         loaded.layers["basins"] = basins.named_in(request, found.ring, crs)

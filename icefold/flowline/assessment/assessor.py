@@ -187,7 +187,7 @@ def _kicks(model: ExplicitExtent, x: Any, found: dict[str, Any]) -> list[dict[st
 
 
 def _melt_parameter(case: Case) -> list[str]:
-    """None without side drag, for then the shelf does not act on the sheet."""
+    """Return the key that sets the melt, unless the shelf has no side drag and so no effect."""
     names = ("thermal_forcing", "melt", "melt_scale") if case.glacier.shelf_buttresses else ()
     used = {*arguments(case.glacier.melting), "melt_scale"} - set(case.glacier.profiles)
     used -= {"thermal_forcing"} if case.glacier.ocean else set()

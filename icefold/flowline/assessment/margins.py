@@ -20,7 +20,7 @@ from icefold.flowline.errors.sensitivity import ErrorModes
 from icefold.running.model import ExplicitExtent, Gap, IceSheet
 from marine_ice import sea_level
 
-_PAST = 1e-3
+_PAST = 1e-3  # of its value: how far past a fold the ice is left to settle
 
 
 @dataclass(frozen=True)

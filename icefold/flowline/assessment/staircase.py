@@ -160,7 +160,7 @@ class _Record:
         if self.has_tipped(large):
             step = self._steps[-1]
             path = self._path + [(step.value, 0.0)] * (step.rest_x_g_m == 0)
-            return Staircase(key, self._today, step.value, "fold", True, self._steps, path)
+            return Staircase(key, self._today, step.value, step.kind, True, self._steps, path)
         ends = here.ending or ("the range ends" if here.rest.is_steady else "the ice oscillates")
         is_in_range = here.rest.is_steady and (not here.ending or margins.is_end_of_range(ends))
         tips = False if is_in_range else None

@@ -25,12 +25,16 @@ class Geometry:
         self._observed, self._profile = observed, observed[name]
         self._x = x = np.linspace(0, min(self._profile.end, glacier.length), 20_001)
         site = glacier.site(x, sample=lambda key: unsmoothed(glacier.profiles[key], x))
-        self._bed, self._sea_level, self._draft = site.bed, site.sea_level, site.rho_i / site.rho_w
+        self._bed, self._sea_level, self._density_ratio = (
+            site.bed,
+            site.sea_level,
+            site.rho_i / site.rho_w,
+        )
         given = unsmoothed(self._profile, x)
         self._thickness = given - (site.bed if name == "surface" else 0.0)
         self._flotation = glacier.flotation_thickness(site)
         self._spare = self._thickness - self._flotation
-        afloat = given - site.sea_level if name == "surface" else (1 - self._draft) * given
+        afloat = given - site.sea_level if name == "surface" else (1 - self._density_ratio) * given
         self._is_ice = np.where(self._spare > 0, self._thickness, afloat) > _NO_ICE
 
     def grounding_line(self) -> float:
@@ -60,7 +64,7 @@ class Geometry:
     def shelf(self, x_g: float) -> Table | None:
         """The thickness of floating ice from `x_g` to its front, if the data show that."""
         x, freeboard = self._x, self._thickness + self._bed - self._sea_level
-        h = self._thickness if self._name == "thickness" else freeboard / (1 - self._draft)
+        h = self._thickness if self._name == "thickness" else freeboard / (1 - self._density_ratio)
         h = np.where(self._spare > 0, self._flotation, h)  # over a pinning point
         first = int(np.searchsorted(x, x_g))
         last = first + int(np.append(self._is_ice[first:], False).argmin()) - 1
@@ -87,7 +91,7 @@ class Geometry:
             )
         is_shelf = self._is_ice & (self._spare < -0.1 * self._thickness) & (x > x_g)
         is_shelf &= x <= self._observed["surface"].end
-        freeboard = surface - self._sea_level - (1 - self._draft) * self._thickness
+        freeboard = surface - self._sea_level - (1 - self._density_ratio) * self._thickness
         if is_shelf.sum() * x[1] > _SHORTEST_SHELF and (air := _offset(freeboard[is_shelf])) > 5:
             return [
                 f"the shelf stands {air:.0f} m higher than solid ice would float, so surface and "

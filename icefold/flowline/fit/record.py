@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from continuation.problem import Vector
+from continuation.problem import Vector, limit_passed
 from continuation.steady.stability import spectrum
 from icefold.case.case import Case
 from icefold.case.record import to_record
 from icefold.datasets.variables import Row
-from icefold.flowline.discretised import Discretised, limit_passed
+from icefold.flowline.discretised import Discretised
 from icefold.flowline.fit.balance import balance_ratio
 from icefold.flowline.fit.observations import Observations
 from icefold.flowline.grounding import AGROUND

@@ -8,12 +8,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from continuation.problem import Limits, SolverError, Values, Vector
+from continuation.problem import Limits, SolverError, Values, Vector, limit_passed
 from continuation.steady.arclength import StepOptions
 from continuation.steady.axis import Axis
 from continuation.steady.curves import Section, Solution, SteadyStates
 from continuation.steady.homotopy import by_damped_newton, by_homotopy, continue_to
-from icefold.flowline.discretised import Discretised, limit_passed
+from icefold.flowline.discretised import Discretised
 from marine_ice import laws, scales, theory
 from marine_ice.glacier import HOMOTOPY
 

@@ -20,10 +20,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.problem import SolverError, Values, Vector
+from continuation.problem import SolverError, Values, Vector, limit_passed
 from continuation.steady.branch import Point, branch
 from continuation.steady.curves import Solution, SteadyStates
-from icefold.flowline.discretised import Discretised, limit_passed
+from icefold.flowline.discretised import Discretised
 from icefold.flowline.states.guess import RATE_FACTOR, state_near
 from marine_ice import laws, theory
 

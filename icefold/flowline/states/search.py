@@ -19,13 +19,13 @@ from itertools import chain, pairwise
 import numpy as np
 
 from continuation.numerics.matrices import unit_vector
-from continuation.problem import SolverError, Values, Vector
+from continuation.problem import SolverError, Values, Vector, limit_passed
 from continuation.steady.arclength import follow
 from continuation.steady.branch import Point, limit_marks
 from continuation.steady.curves import Section, Solution, SteadyStates
 from continuation.steady.pieces import GAVE_UP, Diagram, Piece
 from continuation.steady.segment import Level, Sign
-from icefold.flowline.discretised import Discretised, limit_passed
+from icefold.flowline.discretised import Discretised
 from icefold.flowline.states.guess import RATE_FACTOR
 from icefold.flowline.states.scan import BedScan, marine_stretches
 from icefold.flowline.states.steady import scan_for, steady_states

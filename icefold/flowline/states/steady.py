@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from copy import copy
 from itertools import tee
 
-from continuation.problem import Values, Vector
-from icefold.flowline.discretised import Discretised, limit_passed
+from continuation.problem import Values, Vector, limit_passed
+from icefold.flowline.discretised import Discretised
 from icefold.flowline.states.guess import RATE_FACTOR
 from icefold.flowline.states.scan import BedScan
 from icefold.running.model import Gap

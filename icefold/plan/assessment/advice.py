@@ -18,8 +18,8 @@ from continuation.steady.stability import spectrum
 from icefold.case.axes import axis_for
 from icefold.datasets.staircases import COLDEST
 from icefold.plan.assessment.retreat import KEY, Retreat
+from icefold.plan.discretised import ROUGH_STEPS
 from icefold.plan.errors import sensitivity, surveys
-from icefold.plan.fit.decade import ROUGH_STEPS
 from icefold.running.sensitivities import influence_at
 from marine_ice import scales
 

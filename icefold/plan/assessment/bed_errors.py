@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from continuation.problem import Vector
 from icefold.case import uncertainties
-from icefold.case.case import Case
+from icefold.case.case import Case, with_layers
 from icefold.case.data import ice_cover
 from icefold.readers.layers import Grid
 from marine_ice.errors import InputError
@@ -51,7 +51,7 @@ def drawn(case: Case, stated: str, seed: Sequence[int], probes: Any) -> tuple[Ca
     changes, heights = (replace(bed, values=v).at(np.array(probes)) for v in (change, height))
     near = changes[np.abs(heights) < _NEAR_FLOTATION]
     mean_change = float(near.mean()) if near.size else 0.0
-    return Case(case.name, case.keys, case.tables, case.readings, layers), mean_change
+    return with_layers(case, layers), mean_change
 
 
 def _noise(grid: Grid, length: float, random: np.random.Generator) -> Vector:

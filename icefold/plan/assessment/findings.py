@@ -200,7 +200,7 @@ def _added_melt(retreat: Retreat) -> float:
     """The melt that 1 K of warming adds under today's shelf."""
     model, x = retreat.model, retreat.now.rest.x
     today, warmer = (model.problem.totals(x, {KEY: retreat.today + k})["melt_flux"] for k in (0, 1))
-    return (warmer - today) * model.glacier.values["rho_i"] / 1e12
+    return (warmer - today) * sea_level.gt_per_m3(model.glacier.values["rho_i"])
 
 
 def _edge_reached_at(retreat: Retreat) -> float | None:

@@ -15,7 +15,8 @@ from continuation.dynamics.timestepping import Instant, Leg, integrate
 from continuation.problem import SolverError, Values, Vector
 from icefold.datasets.staircases import COLDEST
 from icefold.plan.assessment.retreat import KEY, Retreat
-from icefold.plan.fit.decade import DECADE, ROUGH_STEPS
+from icefold.plan.discretised import ROUGH_STEPS
+from icefold.plan.fit.decade import DECADE
 from marine_ice import scales, sea_level
 
 Found = dict[str, Any]

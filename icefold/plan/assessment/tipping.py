@@ -71,7 +71,12 @@ def of_case(run: Run[Branch], journal: Journal) -> Iterator[str]:
     found["overshoot"] = advice.overshoots(retreat)
     (diagram := Diagram(run, retreat)).draw(turns, steps)
     yield "what decides the first threshold"
-    found["sensitivity"] = _sensitivity(run, retreat, diagram, steps, turns, found["fallbacks"])
+    try:
+        found["sensitivity"] = _sensitivity(run, retreat, diagram, steps, turns)
+    except SolverError as error:
+        why = f"the sensitivity of the first threshold was not found: {error}"
+        found |= {"sensitivity": None, "sensitivity_unknown": why}
+        found["fallbacks"].append(why)
     runs = found["from_today"], found["in_time"]
     runs = runs if retreat.has_large_committed_loss else runs[::-1]
     films = [
@@ -93,7 +98,6 @@ def _sensitivity(
     diagram: Diagram,
     steps: dict[int, Found],
     turns: dict[int, Turn],
-    fallbacks: list[str],
 ) -> Found | None:
     """Of the first threshold at which a branch of steady states ends, if there is one."""
     stairs = retreat.stairs
@@ -105,13 +109,8 @@ def _sensitivity(
     if (k := next(ending, None)) is None:
         return None
     fold = turns[k].fold if k in turns else None
-    try:
-        found = advice.of_threshold(
-            retreat, (stairs[k - 1], stairs[k]), fold, run.arguments["bed_error"]
-        )
-    except SolverError as error:
-        fallbacks.append(f"the sensitivity of the first threshold was not found: {error}")
-        return None
+    jump = stairs[k - 1], stairs[k]
+    found = advice.of_threshold(retreat, jump, fold, run.arguments["bed_error"])
     diagram.add_maps(found.pop("maps"), point := steps[k]["point_before"], found["survey_places"])
     return found | {"is_fold": fold is not None, "point": point}
 

@@ -59,7 +59,8 @@ class Estimator:
 
     def _estimate(self, run: Run[Any], k: int) -> Generator[str, None, None]:
         row, tolerance = run.rows[k], run.case.settings.tol
-        what = f"the {'point' if row['kind'] == 'at' else row['kind']} at {self._place(row)}"
+        name = {"at": "point", "hopf": "Hopf point"}.get(row["kind"], row["kind"])
+        what = f"the {name} at {self._place(row)}"
         seen: dict[str, list[float]] = {name: [row[name]] for name in _ESTIMATED if name in row}
         seen |= {"period": [row["period"]]} if _is_hopf(row) else {}
         row |= {f"{name}_error": math.inf for name in seen}
@@ -146,7 +147,7 @@ class Estimator:
         return float(doubt * rise / reach * first.slope_at(best["parameter"]))
 
     def _scatter(self, finer: Finer) -> dict[str, float]:
-        """That the ripples of its mesh leave in the parameter that is free."""
+        """Return the scatter that the mesh's ripples leave in the free parameter."""
         if not finer.fitted:
             return {}
         name, axis = self._names[len(finer.axes) - 1], finer.axes[-1]

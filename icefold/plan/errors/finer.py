@@ -67,9 +67,13 @@ class Finer:
             self._smooth_and_find(_SMOOTHING_YEARS)
             if self.model.is_resolved(self.x, self.values):
                 break
+        else:
+            raise SolverError("the grounding line left the fine part of the mesh")
         moved = abs(self.model.extent(self.x, self.values) - before)
         if moved > np.dot(_FARTHEST, (coarse.level.resolution, max(coarse.level.zone, level.zone))):
-            raise SolverError(f"the nearest like it is {moved / 1e3:.0f} km away")
+            raise SolverError(
+                f"the nearest such point is {moved / 1e3:.0f} km away, and so another"
+            )
 
     def _smooth_and_find(self, years: Sequence[float]) -> None:
         """If need be, some `years` smooth out what the coarser mesh has left behind."""

@@ -24,9 +24,9 @@ def row(model: Discretised, x: Vector, values: Values, influence: Vector | None)
     """See `Model.sensitivity_row`. A density is for each m² of ground."""
     space, found = model.space, {}
     for name in names_of(model):
-        density = np.full(len(space.areas), math.nan)
+        shares = np.full(len(space.areas), math.nan)
         if influence is not None:
-            density = model.problem.by_field(name, x, values, influence) / space.areas
-        found[f"sensitivity_{name}"] = space.integral(density)
-        found[f"sensitivity_map_{name}"] = model.at_vertices(density)
+            shares = model.problem.by_field(name, x, values, influence)
+        found[f"sensitivity_{name}"] = float(model.comm.allreduce(shares.sum()))
+        found[f"sensitivity_map_{name}"] = model.at_vertices(shares / space.moved_areas)
     return found

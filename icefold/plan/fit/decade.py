@@ -11,8 +11,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from continuation.dynamics.timestepping import Instant, Leg, integrate
-from continuation.problem import SolverError, TimeOptions, Vector
-from icefold.case.case import Case
+from continuation.problem import SolverError, Vector
+from icefold.case.case import Case, with_layers
+from icefold.plan.discretised import ROUGH_STEPS
 from icefold.plan.model import PlanView
 from marine_ice import scales
 from marine_ice.glacier import THINNING
@@ -21,7 +22,6 @@ DECADE = 10.0  # yr
 _ALLOWED, _AIM = 0.1, 0.02  # of the observed loss: a miss that is left alone, and one that is left
 _FARTHEST, _MOST_RUNS = 2.0, 4  # the largest factor either way; and runs in time
 _NET = 0.25  # of the gross change: the least that a miss is measured against
-ROUGH_STEPS = TimeOptions(2e-3, 2, resolution=1.0, first_step=1 / scales.TIME)
 
 
 class Decade(NamedTuple):
@@ -65,8 +65,7 @@ def matched(model: PlanView, x: Vector) -> Decade:
 
 def thinning_faster(fitted: Case, factor: float) -> Case:
     rates: Any = fitted.layers[THINNING]
-    layers = {**fitted.layers, THINNING: replace(rates, values=factor * rates.values)}
-    return Case(fitted.name, fitted.keys, fitted.tables, fitted.readings, layers)
+    return with_layers(fitted, {THINNING: replace(rates, values=factor * rates.values)})
 
 
 def _beside(loss: float, observed: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from continuation.problem import Vector
 from icefold.plan.fit import openings
 from icefold.plan.fit.survey import FAST, Survey
+from marine_ice import sea_level
 from marine_ice.errors import InputError
 from meshes.triangles import Triangles
 
@@ -49,10 +50,10 @@ class Edges:
         """A verdict is of the glacier only if its outline decides less than its front does."""
         crossing = np.abs(self._outflow[self.is_open & ~self.is_anchor]).sum()
         if crossing > (calving := self._outflow[self.is_front].sum()):
-            tonnes = self._survey.case.values["rho_i"] / 1e12
+            to_gt = sea_level.gt_per_m3(self._survey.case.values["rho_i"])
             raise InputError(
-                f"more ice crosses the outline ({tonnes * crossing:.3g} Gt/yr) than the calving "
-                f"front ({tonnes * calving:.3g} Gt/yr), so a verdict would be of the outline; give "
+                f"more ice crosses the outline ({to_gt * crossing:.3g} Gt/yr) than the calving "
+                f"front ({to_gt * calving:.3g} Gt/yr), so a verdict would be of the outline; give "
                 "the whole basin, on a grid that covers it. The fit alone is allowed"
             )
 

@@ -19,6 +19,7 @@ from icefold.readers.layers import FittedMesh
 from icefold.results.kinds import Fit
 from icefold.running.family import Observing
 from icefold.running.run import Run
+from marine_ice import sea_level
 from marine_ice.errors import InputError
 from marine_ice.glacier import CORRECTION
 
@@ -77,13 +78,13 @@ def fit(run: Run[Fit], surveyed: tuple[Survey, FittedMesh] | None) -> Generator[
 def _thinning_as_observed(run: Run[Fit], case: Case) -> tuple[PlanView, Vector, dict[str, Any]]:
     """Return the final model with today's state, and the numbers of its first ten years."""
     model, x = record.todays(case)
-    found, tonnes = decade.matched(model, x), case.values["rho_i"] / 1e12
+    found, to_gt = decade.matched(model, x), sea_level.gt_per_m3(case.values["rho_i"])
     run.note(*filter(None, [found.note]))
     if found.factor != 1:
         model, x = record.todays(decade.thinning_faster(case, found.factor))
     numbers = {
-        "thinning_gt_per_yr": tonnes * found.observed,
-        "first_decade_gt_per_yr": found.loss and tonnes * found.loss,
+        "thinning_gt_per_yr": to_gt * found.observed,
+        "first_decade_gt_per_yr": found.loss and to_gt * found.loss,
         "thinning_factor": found.factor,
     }
     return model, x, numbers

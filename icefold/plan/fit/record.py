@@ -25,7 +25,7 @@ from icefold.plan.snapshot import Snapshot
 from icefold.results.kinds import Fit
 from icefold.running.budget import steady_budget
 from icefold.running.run import Run
-from marine_ice import scales
+from marine_ice import scales, sea_level
 from marine_ice.glacier import CORRECTION, FORCING, THINNING
 from meshes.neighbours import groups_of
 
@@ -98,7 +98,7 @@ def record(
     for name, (values, unit) in beside.items():
         about = {"units": unit, "long_name": _MEANINGS[name], "mesh": "mesh", "location": "node"}
         run.shared["fitted_correction" if name == CORRECTION else name] = "node", values, about
-    state, tonnes = model.snapshot(x, {}), fitted.values["rho_i"] / 1e12
+    state, to_gt = model.snapshot(x, {}), sea_level.gt_per_m3(fitted.values["rho_i"])
     assert state
     gapless = np.where(np.isnan(observed.velocity), state.velocity, observed.velocity)
     observed = replace(observed, velocity=gapless)
@@ -106,14 +106,14 @@ def record(
         "glacier": fitted.domain.name,
         **_place_of_outlet(observed, fitted.domain),
         "area_m2": float(model.space.areas.sum()),
-        "discharge_gt_per_yr": tonnes * discharge(state, fitted.domain),
-        "observed_discharge_gt_per_yr": tonnes * discharge(observed, fitted.domain),
+        "discharge_gt_per_yr": to_gt * discharge(state, fitted.domain),
+        "observed_discharge_gt_per_yr": to_gt * discharge(observed, fitted.domain),
         "unstable": stability.get("unstable"),
         "growth_per_yr": stability.get("growth"),
         "upwind": model.scheme,
         "degree": model.space.degree,
         "budget_error": row["budget_error"],
-        "inflow_gt_per_yr": tonnes * row["inflow_flux"],
+        "inflow_gt_per_yr": to_gt * row["inflow_flux"],
         "vaf_m3": row["vaf"],
         "grounded_area_m2": row["grounded_area"],
         "resolution_m": model.level.resolution,

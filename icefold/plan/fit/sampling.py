@@ -95,7 +95,9 @@ class Sampler:
     def _with_regions(self, mesh: FittedMesh) -> FittedMesh:
         layers, values = self._layers, self._case.values
         bed, h = layers["bed"] * values["bed_scale"] - values["sea_level"], layers["thickness"]
-        state = Snapshot(self._triangles, layers["speed"], h, bed, h + bed / self._survey.draft)
+        state = Snapshot(
+            self._triangles, layers["speed"], h, bed, h + bed / self._survey.density_ratio
+        )
         shelves = regions.shelves_of(state, mesh.front.ravel())
         named = self._case.layers.get("basins")
         named = named if isinstance(named, Basins) else Basins()

@@ -53,8 +53,8 @@ class Survey:
             "thickness", np.where((measured > 0) | is_rock, measured, np.nan)
         )
         self.thickness = np.maximum(self.thickness, THINNEST)
-        self.draft = values["rho_i"] / values["rho_w"]
-        self.above_flotation = self.thickness + self.bed / self.draft
+        self.density_ratio = values["rho_i"] / values["rho_w"]
+        self.above_flotation = self.thickness + self.bed / self.density_ratio
         self.velocity, self.error = self._observed_velocity(speed)
         self.speed = np.where(self.is_ice, np.linalg.norm(self.velocity, axis=-1), np.nan)
         self._note_mended(is_film, "a film of ice on the sea, over {}, is taken for open water")

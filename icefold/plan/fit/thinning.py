@@ -67,7 +67,7 @@ def _without_outliers(grid: Grid, survey: Survey) -> Grid:
 
 def _of_thickness(rates: Vector, survey: Survey) -> Vector:
     """Floating ice sinks as it thickens, so its surface shows only a small part of the change."""
-    floats, factor = survey.above_flotation < _FREELY_AFLOAT, 1 / (1 - survey.draft)
+    floats, factor = survey.above_flotation < _FREELY_AFLOAT, 1 / (1 - survey.density_ratio)
     if np.nan_to_num(rates[floats & survey.is_inside]).any():
         survey.notes.append(
             f"dhdt is a change of surface, so on floating ice it is multiplied by {factor:.2g}; if "

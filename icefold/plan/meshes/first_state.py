@@ -58,7 +58,9 @@ def _scouted(
     values = visits[0].values
     model, x = _resolved(case, comm, level, values, states, say)
     first, others = model.snapshot(x, values), _visited(model, x, visits[1:], states[1:])
-    if is_astray(model, x):  # a coarse mesh has its folds elsewhere, and may lack that state
+    if is_astray(
+        model, x, values
+    ):  # a coarse mesh has its folds elsewhere, and may lack that state
         return [model.snapshot(_dome(model, values), values), *others, first]
     return [first, *others]
 
@@ -106,10 +108,10 @@ def stable_state(model: Discretised, values: Values, near: Sequence[Any]) -> Vec
     return after(model, _dome(model, values), values)
 
 
-def is_astray(model: Discretised, x: Vector) -> bool:
+def is_astray(model: Discretised, x: Vector, values: Values) -> bool:
     """Whether it is far from a distance that the case gives as its `state`."""
     asked = asked_distance(model.case)
-    return asked is not None and abs(model.extent(x) - asked) > _ASTRAY * asked
+    return asked is not None and abs(model.extent(x, values) - asked) > _ASTRAY * asked
 
 
 def _dome(model: Discretised, values: Values) -> Vector:

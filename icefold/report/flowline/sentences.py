@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from continuation.steady.pieces import GAVE_UP
+from icefold.case.axes import OUT_OF_RANGE
 from icefold.case.case import Case
 
 _NAMES = {
@@ -92,7 +93,7 @@ def _margin(margin: Mapping[str, Any], case: Case) -> str:
         return f"The steady state reaches a fold if {moves}; the grounding line is then at {place}."
     if margin["ends"] in ("hopf", "crossing"):
         return f"The steady state becomes unstable, without a fold, if {moves}."
-    if "range of interest" in margin["ends"]:
+    if OUT_OF_RANGE in margin["ends"]:
         return f"The glacier does not tip if {moves}, but retreats steadily to {place}."
     end = margin["ends"] if GAVE_UP in margin["ends"] else f"{margin['ends']}, and the model ends"
     return (

@@ -57,8 +57,7 @@ def section(found: Found, diagram: xr.Dataset) -> Section:
     title = "What decides the threshold"
     if not (of_fold := found["sensitivity"]):
         why = "no stable branch was shown to end in a large retreat"
-        why = next((one for one in found["fallbacks"] if "sensitivity" in one), why)
-        return Section(title, [f"There is no map, since {why}."])
+        return Section(title, [f"There is no map, since {found.get('sensitivity_unknown', why)}."])
     point, places = of_fold["point"], of_fold["survey_places"]
     pictures = [
         Picture(

@@ -1,14 +1,18 @@
 """Case files, and values with units."""
 
+import pickle
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import relative
+from glaciers import X, save
+from helpers import relative, write_table
 
 import icefold
 from icefold import Case
+from icefold.case import choices
+from icefold.case.uncertainties import ERRBED
 
 OWN = 'extends = "mismip-1a"\ndescription = "Glacier d\'été"\na = "25 cm/yr"\n'
 
@@ -69,6 +73,7 @@ def test_templates_change_nothing_even_with_their_parameters_uncommented(name):
         ("n = 3,5", "decimals with a point"),
         ('E = "3 kg"', "does not convert to m"),
         ("E = nan", "finite"),
+        ('E = "1 100 m"', "cannot read the unit '100 m'"),
         ("n = true", "must be a number"),
         ("degree = 5", "degree = 5"),
         ("format_version = 2", "needs a newer icefold"),
@@ -127,3 +132,46 @@ def test_a_mesh_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr("icefold.running.memory.available", lambda: 8 * 10**9)
     with pytest.raises(icefold.InputError, match=r"1,000,000 cells would need .* the 8 GB here"):
         icefold.continue_branch("mulder-folds", method="fd", cells=10**6)
+
+
+def test_a_value_or_none_ends_a_forcing():
+    table = write_table("snow.csv", "time (yr),a (m/yr)", [0, 100], [0.3, 0.4])
+    forced = Case.load("mulder-folds", forcing={"a": f"table {table}"})
+    for case in (forced.set(a=0.4), forced.set(forcing=None)):
+        assert (case.forcings, case.notes, case.read) == ({}, [], [])
+
+
+def test_a_table_in_the_case_follows_the_density():
+    snow = {"x": [0, 2e6], "values": [270, 270], "unit": "mm w.e./yr"}
+    case = Case.load("mulder-folds", a=snow).set(rho_i=917)
+    assert case.glacier.site(np.array([1e5])).a == relative(270 / 917, 1e-12)
+
+
+def test_an_option_that_does_nothing_has_a_note():
+    case = Case.load("mulder-folds", a={"x": [0, 2e6], "values": [0.3, 0.3], "scale": 2})
+    assert case.notes == [
+        "a.scale has no effect on a table in the case; to multiply the field, set a_scale"
+    ]
+    assert not any(Case.load(name).notes for name in icefold.cases())
+
+
+def test_a_copy_for_another_process_knows_what_was_assumed():
+    case = Case.load(save(), A=2e-25)
+    assert pickle.loads(pickle.dumps(case)).assumed == case.assumed > set()
+
+
+def test_a_member_has_the_beds_error_where_the_data_put_it():
+    """The table begins at the sea, and only its inland 100 km have an error."""
+    columns = {"x (m)": 300e3 - X, "errbed (m)": np.clip(100e3 - X, 0, 50)}
+    keys = {f"{name}.divide": 300e3 for name in ("bed", "surface", "speed", "width", "a", "errbed")}
+    case = Case.load(save(columns), smoothing=0, **keys)
+    member = choices.member(case, {}, {"bed": f"{ERRBED} over 20 km"}, [0])
+    change = np.abs(member.glacier.profiles["bed"](X) - case.glacier.profiles["bed"](X))
+    assert change[X < 90e3].max() > 10 and change[X > 110e3].max() < 1e-6
+
+
+def test_the_melt_laws_constants_count_while_the_warming_is_varied():
+    case = Case.load("mismip-1b", shelf=True)
+    with pytest.raises(icefold.InputError, match="does not use melt_gamma"):
+        case.check_used("melt_gamma")
+    case.set(param="warming").check_used("melt_gamma")

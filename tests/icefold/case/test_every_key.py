@@ -38,8 +38,7 @@ RUNS = {
     "fit glacier.csv": "balance=discharge; smoothing=3 km; line=line.csv; crs=EPSG:3031; "
     "large_retreat=10 %; line_offset=1 m; shelf=false",
     "continue mismip-plus-2d": "domain=640 km by 42 km; resolution=16 km; grounding_zone=150 m; "
-    "subgrid=true; "
-    "channel_width=50 km; to=0.001",
+    "subgrid=true; walls=free-slip; channel_width=50 km; to=0.001",
     "evolve mismip3d": "resolution=25 km; years=0.01; slippery_patch=0.1",
     "fit twin.nc": "domain=twin.csv; resolution=10 km; regularisation=0.05; relaxation=5 yr; "
     "prior_length=30 km; melt_follows=true; fit_forcing=true; dhdt=-0.1; thinning_scale=0.5; "

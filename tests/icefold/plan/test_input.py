@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from channels import write_gmsh
+from channels import TWIN, write_gmsh
 from pytest import approx
 
 import icefold
@@ -46,6 +46,23 @@ def domain_of(text):
 def test_what_does_not_apply_is_refused_by_name(line, cause, capfd):
     assert run([*line.split(), "mismip-wide"]) == 2
     assert cause in capfd.readouterr().err and not Path("results").exists()
+
+
+@pytest.mark.parametrize("keys", [{"cells": 100}, {"method": "fd"}])
+def test_a_loaded_case_refuses_the_same(keys):
+    with pytest.raises(icefold.InputError, match="plan view"):
+        icefold.Case.load("mismip-wide").set(**keys)
+
+
+def test_no_slip_walls_need_a_rectangle():
+    with pytest.raises(icefold.InputError, match="needs a rectangle"):
+        icefold.Case.load(TWIN, domain=TWIN.with_suffix(".csv"), walls="no-slip")
+
+
+@pytest.mark.fem
+def test_a_share_of_no_melt_is_no_error_bar():
+    with pytest.raises(icefold.InputError, match="give melt_scale"):
+        icefold.continue_branch("mismip-wide", uncertain={"melt": "10 %"})
 
 
 def test_a_flowline_refuses_what_needs_a_domain():

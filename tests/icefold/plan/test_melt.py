@@ -56,6 +56,13 @@ def test_a_thermocline_is_followed():
     assert melt == relative(laws.quadratic(0, np.array([0.8, 2.3, 3.8]), 1e4, 917, 1028), 1e-9)
 
 
+def test_a_rough_profile_has_a_note():
+    depths = np.arange(0.0, 1000, 5)
+    profile = {"x": depths, "values": 1 + 0.1 * np.cos(depths)}
+    case = icefold.Case.load("mismip-1b", shelf=True, melting="quadratic", thermal_forcing=profile)
+    assert "followed by 24 of its depths, which miss the others by up to 0.1" in case.notes[0]
+
+
 @pytest.mark.parametrize(
     ("header", "depths", "words"),
     [
@@ -143,6 +150,20 @@ def test_the_eigenvalues_agree_with_those_of_differences(fitted, has_sill):
         assert factors.solve(right, transpose=True) == relative(
             np.linalg.solve(exact.T, right), 1e-4
         )
+
+
+@pytest.mark.fem
+def test_the_derivative_by_the_bed_has_the_sills_and_the_shelfs_mean(fitted):
+    model = PlanView.of_fit(fitted.fitted)
+    problem, x = model.problem, behind_a_sill(model)
+    weights, bed = model.space.pack(thickness=1.0), problem.field("bed")
+    found, change = problem.by_field("bed", x, {}, weights), np.cos(np.arange(len(bed)))
+
+    def moved(step):
+        problem.assign({"bed": bed + step * change})
+        return weights @ problem.residual(x, {})
+
+    assert found @ change == relative((moved(1e-4) - moved(-1e-4)) / 2e-4, 1e-5)
 
 
 @pytest.mark.fem

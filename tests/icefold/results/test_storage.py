@@ -165,6 +165,17 @@ def test_other_studies_resume(study, arguments, count):
     assert positions(icefold.resume("run")) == relative(whole, 1e-5)
 
 
+def test_a_sweep_resumes_with_its_function():
+    keys = {"accumulation": lambda a: 1.1 * a, "at": [1e-24], "to": 9e-25, **ROUGH}
+    whole = icefold.sweep("mulder-folds", {"a": [0.2, 0.3]}, **keys).summary()["cases"]
+    with pytest.raises(KeyboardInterrupt):
+        icefold.sweep(
+            "mulder-folds", {"a": [0.2, 0.3]}, out="run", progress=interrupt_at(0), **keys
+        )
+    resumed = icefold.resume("run", accumulation=keys["accumulation"]).summary()["cases"]
+    assert [one["at"][0]["x_g_m"] for one in resumed] == [one["at"][0]["x_g_m"] for one in whole]
+
+
 def test_a_changed_law_is_not_resumed():
     Path("law.py").write_text("def snow(a): return a")
     options = {"accumulation": "law.py:snow", "progress": interrupt_at(5), **ROUGH}
