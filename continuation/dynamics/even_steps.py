@@ -10,9 +10,11 @@ import math
 from collections import deque
 from contextlib import suppress
 from copy import copy
+from functools import partial
 
 import numpy as np
 
+from continuation.dynamics.relaxation import relax
 from continuation.numerics.bdf import differentiation, extrapolation, implicit_step
 from continuation.numerics.matrices import norm
 from continuation.numerics.newton import finite
@@ -70,8 +72,7 @@ class EvenSteps:
         guess, anchor = self._predictor @ past, self._anchor @ past[:-1]
         x = self._by_chords(guess, anchor)
         if x is None:
-            backend, self._factors = self._system.problem.backend, None
-            x = implicit_step(backend, self._system, self.time, self._shift, anchor, guess)
+            x, self._factors = self._by_newton(guess, anchor), None
         self.error += self._norm(x - guess) / (len(past) * self._shift * self._step)
         self._past.appendleft(x)
         if self._disturbance:
@@ -95,6 +96,19 @@ class EvenSteps:
                     return x
                 last = size
         return None
+
+    def _by_newton(self, guess: Vector, anchor: Vector) -> Vector:
+        """Across a kink the extrapolated `guess` may be too poor. Short steps then give another."""
+        problem, step = self._system.problem, self._step
+        solve = partial(
+            implicit_step, problem.backend, self._system, self.time, self._shift, anchor
+        )
+        try:
+            return solve(guess)
+        except SolverError:
+            values = self._system.values(self.time)
+            *_, guess = relax(problem, self.x, values, (step / 8, math.inf), step)
+            return solve(guess)
 
     def _factorised(self, x: Vector, rate: Vector) -> Factors:
         matrix = self._system.jacobian(self.time, x, rate, self._shift)

@@ -21,7 +21,7 @@ _OPTIONS = TimeOptions(1e-5, 3, resolution=0.5)
 _MOST_STEPS, _REMEMBERED, _BETWEEN_LOOKS = 20_000, 1500, 25
 _ENDLESS, _AT_REST = 1e12, 1e-7
 _NONE = f"a run of {_MOST_STEPS:,} time steps came to no stable cycle"
-_COME_ROUND, _CLOSED, _ROUGHLY_CLOSED = 0.3, 0.02, 0.005  # the gap of a loop, over its size
+_COME_ROUND, _CLOSED = 0.3, 0.02  # the gap of a loop, over its size
 _INTERVALS, _ACCURACY = (24, 48, 96, 192), 1e-2  # the second is of the trivial multiplier
 
 
@@ -38,6 +38,11 @@ class FreeCycle:
     phases: Vector
     response: Vector
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether it was found on a mesh that ripples, and so has no phase response."""
+        return not self.phases.size
+
     def at(self, phases: Vector) -> Vector:
         """Return the states at those phases, in rows."""
         from scipy.interpolate import CubicSpline
@@ -51,7 +56,7 @@ class FreeCycle:
         That is of the Arnold tongue in which so many periods of the sine make one cycle.
         """
         waves = np.exp(2j * np.pi * ratio * self.phases)
-        return float(abs(self.response @ waves)) if self.phases.size else math.nan
+        return math.nan if self.is_rough else float(abs(self.response @ waves))
 
 
 def free_cycle(curve: SteadyStates, x: Vector, value: float, limits: Limits) -> FreeCycle:
@@ -65,18 +70,6 @@ def free_cycle(curve: SteadyStates, x: Vector, value: float, limits: Limits) -> 
             tried = gap
             with suppress(SolverError):
                 return _closed(curve, loop, value)
-    raise SolverError(_NONE)
-
-
-def rough_free_cycle(problem: Problem, start: Instant, limits: Limits) -> FreeCycle:
-    """Return it from the run alone, and so without a phase response. That suits a rippled mesh."""
-    widest, then = 0.0, 0.0
-    for loop, gap in _loops(problem, start, limits):
-        period, now = loop[-1].time - loop[0].time, loop[-1].time
-        widest, then = max((widest, then), (gap, now))
-        if gap < min(_ROUGHLY_CLOSED, widest / 2):
-            multiplier = (gap / widest) ** (period / (now - then))
-            return FreeCycle(sampled(loop, PHASES), period, multiplier, np.empty(0), np.empty(0))
     raise SolverError(_NONE)
 
 

@@ -18,6 +18,7 @@ from continuation.log import log
 from continuation.problem import ImplicitSystem, Limits, Problem, SolverError, Values, Vector
 from continuation.steady.pieces import GAVE_UP
 
+Observer = Callable[[Vector, Values], float]
 RUNS = 5
 """No small ratio of periods divides this number, so the runs sample different phases."""
 LONGEST = 8
@@ -26,6 +27,7 @@ NEAR_AN_EDGE = "the map of the phase, near a tongue's edge"
 _ORDER = 3  # the fourth is unstable for a bed that drifts through fine cells
 _STEPS, _STEPS_OF_A_WAVE, _MOST_HALVINGS = 48, 20, 4
 _PERIOD_ERROR, _LOCAL_ERROR = 1e-3, 0.05  # in one cycle: of the period, and of the cycle's size
+_ROUGH_PERIOD_ERROR, _ROUGH_SIZE_ERROR = 0.01, 0.1  # what the ripples leave of a rough cycle
 _SOLVED, _SAME = 1e-5, 0.02  # of the cycle's size
 _FORGOTTEN = 0.05  # the share that is left of a transient
 _PARALLEL = 0.999  # the squared cosine of two disturbances that are one mode
@@ -72,13 +74,17 @@ class _LimitError(Exception):
 
 @dataclass(frozen=True)
 class Oscillator:
-    """A `cycle` at those `values`. One period of it takes so many time `steps`."""
+    """A `cycle` at those `values`. One period of it takes so many time `steps`.
+
+    A run's local errors may add up to the share `allowed` of the cycle's size, in each cycle.
+    """
 
     problem: Problem
     cycle: FreeCycle
     values: Values
     limits: Limits
     steps: int = _STEPS
+    allowed: float = _LOCAL_ERROR
 
     @cached_property
     def size(self) -> float:
@@ -126,16 +132,20 @@ class Oscillator:
             except SolverError:
                 continue
             slip = np.diff(self.phases(np.array(places[steps - 1 :: 2 * steps])))[0]
-            is_smooth = run.error < 3 * _LOCAL_ERROR * self.size / 2
-            if abs(slip - round(slip)) < 2 * _PERIOD_ERROR and is_smooth:
+            slip, error = abs(slip - round(slip)) / 2, run.error / self.size / 3
+            if slip < _PERIOD_ERROR and error < _LOCAL_ERROR / 2:
                 return replace(self, steps=int(steps))
+            # Ripples make large local errors, but those cancel. What they come to is checked.
+            drift = abs(abs(places[-1] / places[0]) - 1)
+            if self.cycle.is_rough and slip < _ROUGH_PERIOD_ERROR and drift < _ROUGH_SIZE_ERROR:
+                return replace(self, steps=int(steps), allowed=max(2 * error, _LOCAL_ERROR))
         raise SolverError("the cycle is too abrupt for even time steps")
 
 
 def lock(
     oscillator: Oscillator,
     drive: Drive,
-    observe: Callable[[Vector], float] | None = None,
+    observe: Observer | None = None,
     *,
     by_map: bool = True,
 ) -> Locking:
@@ -162,7 +172,7 @@ class _Runs:
         oscillator: Oscillator,
         drive: Drive,
         step: float,
-        observe: Callable[[Vector], float] | None,
+        observe: Observer | None,
     ) -> None:
         self._oscillator, self._drive, self._step, self._observe = oscillator, drive, step, observe
         self._runs = [oscillator.run(drive.values, k / RUNS, step) for k in range(RUNS)]
@@ -174,7 +184,8 @@ class _Runs:
         """The exponent that was last measured."""
 
     def _observed(self) -> list[float]:
-        return [self._observe(run.x) for run in self._runs] if self._observe else []
+        values = self._drive.values(self._runs[0].time)
+        return [self._observe(run.x, values) for run in self._runs] if self._observe else []
 
     def _advance(self, steps: int) -> None:
         first, limits = self._runs[0], self._oscillator.limits
@@ -191,7 +202,7 @@ class _Runs:
             self._courses.append(self._observed())
         waves = max(first.time / min(self._period, self._drive.quickest), 2.0)
         swing = max(1.0, np.abs(self._places).max()) * self._oscillator.size
-        if max(run.error for run in self._runs) > _LOCAL_ERROR * swing * waves:
+        if max(run.error for run in self._runs) > self._oscillator.allowed * swing * waves:
             raise SolverError("the time steps are too inaccurate")
         self._runs = [self._first_near(run, self._same / 10) for run in self._runs]
 

@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from continuation.dynamics import locking, shooting
-from continuation.dynamics.free_cycle import FreeCycle, free_cycle, rough_free_cycle
+from continuation.dynamics.free_cycle import FreeCycle, free_cycle
 from continuation.dynamics.locking import Locking, Oscillator
 from continuation.dynamics.relaxation import held, steady_state_near
-from continuation.dynamics.timestepping import Instant
-from continuation.numerics.matrices import norm
-from continuation.problem import SolverError, Values, Vector
+from continuation.problem import SolverError, Values
+from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
 from continuation.steady.pieces import GAVE_UP
 from continuation.steady.stability import spectrum
@@ -119,7 +118,13 @@ def compute(run: Run[Lock]) -> Iterator[str]:
     cycle = _free_cycle(model, means, run.arguments["kick"])
     own = Oscillator(model.problem, cycle, means, model.limits()).resolved()
     _describe(run, model, cycle, is_sine=drives.is_sine(case.forcings[name]))
-    task = _Task(case, getattr(model, "mesh", None), cycle, own.steps, _years(run, model, cycle))
+    task = _Task(
+        case,
+        getattr(model, "mesh", None),
+        cycle,
+        (own.steps, own.allowed),
+        _years(run, model, cycle),
+    )
     task.kept()[:] = model, own
     done = {row["number"] for row in run.rows}
     waiting = [(k, change) for k, change in enumerate(changes) if k not in done]
@@ -168,39 +173,36 @@ def _visits(case: Subject, means: Values) -> list[Visit]:
     return [Visit(means, 0.0), *(Visit(values, duration) for values in ends)]
 
 
-def _free_cycle(model: Model, means: Values, kick: float) -> FreeCycle:
-    name, start = next(iter(means)), _away_from_rest(model, means, kick)
-    if model.ripple_length:
-        return rough_free_cycle(model.problem, Instant(0.0, start, means), model.limits())
-    curve = SteadyStates(model.problem, [model.case.axis(name, means[name])], means)
-    return free_cycle(curve, start, means[name], model.limits())
-
-
-def _away_from_rest(model: Any, means: Values, kick: float) -> Vector:
-    """Return a state from which a run comes to the free cycle."""
-    problem = model.problem
+def _free_cycle(model: Any, means: Values, kick: float) -> FreeCycle:
+    """It is sought from a form's own state if that moves, and else from the steady state."""
+    problem, (name, mean), limits = model.problem, next(iter(means.items())), model.limits()
+    curve = SteadyStates(problem, [model.case.axis(name, mean)], means)
     if model.case.has_own_state:
         x, distance = held(problem, model.own_state(), means), math.inf
         with suppress(SolverError):
             distance = problem.backend.max_norm(steady_state_near(problem, x, means) - x)
         if distance > _STEADY:
-            return x
+            return free_cycle(curve, x, mean, limits)
     else:
         x = initial_condition(model, means, 0.0).x
-    modes = spectrum(problem, x, means, model.branch_options({}).stability or model.stability)
+    modes, where = spectrum(problem, x, means, model.stability), model.describe(x, means)
     if not (modes.unstable or kick):
         raise SolverError(
-            f"there is no free cycle: the steady state at {model.describe(x, means)} is stable; "
-            "try a mean past a Hopf point, or --kick if a cycle surrounds that state"
+            f"there is no free cycle: the steady state at {where} is stable; try a mean past a "
+            "Hopf point, or --kick if a cycle surrounds that state"
         )
     rate, mode = model.moving_mode(modes)
-    mode = model.per_metre(x, mode)
+    if model.ripple_length:
+        if not (rate.real > 0 and rate.imag):
+            raise SolverError(
+                "in plan view a free cycle is sought only about a state whose oscillation grows, "
+                f"and that at {where} has none; try a mean past a Hopf point"
+            )
+        centre = Point(x, mean, eigenvalue=rate, mode=mode)
+        return shooting.free_cycle(curve, centre, limits, model.ripple_length)
+    mode = model.per_metre(x, mode, means)
     size = kick or _KICK / problem.backend.max_norm(mode * (problem.weights > 0))
-    if not model.ripple_length:
-        return x + size * mode
-    swing = shooting.LEAST_SWING * model.ripple_length
-    size = kick or swing / norm(problem.backend, mode, problem.weights)
-    return shooting.consistent_start(problem, x + size * mode, means, 1 / abs(rate))
+    return free_cycle(curve, x + size * mode, mean, limits)
 
 
 def _years(run: Run[Lock], model: Model, cycle: FreeCycle) -> float | None:
@@ -221,11 +223,12 @@ def _years(run: Run[Lock], model: Model, cycle: FreeCycle) -> float | None:
 
 
 def _describe(run: Run[Lock], model: Model, cycle: FreeCycle, *, is_sine: bool) -> None:
+    means = drives.means_of(run.case)
     run.shared.attrs |= {
         "free_period": cycle.period * model.time_unit,
-        "free_amplitude": np.ptp([model.extent(x) for x in cycle.states]) / 2,
+        "free_amplitude": np.ptp([model.extent(x, means) for x in cycle.states]) / 2,
         "free_multiplier": cycle.multiplier,
-        "mean": next(iter(drives.means_of(run.case).values())),
+        "mean": next(iter(means.values())),
         "is_sine": int(is_sine),
         "is_map": int(any(run.arguments["changes"])),
     }
@@ -263,7 +266,7 @@ class _Task:
     case: Any
     mesh: Any
     cycle: FreeCycle
-    steps: int
+    resolution: tuple[int, float]
     years: float | None
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -278,7 +281,7 @@ class _Task:
         if not self.kept():
             model = family_of(self.case).build(self.case, parallel.Alone(), self.mesh)
             about = drives.means_of(self.case), model.limits()
-            self.kept()[:] = model, Oscillator(model.problem, self.cycle, *about, self.steps)
+            self.kept()[:] = model, Oscillator(model.problem, self.cycle, *about, *self.resolution)
         (model, oscillator), forcings = self.kept(), drives.varied(self.case, change)
         unit, first = model.time_unit, next(iter(forcings.values()))
         periods = _FEWEST_PERIODS * first.period if drives.is_sine(first) else 0.0

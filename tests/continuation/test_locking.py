@@ -14,11 +14,12 @@ from scipy.special import mathieu_a, mathieu_b
 from toys import Toy
 
 from continuation.backends.scipy_backend import ScipyBackend
-from continuation.dynamics.free_cycle import free_cycle, rough_free_cycle
+from continuation.dynamics import even_steps, shooting
+from continuation.dynamics.free_cycle import free_cycle
 from continuation.dynamics.locking import Drive, Oscillator, lock
-from continuation.dynamics.timestepping import Instant
 from continuation.problem import SolverError
 from continuation.steady.axis import Axis
+from continuation.steady.branch import Point
 from continuation.steady.curves import SteadyStates
 
 
@@ -90,12 +91,29 @@ def test_the_exponent_and_the_ratio_are_exact_with_the_map_and_the_long_way(osci
     assert found.ratio == relative(1 / turn, 2e-3)
 
 
-def test_a_cycle_from_a_run_alone_serves_as_well(oscillator):
+def test_a_cycle_by_shooting_serves_as_well(oscillator):
     toy = oscillator.problem
-    cycle = rough_free_cycle(toy, Instant(0.0, toy.state(0.3, 0), {}), {})
+    centre = Point(toy.state(0, 0), 0.0, eigenvalue=0.3 + 1j, mode=np.array([1, 1j, 2]))
+    cycle = shooting.free_cycle(SteadyStates(toy, [Axis("force")]), centre, {}, 0.04)
     assert cycle.period == relative(2 * np.pi, 1e-3) and np.isnan(cycle.tongue(2))
     rough = Oscillator(toy, cycle, {}, {}).resolved()
     assert [lock(rough, sine(0.1, frequency)).locked for frequency in (2.04, 2.06)] == [True, False]
+
+
+def test_a_step_whose_first_guess_fails_has_the_same_solution(oscillator, monkeypatch):
+    usual, other = (oscillator.run(lambda t: {"force": t}, 0.0, 0.1) for _ in range(2))
+    solve, guesses = even_steps.implicit_step, []
+
+    def failing_once(*arguments):
+        guesses.append(arguments[-1])
+        if len(guesses) == 1:
+            raise SolverError("it diverged")
+        return solve(*arguments)
+
+    monkeypatch.setattr(even_steps, "implicit_step", failing_once)
+    monkeypatch.setattr(other, "_by_chords", lambda *_: None)
+    assert other.advance() == pytest.approx(usual.advance(), abs=1e-4)
+    assert guesses[1] == pytest.approx(other.x, abs=0.01)
 
 
 def test_runs_that_are_too_short_do_not_say_that_it_locks(oscillator):
