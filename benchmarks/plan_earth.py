@@ -9,12 +9,13 @@ from typing import Any
 
 import icefold
 from benchmarks.timing import Measurement
+from continuation.singular import rippled
+from continuation.steady.curves import SteadyStates
 from continuation.steady.stability import spectrum
 from icefold.case.case import Case
 from icefold.plan import family
-from icefold.plan.discretised import STABILITY
-from icefold.plan.meshes import first_state, meshing
 from icefold.plan.model import PlanView
+from icefold.running.model import Visit
 from icefold.running.parallel import Alone
 from icefold.running.tracing import Tracer, itinerary
 from marine_ice import scales
@@ -55,17 +56,34 @@ def cycle() -> Iterator[Measurement]:
         yield Measurement(f"{key} at E = 1085 m, over the flowline's", ours / theirs, "×")
 
 
+def lock() -> Iterator[Measurement]:
+    """A forcing at the free period, on cells that are coarse enough for five runs."""
+    keys: dict[str, Any] = {"domain": "600 km by 2 km", "resolution": "2 km", "grounding_zone": 40}
+    began = time.process_time()
+    found = icefold.lock("mulder-hopf-2d", E=1092, forcing={"E": "sine 3 m period 110 kyr"}, **keys)
+    ratio = found.ratio if found.locked and found.ratio else math.nan
+    yield Measurement("the ratio at which a channel locks", ratio, "", at_most=1, at_least=1)
+    yield Measurement("the time that this takes", (time.process_time() - began) / 60, "min")
+
+
 def walls() -> Iterator[Measurement]:
-    """The oscillating mode of some steady states in a trough that is 16 km wide."""
-    keys = {"domain": "640 km by 12 km", "bed.function": "mulder-trough", "channel_width": 16e3}
-    case = family.settle(Case.load("mulder-hopf-2d", state="580 km", **keys))[0]
-    level, states = meshing.level_of(case, {}), list[Any]()
-    for height in (1170.0, 1200.0, 1230.0, 1260.0):
-        values = {"E": height}
-        for cells in (level.coarser(), level):
-            model = first_state.on_level(case, Alone(), cells, states if cells is level else [])
-            states = [model.snapshot(x := first_state.stable_state(model, values, states), values)]
-        rate = spectrum(model.problem, x, values, STABILITY).eigenvalues[0] / scales.TIME
-        yield Measurement(f"at E = {height:g} m, x_g", model.extent(x) / 1e3, "km")
-        yield Measurement("its growth rate, per million years", 1e6 * rate.real, "")
-        yield Measurement("its period", 2 * math.pi / abs(rate.imag) / 1e3, "kyr")
+    """The Hopf point between no-slip walls, on one mesh. The flowline's is the first guess."""
+    for width in (200e3, 100e3, 50e3):
+        keys: dict[str, Any] = {"rigidity": 1e22, "width": width, "lateral_drag": True}
+        guess = icefold.continue_branch("mulder-hopf", **keys, from_=1060, to=1130).events[0]
+        keys = {"domain": f"600 km by {width / 2} m", "walls": "no-slip", "E": guess.parameter}
+        case = family.settle(Case.load("mulder-hopf-2d", **keys))[0]
+        visits = [Visit({"E": guess.parameter + change}) for change in (0, -10, 25)]
+        model = PlanView(case, Alone(), family.mesh_for(case, Alone(), visits, lambda _: None))
+        x = next(model.steady_states({}))
+        rate, mode = model.moving_mode(spectrum(model.problem, x, {}, model.stability))
+        curve = SteadyStates(model.problem, [axis := case.axis("E", guess.parameter)])
+        y, along = curve.pack(x, guess.parameter), model.per_metre(x, mode)
+        found = rippled.hopf(curve, y, along, rate.imag, model.ripple_length)
+        x, values = curve.unpack(found.y)
+        yield Measurement(f"E of the Hopf point, {width / 1e3:g} km wide", values["E"], "m")
+        yield Measurement("its scatter", found.ripple * axis.slope_at(values["E"]), "m")
+        yield Measurement("its x_g", model.extent(x) / 1e3, "km")
+        yield Measurement("its period", 2e-3 * math.pi * scales.TIME / found.frequency, "kyr")
+        yield Measurement("the flowline's E", guess.parameter, "m")
+        yield Measurement("the flowline's period", guess.period_yr / 1e3, "kyr")

@@ -122,6 +122,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "plan-plate": plan_earth.cost,
     "plan-hopf": plan_earth.hopf,
     "plan-walls": plan_earth.walls,
+    "plan-lock": plan_earth.lock,
     "plan-cycle": plan_earth.cycle,
     "plan-assess": plan_answers.real_glacier,
     "plan-factorisations": plan_speed.factorisations,

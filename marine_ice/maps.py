@@ -21,11 +21,6 @@ def mismip_plus_bed(x: Array, y: Array, channel_width: float) -> Array:
     return np.maximum(along + _walls(y, channel_width), -720)
 
 
-def mulder_trough(x: Array, y: Array, channel_width: float) -> Array:
-    """Schoof's overdeepened bed, as the floor of a trough with the walls of MISMIP+."""
-    return np.polyval([-151.72, 1031.72, -2184.8, 729], (x / 750e3) ** 2) + _walls(y, channel_width)
-
-
 def _walls(y: Array, width: float) -> Array:
     return 250 * (1 + np.tanh((y - width / 2) / 4e3)) + 250 * (1 + np.tanh((-y - width / 2) / 4e3))
 
@@ -37,7 +32,6 @@ def mismip3d_friction(x: Array, y: Array, slippery_patch: float) -> Array:
 
 BUILT_IN: dict[str, Callable[..., Array]] = {
     "mismip-plus": mismip_plus_bed,
-    "mulder-trough": mulder_trough,
     "mismip3d": mismip3d_friction,
 }
 
