@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from continuation.dynamics.relaxation import relax
+from continuation.log import log
 from continuation.numerics.bdf import differentiation, extrapolation, implicit_step
 from continuation.numerics.matrices import norm
 from continuation.numerics.newton import finite
@@ -98,17 +99,22 @@ class EvenSteps:
         return None
 
     def _by_newton(self, guess: Vector, anchor: Vector) -> Vector:
-        """Across a kink the extrapolated `guess` may be too poor. Short steps then give another."""
+        """Across a kink the extrapolated `guess` may be too poor, so short steps give another.
+
+        If the whole step has no solution near that either, those short steps take its place.
+        """
         problem, step = self._system.problem, self._step
         solve = partial(
             implicit_step, problem.backend, self._system, self.time, self._shift, anchor
         )
-        try:
+        with suppress(SolverError):
             return solve(guess)
-        except SolverError:
-            values = self._system.values(self.time)
-            *_, guess = relax(problem, self.x, values, (step / 8, math.inf), step)
-            return solve(guess)
+        values = self._system.values(self.time - step / 2)
+        *_, stepped = relax(problem, self.x, values, (step / 8, math.inf), step)
+        with suppress(SolverError):
+            return solve(stepped)
+        log.debug("short steps of first order replace the one to t = %.6g", self.time)
+        return stepped
 
     def _factorised(self, x: Vector, rate: Vector) -> Factors:
         matrix = self._system.jacobian(self.time, x, rate, self._shift)

@@ -332,7 +332,9 @@ class _Runs:
         return Locking(False, evidence, ratio, exponent, error, self._responses())
 
     def _responses(self) -> int:
-        return len({self._first_near(run, 3 * self._same) for run in self._runs})
+        # Ripples can hold two runs a cell apart, where a smooth model has one response.
+        near = (8 if self._oscillator.cycle.is_rough else 3) * self._same
+        return len({self._first_near(run, near) for run in self._runs})
 
 
 def strongest_period(samples: Vector, step: float) -> float:
