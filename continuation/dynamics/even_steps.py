@@ -28,10 +28,20 @@ class EvenSteps:
     """A run that begins at time 0. Its `past` has that state and those before it, a `step` apart.
 
     The order is one less than their number. A step is solved to within the `tolerance`, and `error`
-    is the sum of the estimated local errors, both in the problem's norm.
+    is the sum of the estimated local errors, both in the problem's norm. If the problem
+    `has_kinks`, a step that Newton's method fails in is not yet a failure.
     """
 
-    def __init__(self, system: ImplicitSystem, past: Vector, step: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        system: ImplicitSystem,
+        past: Vector,
+        step: float,
+        tolerance: float,
+        *,
+        has_kinks: bool = False,
+    ) -> None:
+        self._has_kinks = has_kinks
         self._system, self._step, self._tolerance = system, step, tolerance
         self._past, self._count, self.error = deque(past, len(past)), 0, 0.0
         self._factors: Factors | None = None
@@ -107,6 +117,8 @@ class EvenSteps:
         solve = partial(
             implicit_step, problem.backend, self._system, self.time, self._shift, anchor
         )
+        if not self._has_kinks:
+            return solve(guess)
         with suppress(SolverError):
             return solve(guess)
         values = self._system.values(self.time - step / 2)

@@ -121,7 +121,8 @@ class Oscillator:
 
     def run(self, values: Callable[[float], Values], phase: float, step: float) -> EvenSteps:
         past = self.cycle.at(phase - step / self.cycle.period * np.arange(_ORDER + 1))
-        return EvenSteps(ImplicitSystem(self.problem, values), past, step, _SOLVED * self.size)
+        system, tolerance = ImplicitSystem(self.problem, values), _SOLVED * self.size
+        return EvenSteps(system, past, step, tolerance, has_kinks=self.cycle.is_rough)
 
     def resolved(self) -> Oscillator:
         """Return it with enough steps to keep its own period."""

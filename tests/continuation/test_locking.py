@@ -4,6 +4,8 @@ For y'' + (1 + ε sin Ωt) y = 0 that angle locks just where the solutions grow,
 it decays at twice their Floquet exponent.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import relative
@@ -101,7 +103,8 @@ def test_a_cycle_by_shooting_serves_as_well(oscillator):
 
 
 def test_a_step_whose_first_guess_fails_has_the_same_solution(oscillator, monkeypatch):
-    usual, other = (oscillator.run(lambda t: {"force": t}, 0.0, 0.1) for _ in range(2))
+    rough = replace(oscillator, cycle=replace(oscillator.cycle, phases=np.empty(0)))
+    usual, other = (one.run(lambda t: {"force": t}, 0.0, 0.1) for one in (oscillator, rough))
     solve, guesses = even_steps.implicit_step, []
 
     def failing_once(*arguments):
