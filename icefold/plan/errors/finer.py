@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -62,8 +63,9 @@ class Finer:
                 self._find(exactly=False)
         finally:
             coarse.problem.set_zone(own)
+        passed: list[Any] = []  # a flat fold hops among the ripples, so the mesh stays fine there
         for _ in range(first_state.MOST_REMESHINGS):
-            self._move_to(level)
+            passed.append(self._move_to(level, passed))
             self._smooth_and_find(_SMOOTHING_YEARS)
             if self.model.is_resolved(self.x, self.values):
                 break
@@ -85,16 +87,18 @@ class Finer:
             self.x = first_state.after(self.model, self.x, self.values, years[0])
             self._smooth_and_find(years[1:])
 
-    def _move_to(self, level: Level) -> None:
+    def _move_to(self, level: Level, passed: Sequence[Any]) -> Any:
+        """Go to a mesh that also suits the snapshots `passed`, and return that of this state."""
         old = self.model
         state, along = (old.snapshot(x, self.values) for x in (self.x, self._along))
         unit = self._along / norm(old.problem.backend, self._along, old.problem.weights)
         is_wide = len(self.axes) == 2 or self.frequency
         reach = [k * rippled.WIDEST_REACH * old.ripple_length for k in (-1, 1) if is_wide]
         beside = [old.snapshot(self.x + distance * unit, self.values) for distance in reach]
-        self.model = first_state.on_level(old.case, old.comm, level, [state, *beside])
+        self.model = first_state.on_level(old.case, old.comm, level, [state, *beside, *passed])
         self.x = self.model.restored(state, self.values)
         self._along = self.model.restored(along, None)
+        return state
 
     def _find(self, *, exactly: bool = True) -> None:
         if not self.axes:
