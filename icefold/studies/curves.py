@@ -96,10 +96,23 @@ def compute(run: Run[Curves]) -> Iterator[str]:
     run.ending = "; ".join(f"curve {k} {ending}" for k, ending in enumerate(endings, 1))
     if follower.failures:
         raise SolverError("; ".join(follower.failures))
+    if tracer.model.ripple_length:
+        run.note(*_beyond_the_mesh(run))
     yield from follower.estimator.review(run)
     if not run.rows:
         run.note(f"no curve enters the range of {run.arguments['second']}")
     run.note_missed("no curve reaches", "second")
+
+
+def _beyond_the_mesh(run: Run[Curves]) -> Iterator[str]:
+    """A growth rate jumps where the cells grow, and a Hopf point can stick there."""
+    name, start, stop = parameter_range(run.case)
+    values = [row["parameter"] for row in run.rows if row["curve_type"] == "hopf"]
+    if stop is not None and any((value - start) * (value - stop) > 0 for value in values):
+        yield (
+            f"a curve of Hopf points leaves {name} = {start:g} to {stop:g}, for which the mesh is "
+            "fine, so its points without an error bar may be far off; widen --from and --to"
+        )
 
 
 class _Cusp(NamedTuple):

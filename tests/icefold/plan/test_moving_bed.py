@@ -101,6 +101,15 @@ def test_a_flat_channel_has_the_flowlines_hopf_point(channel):
     assert len(channel.plot_modes().axes) == 12
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("start", [1030, 1068])
+def test_a_curve_of_hopf_points_is_the_flowlines_or_has_left_the_fine_mesh(start):
+    found = icefold.curve("mulder-hopf-2d", from_=start, to=1082, second="tau_a", span=(1e4, 1.1e4))
+    has_left = any("widen --from and --to" in note for note in found.notes)
+    assert has_left == (start > 1044)
+    assert has_left or found.to_xarray()["parameter"][-1] == approx(1043.7, abs=3)
+
+
 def test_a_flat_channel_has_the_flowlines_growth_rate_on_a_stiff_plate():
     keys = {"rigidity": 1e25, "state": "490 km", "E": 1000}
     case = family.settle(icefold.Case.load("mulder-hopf-2d", **keys))[0]
