@@ -185,8 +185,10 @@ class _Runs:
         """The exponent that was last measured."""
 
     def _observed(self) -> list[float]:
+        if not self._observe:
+            return []
         values = self._drive.values(self._runs[0].time)
-        return [self._observe(run.x, values) for run in self._runs] if self._observe else []
+        return [self._observe(run.x, values) for run in self._runs]
 
     def _advance(self, steps: int) -> None:
         first, limits = self._runs[0], self._oscillator.limits

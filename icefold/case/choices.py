@@ -172,10 +172,8 @@ def member(
         tables[error.name] = x, values + change
         if error.name == "bed" and "thickness" in tables:  # the surface is the better known
             (at, thickness), order = tables["thickness"], np.argsort(along)
-            bed, rise = (
-                np.interp(_from_the_divide(case, "thickness"), along[order], one[order])
-                for one in (values, change)
-            )
+            there = _from_the_divide(case, "thickness")
+            bed, rise = (np.interp(there, along[order], one[order]) for one in (values, change))
             draft = thickness * case.values["rho_i"] / case.values["rho_w"]
             tables["thickness"] = at, thickness - rise * (draft > case.values["sea_level"] - bed)
     return Case(case.name, case.keys, tables, case.readings)

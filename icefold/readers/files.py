@@ -200,9 +200,10 @@ def _of_arrays(dataset: xr.Dataset, spec: FieldSpec, wanted: Wanted) -> DataTabl
     name = names[
         columns.one(listed, fits, spec.column or wanted.quantity, wanted.option("column")).index
     ]
-    is_vector = wanted.quantity == "speed"
-    alike = [str(k) for k, v in dataset.data_vars.items() if v.dims == dataset[name].dims]
-    dataset = arrays.with_fills(dataset, alike if is_vector else [name], spec.fills)
+    if spec.fills:
+        is_vector = wanted.quantity == "speed"
+        alike = [str(k) for k, v in dataset.data_vars.items() if v.dims == dataset[name].dims]
+        dataset = arrays.with_fills(dataset, alike if is_vector else [name], spec.fills)
     if wanted.against == "x" and spec.row is None:
         dataset = regular.unstaggered(arrays.at_time(dataset, name, spec.time, wanted), name)
         if wanted.window and (table := _over_the_window(dataset, name, wanted.window, wanted)):

@@ -25,11 +25,8 @@ class Geometry:
         self._observed, self._profile = observed, observed[name]
         self._x = x = np.linspace(0, min(self._profile.end, glacier.length), 20_001)
         site = glacier.site(x, sample=lambda key: unsmoothed(glacier.profiles[key], x))
-        self._bed, self._sea_level, self._density_ratio = (
-            site.bed,
-            site.sea_level,
-            site.rho_i / site.rho_w,
-        )
+        self._bed, self._sea_level = site.bed, site.sea_level
+        self._density_ratio = site.rho_i / site.rho_w
         given = unsmoothed(self._profile, x)
         self._thickness = given - (site.bed if name == "surface" else 0.0)
         self._flotation = glacier.flotation_thickness(site)

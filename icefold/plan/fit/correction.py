@@ -22,11 +22,8 @@ def sampled(fitted: Case, points: Vector) -> Vector:
 
 def numbers(model: PlanView, x: Vector) -> dict[str, Any]:
     """Return the correction's entries in a fit's JSON, for today's state `x` on one rank."""
-    problem, areas, to_gt = (
-        model.problem,
-        model.space.areas,
-        sea_level.gt_per_m3(model.glacier.values["rho_i"]),
-    )
+    problem, areas = model.problem, model.space.areas
+    to_gt = sea_level.gt_per_m3(model.glacier.values["rho_i"])
     correction, to_rest = sampled(model.case, model.space.vertices), problem.field(CORRECTION)
     is_aground = problem.above_flotation(x, {}) > 0
     totals, when_steady = (problem.totals(x, values) for values in ({}, model.case.today))

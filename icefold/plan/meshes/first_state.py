@@ -58,9 +58,8 @@ def _scouted(
     values = visits[0].values
     model, x = _resolved(case, comm, level, values, states, say)
     first, others = model.snapshot(x, values), _visited(model, x, visits[1:], states[1:])
-    if is_astray(
-        model, x, values
-    ):  # a coarse mesh has its folds elsewhere, and may lack that state
+    # A coarse mesh has its folds elsewhere, and may lack that state.
+    if is_astray(model, x, values):
         return [model.snapshot(_dome(model, values), values), *others, first]
     return [first, *others]
 

@@ -108,7 +108,7 @@ def at_time(dataset: xr.Dataset, name: str, time: float | str | None, wanted: Wa
 def with_fills(dataset: xr.Dataset, names: Sequence[str], fills: Sequence[float]) -> xr.Dataset:
     """Mark further fills in those arrays, so that they are gaps before any mean is taken."""
     marked = dataset.copy()
-    for name in names if fills else ():
+    for name in names:
         marked[name].attrs[_USERS_FILL] = list(fills)
     return marked
 
